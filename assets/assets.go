@@ -1,0 +1,19 @@
+// Package assets holds the files built into the demo: its web page and its typefaces.
+package assets
+
+import (
+	"embed"
+	"io/fs"
+)
+
+//go:embed page
+var files embed.FS
+
+// Page returns the web page that loads the game. It expects game.wasm and wasm_exec.js beside it.
+func Page() fs.FS {
+	page, err := fs.Sub(files, "page")
+	if err != nil {
+		panic(err) // the path is a constant
+	}
+	return page
+}
