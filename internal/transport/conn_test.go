@@ -67,6 +67,7 @@ func TestConcurrentSendersDoNotMix(t *testing.T) {
 	everywhere(t, func(w world, scheme string) {
 		client, server := w.pair(scheme)
 		atClient := read(client)
+		read(server)
 		var senders sync.WaitGroup
 		for range 4 {
 			senders.Go(func() {

@@ -36,11 +36,12 @@ func (l *Listener) acceptWebSockets() error {
 		MaxHeaderBytes:    maxHeader,
 		ErrorLog:          log.New(io.Discard, "", 0),
 		ConnState: func(_ net.Conn, state http.ConnState) {
-			// A hijacked connection's count passes to serveHTTP.
-			if state == http.StateNew {
+			switch state {
+			case http.StateNew:
 				l.work.Add(1)
-			} else if state == http.StateClosed {
+			case http.StateClosed:
 				l.work.Done()
+			default: // A hijacked connection's count passes to serveHTTP.
 			}
 		},
 	}
