@@ -1,0 +1,48 @@
+// Package alarm gives the protocol cores, which have no clock of their own, the time and a wake-up call.
+package alarm
+
+import (
+	"time"
+
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Clock is a monotonic clock. Setting the wall clock does not move it.
+type Clock struct{ start time.Time }
+
+// NewClock returns a clock that reads an hour, so that a zero Time lies in the distant past.
+func NewClock() Clock { return Clock{time.Now()} }
+
+// Now reads the clock.
+func (c Clock) Now() shared.Time { return shared.Time(0).Add(time.Hour + time.Since(c.start)) }
+
+// Alarm calls a function at the time last set. Its owner's lock guards its methods.
+type Alarm struct {
+	timer *time.Timer
+	at    shared.Time
+}
+
+// NewAlarm returns an alarm that is not set. ring runs on a goroutine of its own, and calls Rang.
+func (Clock) NewAlarm(ring func()) *Alarm {
+	a := &Alarm{timer: time.AfterFunc(time.Hour, ring), at: shared.Never}
+	a.timer.Stop()
+	return a
+}
+
+// Set moves the alarm to at.
+func (a *Alarm) Set(now, at shared.Time) {
+	if at == a.at || at <= now && a.at <= now {
+		return
+	}
+	a.at = at
+	a.timer.Reset(at.Sub(now))
+}
+
+// Rang notes that the alarm is no longer set.
+func (a *Alarm) Rang() { a.at = shared.Never }
+
+// Stop unsets the alarm. A call that has already begun goes on.
+func (a *Alarm) Stop() {
+	a.timer.Stop()
+	a.at = shared.Never
+}

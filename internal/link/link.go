@@ -1,0 +1,118 @@
+// Package link numbers, acknowledges and repairs the packets between a client and a relay.
+// Both ends use it. It has no sockets, goroutines or clock: times are readings of the
+// caller's monotonic clock.
+//
+// The link never stores state to resend. It tells its owner which packet the next one must
+// build on, and the owner puts in the newest form of everything since. On a clean path that is
+// the previous packet, so nothing is sent twice. After a loss it is the last one acknowledged,
+// so that each packet makes up for those before it without waiting for a round trip.
+package link
+
+import (
+	"time"
+
+	"github.com/driftless-go/driftless/internal/ring"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	// Heartbeat is the longest that a relay stays silent.
+	Heartbeat = 500 * time.Millisecond
+	// ReadLease is how long after sending a packet that was acknowledged a client may read its replica.
+	ReadLease = 3 * time.Second
+
+	// datagramAckDelay is long enough for the acknowledgement to ride on a game's next update.
+	datagramAckDelay = 60 * time.Millisecond
+	// streamAckDelay is longer, since on a stream no repair waits for it.
+	streamAckDelay = 250 * time.Millisecond
+	// repeatDelay is how soon news is said again on a path that loses packets, and
+	// lossMemory how long a path counts as one.
+	repeatDelay = 20 * time.Millisecond
+	lossMemory  = 20 * time.Second
+)
+
+// Conn is the sending half of a connection. Its methods copy msg and never wait.
+type Conn interface {
+	Send(msg []byte)
+	SendDatagram(msg []byte)
+	Datagrams() bool
+	Close()
+}
+
+// Flight is a packet that has been sent, with its owner's note.
+type Flight[N any] struct {
+	Seq  uint64
+	Sent shared.Time
+	Note N
+	size int // counted against the window; zero for a packet with no news
+}
+
+// Link is one end's state. N is what the owner notes about each packet until it is acknowledged.
+type Link[N any] struct {
+	conn      Conn
+	datagrams bool
+
+	// Sending.
+	seq        uint64 // the last packet sent
+	news       uint64 // the last one that had something new
+	acked      uint64
+	anchor     uint64 // the last one that the stream is sure to deliver and the receiver to apply
+	bulk       uint64 // the last one too large for datagrams; others follow it on the stream until it is acknowledged
+	sentAt     shared.Time
+	repairAt   shared.Time // when to send again what has not been acknowledged
+	lossyUntil shared.Time
+	flights    ring.Ring[Flight[N]]
+	landed     []Flight[N]
+	ops        ring.Ring[wire.Op]
+	opsSent    int // how many of ops have been in a packet
+	opBytes    int
+	path       path
+	scratch    []byte
+
+	// Receiving.
+	highest     uint64
+	applied     uint64
+	appliedAt   shared.Time
+	confirmed   uint64 // what Ack says; the owner can hold it behind applied
+	confirmedAt shared.Time
+	heardAt     shared.Time
+	ackAt       shared.Time
+	sawLoss     bool
+	parts       assembly
+}
+
+// New returns a link over conn, on which the handshake has taken place.
+func New[N any](now shared.Time, conn Conn) *Link[N] {
+	return &Link[N]{
+		conn: conn, datagrams: conn.Datagrams(),
+		bulk:   1, // the first packet must not overtake the handshake
+		sentAt: now, heardAt: now, repairAt: shared.Never, ackAt: shared.Never,
+		path: path{window: initialWindow},
+	}
+}
+
+// Due returns when the link needs a packet sent, for an acknowledgement or a repair.
+func (l *Link[N]) Due() shared.Time { return min(l.ackAt, l.repairAt) }
+
+// SentAt returns when a packet was last sent.
+func (l *Link[N]) SentAt() shared.Time { return l.sentAt }
+
+// HeardAt returns when a packet last came, whether or not it could be applied.
+func (l *Link[N]) HeardAt() shared.Time { return l.heardAt }
+
+// Acked returns the last packet that the other end is known to have applied.
+func (l *Link[N]) Acked() uint64 { return l.acked }
+
+// Settled returns the last packet that will never have to be repeated.
+func (l *Link[N]) Settled() uint64 { return max(l.acked, l.anchor) }
+
+// Lossy reports whether the path has lost packets lately.
+func (l *Link[N]) Lossy(now shared.Time) bool { return now < l.lossyUntil }
+
+func (l *Link[N]) ackDelay() time.Duration {
+	if l.datagrams {
+		return datagramAckDelay
+	}
+	return streamAckDelay
+}

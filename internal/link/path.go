@@ -1,0 +1,79 @@
+package link
+
+import (
+	"time"
+
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	initialWindow = 64 << 10
+	minWindow     = 2 << 10
+	maxWindow     = 512 << 10
+	// maxFlights is the most packets with news that can be unacknowledged.
+	maxFlights = 256
+	// MaxBudget keeps one packet from holding a room, or a slow path, for long.
+	MaxBudget = 32 << 10
+	minBudget = 1000
+	// MaxRepeat is how many bytes of state a packet may repeat. With a window of operations and one
+	// budget of news it still fits in a message. The owner treats the rest as never sent.
+	MaxRepeat = 256 << 10
+	// maxQueueing is the delay above the path's best at which the window shrinks,
+	// so that a slow receiver gets fresh state less often instead of stale state in order.
+	maxQueueing = 200 * time.Millisecond
+)
+
+// path estimates the round trip, and how many bytes may be on their way.
+type path struct {
+	smooth, spread, best time.Duration
+	sampled              bool
+	window, flying       int
+	shrunkAt             shared.Time
+}
+
+func (p *path) sample(rtt time.Duration) {
+	if !p.sampled {
+		p.smooth, p.spread, p.best, p.sampled = rtt, rtt/16, rtt, true
+		return
+	}
+	p.spread += ((rtt - p.smooth).Abs() - p.spread) / 8
+	p.smooth += (rtt - p.smooth) / 8
+	// Creeping up lets best follow a route that has really become longer.
+	p.best = min(rtt, p.best+(rtt-p.best)/256)
+}
+
+// landed accounts for size bytes acknowledged, the last of them sent at the given time.
+func (p *path) landed(now, sent shared.Time, rtt time.Duration, size int) {
+	switch {
+	case rtt <= p.best+maxQueueing:
+		if 2*p.flying >= p.window {
+			p.window = min(p.window+size, maxWindow)
+		}
+	case sent > p.shrunkAt:
+		p.window, p.shrunkAt = max(min(p.window, p.flying)/2, minWindow), now
+	}
+	p.flying -= size
+}
+
+// Sample adds a round trip that was measured outside the link.
+func (l *Link[N]) Sample(rtt time.Duration) { l.path.sample(rtt) }
+
+// RTT returns the smoothed round trip.
+func (l *Link[N]) RTT() time.Duration { return l.path.smooth }
+
+// Transit returns how long to allow for a packet to reach the other end.
+func (l *Link[N]) Transit() time.Duration { return l.path.smooth/2 + 2*l.path.spread }
+
+// Patience returns how long an acknowledgement that was not asked for at once may take.
+func (l *Link[N]) Patience() time.Duration {
+	return l.path.smooth + 4*l.path.spread + l.ackDelay() + 15*time.Millisecond
+}
+
+// Budget returns how many bytes of news the next packet may have. The last item may overstep it.
+// Zero means that the other end has to catch up first.
+func (l *Link[N]) Budget() int {
+	if l.path.flying >= l.path.window || l.flights.Len() >= maxFlights {
+		return 0
+	}
+	return min(max(l.path.window-l.path.flying, minBudget), MaxBudget)
+}

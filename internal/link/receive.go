@@ -1,0 +1,125 @@
+package link
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Delivery is what a packet that is to be applied means to the link.
+type Delivery[N any] struct {
+	// After is the packet applied before. What was first sent in it, or earlier, is a repeat.
+	After uint64
+	// Landed lists the packets that this one newly acknowledges. It is good until the next Receive.
+	Landed []Flight[N]
+	// RTT is the round trip that the acknowledgement measured, if Measured.
+	RTT      time.Duration
+	Measured bool
+}
+
+// Receive takes a packet's header, and reports whether the owner is to apply the packet.
+// One that is late, or that builds on a lost one, is not: its content will come again.
+func (l *Link[N]) Receive(now shared.Time, h *wire.Header) (d Delivery[N], apply bool, err error) {
+	if h.Ack > l.seq {
+		return d, false, fmt.Errorf("%w: packet %d is acknowledged but was never sent", shared.ErrProtocol, h.Ack)
+	}
+	l.heardAt = now
+	if l.datagrams {
+		l.noticeLoss(now, h)
+	}
+	if h.Seq <= l.applied {
+		return d, false, nil
+	}
+	if h.Urgent || h.Base > l.applied {
+		l.ackAt = now
+	}
+	if h.Base > l.applied {
+		l.sawLoss = true
+		return d, false, nil
+	}
+	if h.Report {
+		l.ackAt = min(l.ackAt, now.Add(l.ackDelay()))
+	}
+	d.After = l.applied
+	l.applied, l.appliedAt = h.Seq, now
+	if h.Ack > l.acked {
+		l.acknowledge(now, h, &d)
+	}
+	return d, true, nil
+}
+
+func (l *Link[N]) noticeLoss(now shared.Time, h *wire.Header) {
+	if h.Seq > l.highest+1 {
+		l.sawLoss = true
+	}
+	l.highest = max(l.highest, h.Seq)
+	// While the stream is in use, a datagram that overtakes it looks like a loss.
+	if !h.Loss || l.acked < l.anchor {
+		return
+	}
+	if !l.Lossy(now) && l.news > max(l.Settled(), h.Ack) {
+		l.repairAt = now
+	}
+	l.lossyUntil = now.Add(lossMemory)
+}
+
+func (l *Link[N]) acknowledge(now shared.Time, h *wire.Header, d *Delivery[N]) {
+	l.acked = h.Ack
+	l.landed = l.landed[:0]
+	size := 0
+	for l.flights.Len() > 0 && l.flights.At(0).Seq <= h.Ack {
+		f := l.flights.Pop()
+		l.landed = append(l.landed, f)
+		size += f.size
+	}
+	if d.Landed = l.landed; len(l.landed) > 0 {
+		last := l.landed[len(l.landed)-1]
+		d.RTT, d.Measured = max(0, (now-h.Hold).Sub(last.Sent)), last.Seq == h.Ack
+		if d.Measured {
+			l.path.sample(d.RTT)
+		}
+		l.path.landed(now, last.Sent, d.RTT, size)
+	}
+	l.dropSettledOps()
+	switch {
+	case l.news <= l.Settled():
+		l.repairAt = shared.Never
+	case !l.Lossy(now) && l.flights.Len() > 0:
+		l.repairAt = l.flights.At(0).Sent.Add(l.Patience())
+	}
+}
+
+// Confirm lets the following packets acknowledge all that has been applied.
+func (l *Link[N]) Confirm() { l.confirmed, l.confirmedAt = l.applied, l.appliedAt }
+
+// assembly gathers the fragments of one packet. A newer packet's fragments displace them.
+type assembly struct {
+	seq   uint64
+	count uint8
+	have  uint8 // a bit for each part
+	parts [wire.MaxParts][]byte
+	whole []byte
+}
+
+// Assemble takes a fragment, and returns the packet once it has them all.
+// The result is good until the next call.
+func (l *Link[N]) Assemble(f *wire.Fragment) []byte {
+	a := &l.parts
+	switch {
+	case f.Seq > a.seq:
+		a.seq, a.count, a.have = f.Seq, f.Count, 0
+	case f.Seq < a.seq || f.Count != a.count || a.have>>f.Index&1 != 0:
+		return nil
+	}
+	a.parts[f.Index] = append(a.parts[f.Index][:0], f.Body...)
+	if a.have |= 1 << f.Index; a.have != 1<<a.count-1 {
+		return nil
+	}
+	a.whole = a.whole[:0]
+	for _, part := range a.parts[:a.count] {
+		a.whole = append(a.whole, part...)
+	}
+	return a.whole
+}

@@ -1,0 +1,119 @@
+package link
+
+import (
+	"github.com/driftless-go/driftless/internal/transport"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const partSize = transport.MaxDatagram - wire.FragmentOverhead
+
+// Queue adds an encoded operation, which the link keeps until it is acknowledged.
+// The owner bounds the queue by Backlog.
+func (l *Link[N]) Queue(op []byte) {
+	l.ops.Push(wire.Op{Body: op})
+	l.opBytes += len(op)
+}
+
+// Backlog returns the bytes of operations that the link holds.
+func (l *Link[N]) Backlog() int { return l.opBytes }
+
+// OpsWaiting reports whether any operation has yet to be sent.
+func (l *Link[N]) OpsWaiting() bool { return l.opsSent < l.ops.Len() }
+
+// Rewind makes the next packet repeat everything that is not settled.
+func (l *Link[N]) Rewind() { l.repairAt = 0 }
+
+// Begin starts a packet: it fills in h, with the operations that must be repeated. The owner must
+// add the newest form of all that it first sent after h.Base, may add news, and then calls Send.
+func (l *Link[N]) Begin(now shared.Time, h *wire.Header) {
+	h.Seq, h.Base = l.seq+1, l.news
+	if now >= l.repairAt || l.Lossy(now) || l.bulk > l.Settled() {
+		h.Base = min(l.news, l.Settled())
+	}
+	h.Loss = l.sawLoss
+	for i := range l.opsSent {
+		if op := l.ops.At(i); op.First > h.Base {
+			h.Ops = append(h.Ops, *op)
+		}
+	}
+}
+
+// AddOps adds waiting operations to h while budget lasts, and returns the bytes added.
+func (l *Link[N]) AddOps(h *wire.Header, budget int) (size int) {
+	for ; l.OpsWaiting() && size < budget && l.opsSent < wire.MaxItems; l.opsSent++ {
+		op := l.ops.At(l.opsSent)
+		op.First = h.Seq
+		h.Ops = append(h.Ops, *op)
+		size += len(op.Body) + 4
+	}
+	return size
+}
+
+// Seal completes h once the packet's content is known. news is about how many of its bytes are new.
+func (l *Link[N]) Seal(now shared.Time, h *wire.Header, news int) {
+	h.Ack = l.confirmed
+	if l.confirmed > 0 {
+		h.Hold = now - l.confirmedAt
+	}
+	if 2*(l.path.flying+news) >= l.path.window || 2*l.flights.Len() >= maxFlights {
+		h.Urgent = true
+	}
+}
+
+// Send sends the frame made from h. With reliable set it takes the stream whatever its size.
+func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reliable bool, note N) {
+	l.seq, l.sentAt, l.ackAt, l.sawLoss = h.Seq, now, shared.Never, false
+	size := 0
+	if news {
+		l.news, size = h.Seq, len(frame)
+		l.path.flying += size
+	}
+	if news || l.flights.Len() < 2*maxFlights {
+		l.flights.Push(Flight[N]{Seq: h.Seq, Sent: now, Note: note, size: size})
+	}
+
+	if len(frame) > wire.MaxParts*partSize {
+		l.bulk = h.Seq
+	}
+	// A packet with no content takes a datagram even then, as a sign of life past a stalled stream.
+	if reliable || !l.datagrams || l.acked < l.bulk && (h.Report || h.Seq == 1) {
+		l.conn.Send(frame)
+		if h.Base <= l.Settled() {
+			l.anchor = h.Seq
+			l.dropSettledOps()
+		}
+	} else {
+		l.sendDatagrams(h.Seq, frame)
+	}
+
+	switch {
+	case l.news <= l.Settled():
+		l.repairAt = shared.Never
+	case news && l.Lossy(now):
+		l.repairAt = now.Add(repeatDelay)
+	case h.Base <= l.Settled():
+		l.repairAt = now.Add(l.Patience())
+	}
+}
+
+func (l *Link[N]) sendDatagrams(seq uint64, frame []byte) {
+	if len(frame) <= transport.MaxDatagram {
+		l.conn.SendDatagram(frame)
+		return
+	}
+	part := wire.Fragment{Seq: seq, Count: uint8((len(frame) + partSize - 1) / partSize)}
+	for ; len(frame) > 0; part.Index++ {
+		size := min(len(frame), partSize)
+		part.Body, frame = frame[:size], frame[size:]
+		l.scratch = part.AppendTo(l.scratch[:0])
+		l.conn.SendDatagram(l.scratch)
+	}
+}
+
+func (l *Link[N]) dropSettledOps() {
+	for l.opsSent > 0 && l.ops.At(0).First <= l.Settled() {
+		l.opBytes -= len(l.ops.Pop().Body)
+		l.opsSent--
+	}
+}

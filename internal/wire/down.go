@@ -1,0 +1,100 @@
+package wire
+
+import "github.com/driftless-go/driftless/shared"
+
+// Down is a packet from a relay to a client. Its lists apply in the order given, then its Ops.
+type Down struct {
+	Header
+	// Lead is how far the relay's Lamport clock is ahead of Time.
+	Lead    shared.Time
+	Entries []Entry
+	Patches []Patch
+	// Outdated lists the slots of entities for which something newer exists. An entry or a patch
+	// clears the mark.
+	Outdated []uint32
+}
+
+// Absence is why a client is not to see an entity that has not been deleted.
+type Absence uint8
+
+// The reasons for an absence.
+const (
+	Present   Absence = iota
+	OwnerGone         // its owner is not in the room
+	Outside           // it lies outside the client's area
+)
+
+// Entry is an entity's whole state, and the slot by which later packets name it.
+// An absent entity is sent as if deleted.
+type Entry struct {
+	Slot    uint32
+	Absence Absence
+	Record
+}
+
+// Patch is a new version of the entity in a slot, which differs only in its clock and in some bytes.
+type Patch struct {
+	Slot uint32
+	Age  shared.Time // by how much the stamp's clock precedes Time + Lead
+	Lag  uint32      // for a kind that moves, the milliseconds by which the write preceded its stamp
+	Body []byte
+}
+
+func (p *Patch) code(c *coder) {
+	number(c, &p.Slot)
+	age := p.Age << 1
+	if p.Lag != 0 {
+		age |= 1
+	}
+	c.span(&age)
+	if p.Age = age >> 1; age&1 != 0 {
+		number(c, &p.Lag)
+	}
+	c.patch(&p.Body)
+}
+
+func (d *Down) code(c *coder) {
+	main, rest := len(d.Patches) > 0, len(d.Entries)+len(d.Outdated) > 0
+	d.Header.code(c, &main, &rest)
+	c.span(&d.Lead)
+	if rest {
+		var kind string
+		for i := range length(c, &d.Entries, MaxItems) {
+			e := item(c, &d.Entries, i)
+			number(c, &e.Slot)
+			number(c, &e.Absence)
+			e.code(c, &kind)
+			if e.Absence > Outside || e.Absence != Present && !e.Deleted {
+				c.fail("impossible absence")
+			}
+		}
+		for i := range length(c, &d.Outdated, MaxItems) {
+			number(c, item(c, &d.Outdated, i))
+		}
+	}
+	if main {
+		for i := range length(c, &d.Patches, MaxItems) {
+			item(c, &d.Patches, i).code(c)
+		}
+	}
+}
+
+// Reset empties the packet and keeps its storage.
+func (d *Down) Reset() {
+	*d = Down{Header: Header{Ops: d.Ops[:0]}, Entries: d.Entries[:0], Patches: d.Patches[:0], Outdated: d.Outdated[:0]}
+}
+
+// AppendTo appends the packet's bytes to dst.
+func (d *Down) AppendTo(dst []byte) []byte {
+	c := coder{buf: dst}
+	d.code(&c)
+	return c.buf
+}
+
+// Parse decodes a packet into d, reusing its storage.
+func (d *Down) Parse(frame []byte) error {
+	d.Reset()
+	c := coder{buf: frame, reading: true}
+	d.code(&c)
+	return c.finish()
+}

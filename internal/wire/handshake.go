@@ -1,0 +1,155 @@
+package wire
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Versions is the range of protocol versions that one end speaks.
+// It opens both hellos, in a form that no version will change.
+type Versions struct{ Min, Max uint16 }
+
+// OurVersions returns the range that this build speaks.
+func OurVersions() Versions { return Versions{MinVersion, Version} }
+
+// Settle returns the newest version that both v and this build speak.
+// The error calls the two ends them and us.
+func (v Versions) Settle(them, us string) (uint16, error) {
+	if !v.spoken() {
+		older := us
+		if v.Max < MinVersion {
+			older = them
+		}
+		return 0, fmt.Errorf("%w: %s speaks versions %d to %d and %s speaks %d to %d: upgrade %s",
+			shared.ErrVersion, them, v.Min, v.Max, us, MinVersion, Version, older)
+	}
+	return min(v.Max, Version), nil
+}
+
+func (v Versions) spoken() bool { return v.Min <= Version && v.Max >= MinVersion }
+
+// code reports whether the rest of the hello is in a form that this build can read.
+func (v *Versions) code(c *coder) bool {
+	magic := [4]byte{'D', 'R', 'F', 'T'}
+	got := magic
+	if c.raw(got[:]); got != magic {
+		c.fail("not a Driftless hello")
+	}
+	number(c, &v.Min)
+	number(c, &v.Max)
+	return !c.reading || v.spoken()
+}
+
+// Secret is what proves a player's identity on every connection. Only the client keeps it.
+type Secret [16]byte
+
+// Player returns the identity that the secret proves. Being a hash, it can be checked
+// by any relay, also by one that has just started.
+func (s Secret) Player() entity.PlayerID {
+	sum := sha256.Sum256(s[:])
+	return entity.PlayerID(max(1, binary.BigEndian.Uint64(sum[:])))
+}
+
+// Hello is a client's first message.
+type Hello struct {
+	Versions Versions
+	Room     string
+	Secret   Secret
+	Session  uint32 // counts the player's connections, from 1
+	Resumed  bool   // the client has a replica, so it must be told of what has gone
+	Name     string
+	Meta     []byte
+	Ops      [][]byte // settings to apply before the room is sent
+}
+
+func (*Hello) messageType() messageType { return typeHello }
+
+func (m *Hello) code(c *coder) {
+	if !m.Versions.code(c) {
+		return
+	}
+	c.name(&m.Room)
+	c.raw(m.Secret[:])
+	number(c, &m.Session)
+	c.flags(&m.Resumed)
+	c.name(&m.Name)
+	c.bytes(&m.Meta, MaxMeta)
+	for i := range length(c, &m.Ops, MaxKinds+8) {
+		c.bytes(item(c, &m.Ops, i), maxOp)
+	}
+}
+
+// MaxKinds is the most kinds in one room.
+const MaxKinds = 1024
+
+// Welcome accepts a Hello. The room follows in packets.
+type Welcome struct {
+	Version uint16
+	Relay   entity.RelayID
+	Time    shared.Time // room time at sending, from which the times in packets count
+	Hold    shared.Time // how long the relay had the Hello
+	Lease   shared.Time // how long an acknowledged write lets the client hold lazy ones back
+}
+
+func (*Welcome) messageType() messageType { return typeWelcome }
+
+func (m *Welcome) code(c *coder) {
+	number(c, &m.Version)
+	number(c, &m.Relay)
+	c.span(&m.Time)
+	c.span(&m.Hold)
+	c.span(&m.Lease)
+}
+
+// Goodbye is the last message on a connection, from either end. Its form will not change.
+type Goodbye struct {
+	// Again says that the player stays in the room: it is moving, or should reconnect.
+	Again bool
+	Err   error
+}
+
+func (*Goodbye) messageType() messageType { return typeGoodbye }
+
+func (m *Goodbye) code(c *coder) {
+	c.flags(&m.Again)
+	c.failure(&m.Err)
+}
+
+// Member is one relay of a group, as a client needs to know it.
+type Member struct {
+	ID      entity.RelayID
+	Up      bool // the sender can reach it
+	Address string
+	Pin     string
+}
+
+// MaxAddress keeps a Pulse within one datagram.
+const MaxAddress = 140
+
+func (m *Member) code(c *coder) {
+	number(c, &m.ID)
+	c.flags(&m.Up)
+	c.text(&m.Address, MaxAddress)
+	c.text(&m.Pin, 64)
+}
+
+// Group tells a client which relays host its room. It is sent first, and on every change.
+type Group struct{ Members []Member }
+
+func (*Group) messageType() messageType { return typeGroup }
+
+func (m *Group) code(c *coder) {
+	for i := range length(c, &m.Members, shared.MaxGroupSize) {
+		item(c, &m.Members, i).code(c)
+	}
+}
+
+// Loaded tells a client that it has been sent every entity that it is to see.
+type Loaded struct{}
+
+func (*Loaded) messageType() messageType { return typeLoaded }
+func (*Loaded) code(*coder)              {}

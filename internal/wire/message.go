@@ -1,0 +1,106 @@
+package wire
+
+import (
+	"fmt"
+
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Version is the protocol version that this build speaks, and MinVersion the oldest.
+const (
+	Version    = 1
+	MinVersion = 1
+)
+
+// Message is anything but a packet: a frame of its own, or an operation inside a packet or a Sync.
+// Its bytes are a type and its fields. Bytes after the known fields are ignored, so that a later
+// version can add some.
+type Message interface {
+	messageType() messageType
+	code(c *coder)
+}
+
+// messageType is below 0x80, which sets a message apart from a packet.
+type messageType uint8
+
+const (
+	typeHello messageType = iota + 1
+	typeWelcome
+	typeGoodbye
+	typeFragment
+	typePeerHello
+	typePulse
+	typeSync
+)
+
+const (
+	typeGroup messageType = iota + 0x10
+	typeRefusal
+	typeFetch
+	typeAnswer
+	typePoll
+	typeConfirm
+	typeVerdict
+	typeLoosen
+	typeMissed
+	typeLoaded
+)
+
+var messageTypes = map[messageType]func() Message{
+	typeHello:     blank[Hello],
+	typeWelcome:   blank[Welcome],
+	typeGoodbye:   blank[Goodbye],
+	typeFragment:  blank[Fragment],
+	typePeerHello: blank[PeerHello],
+	typePulse:     blank[Pulse],
+	typeSync:      blank[Sync],
+	typeGroup:     blank[Group],
+	typeRefusal:   blank[Refusal],
+	typeFetch:     blank[Fetch],
+	typeAnswer:    blank[Answer],
+	typePoll:      blank[Poll],
+	typeConfirm:   blank[Confirm],
+	typeVerdict:   blank[Verdict],
+	typeLoosen:    blank[Loosen],
+	typeMissed:    blank[Missed],
+	typeLoaded:    blank[Loaded],
+}
+
+func blank[T any, P interface {
+	*T
+	Message
+}]() Message {
+	return P(new(T))
+}
+
+// Append appends m's bytes to dst.
+func Append(dst []byte, m Message) []byte {
+	c := coder{buf: append(dst, byte(m.messageType()))}
+	m.code(&c)
+	return c.buf
+}
+
+// Encode returns m's bytes.
+func Encode(m Message) []byte { return Append(make([]byte, 0, 48), m) }
+
+// Parse decodes a message.
+func Parse(b []byte) (Message, error) {
+	if len(b) == 0 {
+		return nil, fmt.Errorf("%w: empty message", shared.ErrProtocol)
+	}
+	blank, ok := messageTypes[messageType(b[0])]
+	if !ok {
+		return nil, fmt.Errorf("%w: unknown message type %#x", shared.ErrProtocol, b[0])
+	}
+	m := blank()
+	c := coder{buf: b[1:], reading: true}
+	if m.code(&c); c.err != nil {
+		return nil, c.err
+	}
+	return m, nil
+}
+
+// Unexpected returns the error for a well-formed message that has no place where it came.
+func Unexpected(m Message) error {
+	return fmt.Errorf("%w: unexpected %T", shared.ErrProtocol, m)
+}

@@ -1,0 +1,173 @@
+package wire
+
+import (
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Key names an entity within a room.
+type Key struct {
+	Kind string
+	ID   entity.ID
+}
+
+// PlayerKind is the kind of the records that say who is in the room. No game can declare it.
+const PlayerKind = ""
+
+// PlayerKey returns the key of a player's record, whose value is a Presence.
+func PlayerKey(p entity.PlayerID) Key { return Key{PlayerKind, entity.Spawned(p, 0)} }
+
+// Size returns an upper bound of the key's size on the wire.
+func (k Key) Size() int { return len(k.Kind) + len(k.ID.Name()) + 20 }
+
+// code codes the key. In a list, previous is the kind of the key before, which is not repeated.
+func (k *Key) code(c *coder, previous *string) {
+	creator, serial := k.ID.Origin()
+	name := k.ID.Name()
+	spawned, sameKind := creator != 0, k.Kind == *previous
+	c.flags(&spawned, &sameKind)
+	if !sameKind {
+		if !c.reading {
+			*previous = k.Kind
+		}
+		c.name(previous)
+	}
+	if spawned {
+		fixed(c, &creator)
+		number(c, &serial)
+	} else {
+		c.name(&name)
+	}
+	if !c.reading {
+		return
+	}
+	*k = Key{*previous, entity.Named(name)}
+	if spawned {
+		k.ID = entity.Spawned(creator, serial)
+	}
+	if spawned && creator == 0 {
+		c.fail("entity spawned by nobody")
+	}
+}
+
+// Point is where a positioned entity is.
+type Point struct{ X, Y float32 }
+
+func (p *Point) code(c *coder) {
+	c.float(&p.X)
+	c.float(&p.Y)
+}
+
+// Record is one version of an entity, whole.
+type Record struct {
+	Key     Key
+	Rules   entity.Rules
+	Version entity.Version
+	Made    shared.Time // the room time at which the writer made it
+	Deleted bool
+	Value   []byte
+}
+
+// Size returns about how many bytes the record takes on the wire.
+func (r *Record) Size() int { return r.Key.Size() + len(r.Value) + 16 }
+
+func (r *Record) code(c *coder, kind *string) {
+	r.Key.code(c, kind)
+	number(c, &r.Rules)
+	v := &r.Version
+	creator, _ := r.Key.ID.Origin()
+	owned, byCreator := v.Term != 0 || v.Owner != 0, v.Owner != 0 && v.Owner == creator
+	c.flags(&r.Deleted, &v.Final, &owned, &byCreator)
+	if owned {
+		number(c, &v.Term)
+		number(c, &v.Session)
+		if byCreator {
+			v.Owner = creator
+		} else {
+			fixed(c, &v.Owner)
+		}
+	}
+	c.span(&v.Stamp.Clock)
+	number(c, &v.Stamp.Relay)
+	c.before(v.Stamp.Clock, &r.Made)
+	if !r.Deleted {
+		c.bytes(&r.Value, shared.MaxValueSize)
+	}
+	if c.reading && (v.Final && !r.Deleted || v.Stamp.Relay == 0) {
+		c.fail("impossible version")
+	}
+}
+
+// Pace says how soon an update is to reach readers.
+type Pace uint8
+
+// The paces, from the least pressing.
+const (
+	Lazy   Pace = iota // no deadline
+	Timed              // by the deadline
+	AtOnce             // spawns and deletions, which no reader's looser Δ delays
+)
+
+// Urgency is the pace of the updates to one entity that a message stands for.
+type Urgency struct {
+	Pace Pace
+	// Start and Deadline are, for Timed, the earliest call and the earliest deadline, in room time.
+	Start, Deadline shared.Time
+}
+
+// Merge returns the urgency that satisfies both.
+func (u Urgency) Merge(other Urgency) Urgency {
+	switch {
+	case u.Pace == Timed && other.Pace == Timed:
+		return Urgency{Timed, min(u.Start, other.Start), min(u.Deadline, other.Deadline)}
+	case other.Pace > u.Pace:
+		return other
+	}
+	return u
+}
+
+// codeTimes codes the times of a Timed urgency. The caller has coded the pace.
+func (u *Urgency) codeTimes(c *coder, made shared.Time) {
+	if u.Pace > AtOnce {
+		c.fail("unknown pace")
+	}
+	if u.Pace == Timed {
+		c.before(made, &u.Start)
+		delta := u.Deadline - u.Start
+		c.span(&delta)
+		u.Deadline = u.Start + delta
+	}
+}
+
+// Presence is the value of a player's record. The record's deletion says that the player has left.
+type Presence struct {
+	Home   entity.RelayID // the relay that the player last connected to
+	Joined shared.Time    // kept across reconnects
+	Name   string
+	Meta   []byte
+}
+
+// MaxMeta is the most bytes of metadata that a player or a room has.
+const MaxMeta = 1024
+
+func (p *Presence) code(c *coder) {
+	number(c, &p.Home)
+	c.span(&p.Joined)
+	c.name(&p.Name)
+	c.bytes(&p.Meta, MaxMeta)
+}
+
+// Bytes returns the presence as a record's value.
+func (p Presence) Bytes() []byte {
+	var c coder
+	p.code(&c)
+	return c.buf
+}
+
+// ParsePresence reverses Bytes.
+func ParsePresence(value []byte) (Presence, error) {
+	var p Presence
+	c := coder{buf: value, reading: true}
+	p.code(&c)
+	return p, c.err
+}

@@ -1,0 +1,131 @@
+package wire
+
+import (
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	// MaxDrafts is how many values a relay remembers per connection for the client to patch,
+	// and MaxDraftSize how large each may be.
+	MaxDrafts    = 127
+	MaxDraftSize = 1024
+	// MaxArrivals is the most arrivals in one packet.
+	MaxArrivals = 64
+)
+
+// Up is a packet from a client to a relay, which applies it atomically.
+// Its times count from the Welcome's, as the header's does.
+type Up struct {
+	Header
+	Writes []Write
+	// Notices names entities for which the writer has begun to hold something newer.
+	Notices []Key
+	// Arrivals says when packets before Ack were applied, oldest first. Receipts rest on them.
+	Arrivals []Arrival
+}
+
+// Arrival says that a packet was applied, and how long before the carrying packet was sent.
+type Arrival struct {
+	Seq  uint64
+	Hold shared.Time
+}
+
+// Write is a client's new state of an entity.
+type Write struct {
+	First uint64 // the packet that first carried this state
+	// Draft, if not zero, is the number under which the relay remembers the write,
+	// so that the next one can be a patch to it.
+	Draft uint8
+	// Patched says that Value is a patch to the draft, which also supplies Key, Rules and Seen.
+	Patched bool
+	Key     Key
+	Rules   entity.Rules
+	// Seen is the clock, not counted from the Welcome, of the version that the writer had, or zero if none.
+	Seen    shared.Time
+	Made    shared.Time
+	Urgency Urgency
+	Deleted bool
+	Placed  bool // At is set
+	At      Point
+	Value   []byte
+}
+
+func (w *Write) code(c *coder, h *Header, kind *string) {
+	timed, atOnce, repeat := w.Urgency.Pace == Timed, w.Urgency.Pace == AtOnce, w.First != h.Seq
+	c.flags(&w.Patched, &w.Deleted, &timed, &atOnce, &repeat, &w.Placed)
+	switch {
+	case atOnce:
+		w.Urgency.Pace = AtOnce
+	case timed:
+		w.Urgency.Pace = Timed
+	}
+	if repeat {
+		c.behind(h.Seq, &w.First)
+	} else {
+		w.First = h.Seq
+	}
+	number(c, &w.Draft)
+	c.before(h.Time, &w.Made)
+	w.Urgency.codeTimes(c, w.Made)
+	if w.Placed {
+		w.At.code(c)
+	}
+	if w.Draft > MaxDrafts || w.Patched && w.Draft == 0 || w.Deleted && w.Draft != 0 {
+		c.fail("impossible write")
+	}
+	if w.Patched {
+		c.patch(&w.Value)
+		return
+	}
+	w.Key.code(c, kind)
+	number(c, &w.Rules)
+	c.span(&w.Seen)
+	switch {
+	case w.Draft != 0:
+		c.bytes(&w.Value, MaxDraftSize)
+	case !w.Deleted:
+		c.bytes(&w.Value, shared.MaxValueSize)
+	}
+}
+
+func (u *Up) code(c *coder) {
+	main, rest := len(u.Writes) > 0, len(u.Notices) > 0
+	u.Header.code(c, &main, &rest)
+	for i := range length(c, &u.Arrivals, MaxArrivals) {
+		a := item(c, &u.Arrivals, i)
+		c.behind(u.Ack, &a.Seq)
+		c.span(&a.Hold)
+	}
+	var kind string
+	if main {
+		for i := range length(c, &u.Writes, MaxItems) {
+			item(c, &u.Writes, i).code(c, &u.Header, &kind)
+		}
+	}
+	if rest {
+		for i := range length(c, &u.Notices, MaxItems) {
+			item(c, &u.Notices, i).code(c, &kind)
+		}
+	}
+}
+
+// Reset empties the packet and keeps its storage.
+func (u *Up) Reset() {
+	*u = Up{Header: Header{Ops: u.Ops[:0]}, Writes: u.Writes[:0], Notices: u.Notices[:0], Arrivals: u.Arrivals[:0]}
+}
+
+// AppendTo appends the packet's bytes to dst.
+func (u *Up) AppendTo(dst []byte) []byte {
+	c := coder{buf: dst}
+	u.code(&c)
+	return c.buf
+}
+
+// Parse decodes a packet into u, reusing its storage.
+func (u *Up) Parse(frame []byte) error {
+	u.Reset()
+	c := coder{buf: frame, reading: true}
+	u.code(&c)
+	return c.finish()
+}
