@@ -1,0 +1,169 @@
+package group
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	// PulseInterval is how often neighbours hear from each other.
+	PulseInterval = 200 * time.Millisecond
+	// Silence is how long a neighbour can go unheard before its link counts as broken.
+	Silence = 2 * time.Second
+	// startup is how long a new relay keeps players waiting for its links to come up.
+	startup = time.Second
+)
+
+// Table is one relay's knowledge of its group. It is not safe for concurrent use.
+type Table struct {
+	self       wire.Member
+	clock      *Clock
+	started    shared.Time
+	serial     uint64
+	neighbours map[entity.RelayID]*neighbour
+	configured map[entity.RelayID]string
+	view       *View
+}
+
+type neighbour struct {
+	link    Link
+	pulse   wire.Pulse
+	heardAt shared.Time
+	bestRTT time.Duration
+}
+
+// NewTable returns the table of a relay whose fellow members have the given addresses.
+// An empty self.Address means that the relay does not know by which address others reach it.
+func NewTable(now shared.Time, self wire.Member, peers map[entity.RelayID]string, clock *Clock) *Table {
+	self.Up = true
+	t := &Table{self: self, clock: clock, started: now, configured: peers, neighbours: map[entity.RelayID]*neighbour{}}
+	t.view = &View{Self: self.ID, Members: []Member{{Member: self}}}
+	for id, address := range peers {
+		t.view.Members = append(t.view.Members, Member{Member: wire.Member{ID: id, Address: address}, Lost: now})
+	}
+	slices.SortFunc(t.view.Members, func(a, b Member) int { return int(a.ID) - int(b.ID) })
+	t.Update(now)
+	return t
+}
+
+// IDs returns the ids of all members, in order.
+func (t *Table) IDs() []entity.RelayID {
+	return slices.Sorted(slices.Values(append(slices.Collect(maps.Keys(t.configured)), t.self.ID)))
+}
+
+// Connect makes id a neighbour, in place of any earlier link to it.
+func (t *Table) Connect(now shared.Time, id entity.RelayID, link Link, first *wire.Pulse) {
+	t.neighbours[id] = &neighbour{link: link}
+	t.Hear(now, id, link, first)
+}
+
+// Disconnect ends a link, unless a newer one has replaced it.
+func (t *Table) Disconnect(id entity.RelayID, link Link) {
+	if n := t.neighbours[id]; n != nil && n.link == link {
+		delete(t.neighbours, id)
+	}
+}
+
+// Hear takes a pulse that came over a link.
+func (t *Table) Hear(now shared.Time, id entity.RelayID, link Link, p *wire.Pulse) {
+	n := t.neighbours[id]
+	if n == nil || n.link != link || p.Serial <= n.pulse.Serial {
+		return
+	}
+	n.pulse, n.heardAt = *p, now
+	if rtt := now.Sub(p.Echo); p.Echo != 0 && rtt >= 0 && (n.bestRTT == 0 || rtt < n.bestRTT) {
+		n.bestRTT = rtt
+	}
+	t.clock.hear(now, p.Time, p.Settled, n.bestRTT)
+}
+
+// Silent reports whether a neighbour has gone unheard for too long.
+func (t *Table) Silent(now shared.Time, id entity.RelayID) bool {
+	n := t.neighbours[id]
+	return n != nil && now.Sub(n.heardAt) > Silence
+}
+
+// Pulse returns the next pulse for a member.
+func (t *Table) Pulse(now shared.Time, to entity.RelayID) *wire.Pulse {
+	t.serial++
+	p := &wire.Pulse{
+		Serial: t.serial, Sent: now, Time: t.clock.RoomTime(now), Settled: t.clock.settled.Load(),
+		Routes: []wire.Route{{Member: t.self}},
+	}
+	if n := t.neighbours[to]; n != nil {
+		p.Echo = n.pulse.Sent + now - n.heardAt
+	}
+	for _, id := range t.view.Others() {
+		if route, ok := t.route(id); ok {
+			p.Routes = append(p.Routes, route)
+		}
+	}
+	return p
+}
+
+// route returns the shortest way to a member. Ways that lead back through this relay are
+// ignored, so a member that has gone is not kept alive by hearsay.
+func (t *Table) route(to entity.RelayID) (best wire.Route, found bool) {
+	for _, via := range slices.Sorted(maps.Keys(t.neighbours)) {
+		for _, r := range t.neighbours[via].pulse.Routes {
+			if r.ID != to || len(r.Path) >= shared.MaxGroupSize-1 || slices.Contains(r.Path, t.self.ID) {
+				continue
+			}
+			if !found || len(r.Path)+1 < len(best.Path) {
+				best, found = wire.Route{Member: r.Member, Path: append([]entity.RelayID{via}, r.Path...)}, true
+			}
+		}
+	}
+	return best, found
+}
+
+// Update returns the current view, and whether it differs from the one before.
+func (t *Table) Update(now shared.Time) (view *View, changed bool) {
+	view = &View{Self: t.self.ID}
+	for _, old := range t.view.Members {
+		m := old
+		if m.ID != t.self.ID {
+			m = t.describe(now, old)
+		}
+		view.Members = append(view.Members, m)
+	}
+	view.Starting = len(t.neighbours) < len(t.configured) && now.Sub(t.started) < startup &&
+		(t.view.Starting || now == t.started)
+	if !view.Starting {
+		t.clock.settled.Store(true)
+	}
+	if view.equal(t.view) {
+		return t.view, false
+	}
+	t.view = view
+	return view, true
+}
+
+func (t *Table) describe(now shared.Time, old Member) Member {
+	m := Member{Member: old.Member, Lost: old.Lost}
+	route, ok := t.route(m.ID)
+	if m.Up = ok; !ok {
+		if old.Up {
+			m.Lost = now
+		}
+		return m
+	}
+	m.Via, m.Pin, m.Address = route.Path[0], route.Pin, route.Address
+	if m.Address == "" {
+		m.Address = t.configured[m.ID]
+	}
+	if n := t.neighbours[m.ID]; n != nil {
+		m.Link = n.link
+		for _, r := range n.pulse.Routes {
+			if len(r.Path) == 1 {
+				m.Neighbours = append(m.Neighbours, r.ID)
+			}
+		}
+	}
+	return m
+}

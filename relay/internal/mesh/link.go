@@ -1,0 +1,116 @@
+package mesh
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/transport"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const helloPatience = 5 * time.Second
+
+func isRefusal(err error) bool {
+	return errors.Is(err, shared.ErrInvalid) || errors.Is(err, shared.ErrVersion) || errors.Is(err, shared.ErrProtocol)
+}
+
+// link is one connection to a peer.
+type link struct {
+	mesh    *Mesh
+	conn    transport.Conn
+	dialled entity.RelayID // zero if the peer dialled
+	peer    entity.RelayID // zero until its hello
+	timeout *time.Timer
+}
+
+// serve runs a connection until it ends, and returns why it did.
+func (m *Mesh) serve(conn transport.Conn, dialled entity.RelayID) error {
+	l := &link{mesh: m, conn: conn, dialled: dialled, timeout: time.AfterFunc(helloPatience, conn.Close)}
+	defer l.timeout.Stop()
+	if dialled != 0 {
+		m.mu.Lock()
+		l.sayHello(dialled)
+		m.mu.Unlock()
+	}
+	err := conn.Receive(l.receive)
+	if errors.Is(err, shared.ErrProtocol) {
+		m.cfg.Count.Add(count.BadMessages, 1)
+	}
+	if isRefusal(err) {
+		conn.Send(wire.Encode(&wire.Goodbye{Err: err}))
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.disconnect(l.peer, conn)
+	m.publish()
+	return err
+}
+
+func (l *link) sayHello(to entity.RelayID) {
+	m := l.mesh
+	l.conn.Send(wire.Encode(&wire.PeerHello{
+		Versions: wire.OurVersions(), From: m.cfg.Self.ID, To: to, Group: m.table.IDs(),
+		Pulse: *m.table.Pulse(m.cfg.Clock.Now(), to),
+	}))
+}
+
+func (l *link) receive(frame []byte) error {
+	m := l.mesh
+	if l.peer != 0 && wire.IsSync(frame) {
+		return m.cfg.Sync(l.peer, l.conn, frame)
+	}
+	msg, err := wire.Parse(frame)
+	if err != nil {
+		return err
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	switch msg := msg.(type) {
+	case *wire.Pulse: // one that overtakes the hello is ignored
+		m.table.Hear(m.cfg.Clock.Now(), l.peer, l.conn, msg)
+	case *wire.PeerHello:
+		if err := l.greet(msg); err != nil {
+			return err
+		}
+	case *wire.Goodbye:
+		return errors.Join(errors.New("the peer said goodbye"), msg.Err)
+	default:
+		return wire.Unexpected(msg)
+	}
+	m.publish()
+	return nil
+}
+
+func (l *link) greet(hello *wire.PeerHello) error {
+	m := l.mesh
+	self := m.cfg.Self.ID
+	if _, err := hello.Versions.Settle("the other relay", fmt.Sprintf("relay %d", self)); err != nil {
+		return err
+	}
+	switch _, isPeer := m.cfg.Peers[hello.From]; {
+	case l.peer != 0:
+		return wire.Unexpected(hello)
+	case hello.To != self:
+		return fmt.Errorf("%w: relay %d looks for relay %d at the address of relay %d: check --id and --peer",
+			shared.ErrInvalid, hello.From, hello.To, self)
+	case !isPeer || l.dialled != 0 && l.dialled != hello.From || !slices.Equal(hello.Group, m.table.IDs()):
+		return fmt.Errorf("%w: relay %d has the group %d, and relay %d has %d: give each a --peer for every other",
+			shared.ErrInvalid, hello.From, hello.Group, self, m.table.IDs())
+	}
+	l.timeout.Stop()
+	l.peer = hello.From
+	if old := m.conns[l.peer]; old != nil {
+		old.Close()
+	}
+	m.conns[l.peer] = l.conn
+	m.table.Connect(m.cfg.Clock.Now(), l.peer, l.conn, &hello.Pulse)
+	if l.dialled == 0 {
+		l.sayHello(l.peer)
+	}
+	return nil
+}

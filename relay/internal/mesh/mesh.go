@@ -1,0 +1,169 @@
+// Package mesh keeps a relay's connections to the other members of its group.
+// Of each pair, the relay with the lower id dials.
+package mesh
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/alarm"
+	"github.com/driftless-go/driftless/internal/transport"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/group"
+)
+
+const (
+	// dialPatience is short, because a fresh dial notices a mended network sooner than one that has backed off.
+	dialPatience = 1500 * time.Millisecond
+	redialPause  = 100 * time.Millisecond
+	// refusedPause is for a peer that answers but is set up differently, which takes a person to mend.
+	refusedPause = 2 * time.Second
+)
+
+// Config is what a mesh needs of its relay.
+type Config struct {
+	Self      wire.Member
+	Peers     map[entity.RelayID]string
+	Clock     alarm.Clock
+	RoomClock *group.Clock
+	Dial      func(ctx context.Context, address string) (transport.Conn, error)
+	// Sync takes a room's frame, and ViewChanged the news that View has. Neither may wait.
+	Sync        func(from entity.RelayID, link group.Link, frame []byte) error
+	ViewChanged func()
+	Logger      *slog.Logger
+	Count       *count.Counters
+}
+
+// Mesh is safe for concurrent use.
+type Mesh struct {
+	cfg  Config
+	view atomic.Pointer[group.View]
+
+	mu    sync.Mutex
+	table *group.Table
+	conns map[entity.RelayID]transport.Conn
+}
+
+// New returns a mesh with no connections.
+func New(cfg Config) *Mesh {
+	now := cfg.Clock.Now()
+	m := &Mesh{cfg: cfg, table: group.NewTable(now, cfg.Self, cfg.Peers, cfg.RoomClock), conns: map[entity.RelayID]transport.Conn{}}
+	view, _ := m.table.Update(now)
+	m.view.Store(view)
+	return m
+}
+
+// View returns the group as it is now.
+func (m *Mesh) View() *group.View { return m.view.Load() }
+
+// Run dials and sends pulses until ctx ends. The listener closes the connections.
+func (m *Mesh) Run(ctx context.Context) {
+	if len(m.cfg.Peers) == 0 {
+		return
+	}
+	var dialers sync.WaitGroup
+	defer dialers.Wait()
+	for id, address := range m.cfg.Peers {
+		if id > m.cfg.Self.ID {
+			dialers.Go(func() { m.keepDialling(ctx, id, address) })
+		}
+	}
+	ticker := time.NewTicker(group.PulseInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			m.beat()
+		}
+	}
+}
+
+func (m *Mesh) beat() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for id, conn := range m.conns {
+		if m.table.Silent(m.cfg.Clock.Now(), id) {
+			m.disconnect(id, conn)
+		}
+	}
+	if !m.publish() {
+		m.pulse()
+	}
+}
+
+func (m *Mesh) pulse() {
+	for id, conn := range m.conns {
+		conn.SendDatagram(wire.Encode(m.table.Pulse(m.cfg.Clock.Now(), id)))
+	}
+}
+
+func (m *Mesh) disconnect(id entity.RelayID, conn transport.Conn) {
+	conn.Close()
+	m.table.Disconnect(id, conn)
+	if m.conns[id] == conn {
+		delete(m.conns, id)
+	}
+}
+
+// publish makes any change in the group known, to the rooms and to the neighbours. The caller holds the lock.
+func (m *Mesh) publish() bool {
+	view, changed := m.table.Update(m.cfg.Clock.Now())
+	if !changed {
+		return false
+	}
+	old := m.view.Swap(view)
+	for _, member := range view.Members {
+		switch was := old.Member(member.ID); {
+		case member.Up && (!was.Up || was.Via != member.Via):
+			m.cfg.Logger.Info("peer is up", "peer", member.ID, "via", member.Via)
+		case was.Up && !member.Up:
+			m.cfg.Logger.Warn("peer cannot be reached", "peer", member.ID)
+		}
+	}
+	m.pulse()
+	m.cfg.ViewChanged()
+	return true
+}
+
+func (m *Mesh) keepDialling(ctx context.Context, id entity.RelayID, address string) {
+	var reported string
+	for tries := 1; ctx.Err() == nil; tries++ {
+		patience := dialPatience
+		if tries%4 == 0 {
+			patience *= 3 // in case the way is very long
+		}
+		dialCtx, cancel := context.WithTimeout(ctx, patience)
+		conn, err := m.cfg.Dial(dialCtx, address)
+		cancel()
+		if err == nil {
+			err = m.serve(conn, id)
+		}
+		pause := redialPause
+		if errors.Is(err, transport.ErrSecret) || isRefusal(err) {
+			pause = refusedPause
+		}
+		if text := err.Error(); text != reported && ctx.Err() == nil {
+			reported = text
+			m.cfg.Logger.Warn("no link to peer", "peer", id, "address", address, "error", err)
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(pause):
+		}
+	}
+}
+
+// Accept serves a connection from a relay that has proved that it has the cluster secret.
+func (m *Mesh) Accept(conn transport.Conn) {
+	if err := m.serve(conn, 0); isRefusal(err) {
+		m.cfg.Logger.Warn("peer refused", "remote", conn.RemoteAddr(), "error", err)
+	}
+}

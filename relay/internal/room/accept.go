@@ -1,0 +1,163 @@
+package room
+
+import (
+	"fmt"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/patch"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// draft is a client's last write under one number, whether or not it was accepted.
+type draft struct {
+	key   wire.Key
+	rules entity.Rules
+	seen  shared.Time
+	value []byte
+}
+
+// resolve makes a patched write whole, and remembers a write that has a draft number.
+func (w *writer) resolve(write *wire.Write) error {
+	if !write.Patched && (write.Key.Kind == wire.PlayerKind || write.Key.ID == entity.ID{}) {
+		return fmt.Errorf("%w: a write to no entity", shared.ErrProtocol)
+	}
+	if write.Draft == 0 {
+		return nil
+	}
+	for len(w.drafts) < int(write.Draft) {
+		w.drafts = append(w.drafts, draft{})
+	}
+	d := &w.drafts[write.Draft-1]
+	if !write.Patched {
+		*d = draft{write.Key, write.Rules, write.Seen, append(d.value[:0], write.Value...)}
+		return nil
+	}
+	if d.key.Kind == "" {
+		return fmt.Errorf("%w: a patch to no draft", shared.ErrProtocol)
+	}
+	err := patch.Apply(d.value, write.Value)
+	write.Key, write.Rules, write.Seen, write.Value = d.key, d.rules, d.seen, d.value
+	return err
+}
+
+// accept stamps and merges one write from the packets after one and through another, or refuses it.
+// Either way the writer is owed the entity's state.
+func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through uint64) {
+	u := wire.Update{Urgency: w.Urgency, Placed: w.Placed, At: w.At, Record: wire.Record{
+		Key: w.Key, Rules: w.Rules, Deleted: w.Deleted, Value: w.Value,
+	}}
+	u.Version.Stamp = r.stamp(now)
+	u.Made = min(s.epoch+w.Made, u.Version.Stamp.Clock)
+	if u.Urgency.Pace == wire.Timed {
+		u.Urgency.Start += s.epoch
+		u.Urgency.Deadline += s.epoch
+		if late := r.cfg.RoomTime(now) - u.Urgency.Deadline; late > 0 {
+			s.reader.miss(late)
+		}
+	}
+
+	e := r.store.find(w.Key)
+	err := r.checkWrite(s, e, w)
+	if err == nil {
+		err = r.order(now, s, e, &u, w.Seen)
+	}
+	if err == nil {
+		r.count(count.WritesAccepted)
+		e = r.merge(now, &u, nil)
+	} else {
+		r.count(count.WritesRefused)
+		s.reply(now, &wire.Refusal{Key: w.Key, After: after, Through: through, Err: err})
+	}
+	if k := r.store.kinds[w.Key.Kind]; k != nil && w.Rules.Has(entity.RuleShared) {
+		s.writer.lease(k, now.Add(r.cfg.Lease))
+	}
+	if e != nil {
+		r.dropHold(now, s, e)
+		s.out.owe(e)
+	}
+}
+
+// checkWrite applies the checks that do not depend on the order of writes. e may be nil.
+func (r *Room) checkWrite(s *Session, e *entry, w *wire.Write) error {
+	k, limits := r.store.kinds[w.Key.Kind], r.cfg.Limits
+	rules, size := w.Rules, 0
+	if e != nil {
+		rules, size = e.rules, len(e.track.Value())
+	} else if k != nil {
+		rules = k.rules
+	}
+	switch {
+	case rules != w.Rules:
+		return fmt.Errorf("%w: %q is (%v) here, and (%v) in this program", shared.ErrRules, w.Key.Kind, rules, w.Rules)
+	case k == nil && len(r.store.kinds) > wire.MaxKinds:
+		return fmt.Errorf("%w: a room has at most %d kinds", shared.ErrLimit, wire.MaxKinds)
+	case e == nil && r.store.size() >= limits.Entities+limits.Players+2*maxTombstones:
+		return fmt.Errorf("%w: entities are being deleted faster than the room can forget them", shared.ErrLimit)
+	case w.Deleted:
+		return nil
+	case (e == nil || e.deleted) && r.store.live >= limits.Entities:
+		return fmt.Errorf("%w: a room has at most %d entities", shared.ErrLimit, limits.Entities)
+	case len(w.Value) > size && r.store.bytes+len(w.Value)-size > limits.Bytes:
+		return fmt.Errorf("%w: a room's values take at most %d bytes", shared.ErrLimit, limits.Bytes)
+	}
+	if err := entity.Validate(w.Value); err != nil {
+		r.count(count.BadMessages)
+		return fmt.Errorf("%s from player %v: %w", describe(w.Key), s.player.id, err)
+	}
+	return nil
+}
+
+// order completes the version of a write that may follow e, which may be nil, or says why it may not.
+// seen is the clock of the version that the writer had.
+func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen shared.Time) error {
+	creator, _ := u.Key.ID.Origin()
+	me, spawned := s.player.id, creator != 0
+	u.Version.Final = u.Deleted && spawned
+	refuse := func(cause error) error { return fmt.Errorf("%s: %w", describe(u.Key), cause) }
+	if e != nil && e.version.Final && !u.Deleted {
+		return refuse(shared.ErrNotFound)
+	}
+
+	if u.Rules.Has(entity.RuleShared) {
+		switch {
+		// A relay that is behind takes the writer's word that a spawned entity exists,
+		// unless it may have purged its tombstone.
+		case e == nil && spawned && (seen == 0 && creator != me || seen != 0 && seen <= r.store.purged):
+			return refuse(shared.ErrNotFound)
+		case e == nil && !spawned && u.Made < r.store.purged, e != nil && u.Made < e.made && !u.Version.Final:
+			return refuse(shared.ErrStale)
+		}
+		return nil
+	}
+
+	u.Version.Owner, u.Version.Session = me, s.number
+	switch {
+	case e != nil && e.version.Owner == me:
+		u.Version.Term = e.version.Term
+	case e == nil && creator == me:
+		u.Version.Term = 1
+	case spawned && e == nil:
+		return refuse(shared.ErrNotFound)
+	case spawned || e != nil && e.visible():
+		return refuse(shared.ErrNotOwner)
+	case e != nil && u.Made < e.made:
+		return refuse(shared.ErrStale)
+	default:
+		u.Version.Term = r.nextTerm(now, e)
+	}
+	return nil
+}
+
+// nextTerm returns a term above that of e, which may be nil. Room time in seconds is a further
+// lower bound, so that it is also above that of a tombstone which only other relays still have.
+func (r *Room) nextTerm(now shared.Time, e *entry) uint32 {
+	term := uint32(r.cfg.RoomTime(now).Std().Unix())
+	if e != nil {
+		term = max(term, e.version.Term+1)
+	}
+	return term
+}
+
+func describe(key wire.Key) string { return fmt.Sprintf("%q entity %v", key.Kind, key.ID) }

@@ -1,0 +1,131 @@
+package room
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// ackPatience is how long past a deadline the room waits to hear that a reader met it,
+// besides the time that the reader's link takes.
+const ackPatience = 200 * time.Millisecond
+
+// confirmation is a receipt being waited on. Nothing is tracked for a timed write until then:
+// the answer is read from the logs of when each reader got what.
+type confirmation struct {
+	asker   asker
+	confirm wire.Confirm
+	cover   shared.Time // the clock by which the room had the write and its causal past, once known
+	readers []*Session  // those not yet known to have had it in time
+	relays  canvass
+	err     error
+}
+
+// confirm starts a confirmation. If a relay asks, m.Sent is already by this relay's clock.
+func (r *Room) confirm(now shared.Time, a asker, m *wire.Confirm) {
+	if slices.ContainsFunc(r.confirmations, func(c *confirmation) bool { return c.asker == a }) {
+		return
+	}
+	c := &confirmation{asker: a, confirm: *m}
+	c.confirm.Deadline = min(m.Deadline, r.cfg.RoomTime(now).Add(2*maxDelay))
+	c.confirm.Start = min(m.Start, c.confirm.Deadline)
+	if !r.advanceConfirmation(now, c, true) {
+		r.confirmations = append(r.confirmations, c)
+		r.recheck = true
+	}
+}
+
+// locate finds the write in the room's history, and reports false if its batch is still unfinished.
+func (r *Room) locate(c *confirmation) bool {
+	writer := c.asker.session
+	if writer == nil {
+		c.cover = shared.Time(c.confirm.Sent)
+	} else {
+		var ok bool
+		if c.cover, ok = writer.writer.batches.find(c.confirm.Sent); !ok {
+			return false
+		}
+		c.relays = r.newCanvass(r.view.Others())
+		c.confirm.Call, c.confirm.Sent = c.relays.call, uint64(c.cover)
+	}
+	c.readers = slices.DeleteFunc(slices.Concat(r.sessions, r.lapsed), func(s *Session) bool {
+		return s.reader.since > c.cover || writer != nil && s.player == writer.player
+	})
+	if late := c.cover.Sub(c.confirm.Deadline); late > 0 && writer != nil && len(c.readers)+len(c.relays.pending) == 0 {
+		// With nobody to read it, a Δ that the link cannot hold should still show.
+		c.err = fmt.Errorf("%w: the write reached relay %d %v late", shared.ErrMissed, r.view.Self, late)
+	}
+	return true
+}
+
+// hearVerdict takes another relay's verdict.
+func (r *Room) hearVerdict(from entity.RelayID, m *wire.Verdict) {
+	for _, c := range r.confirmations {
+		if c.relays.answered(m.Call, from) && m.Err != nil {
+			c.err = m.Err
+		}
+	}
+}
+
+// advanceConfirmation answers and reports true if the verdict is known.
+// Unless thorough, it stops at the first reader that it has to wait for.
+func (r *Room) advanceConfirmation(now shared.Time, c *confirmation, thorough bool) bool {
+	if c.cover == 0 && !r.locate(c) {
+		return false
+	}
+	for i := len(c.readers) - 1; i >= 0 && c.err == nil; i-- {
+		var known bool
+		if known, c.err = r.judge(now, c, c.readers[i]); known {
+			c.readers = slices.Delete(c.readers, i, i+1)
+		} else if !thorough {
+			break
+		}
+	}
+	if away := r.unreachable(&c.relays); c.err == nil && len(away) > 0 {
+		c.err = fmt.Errorf("%w: relay %d cannot be reached, and may have readers", shared.ErrMissed, away[0])
+	}
+	if c.err == nil && len(c.readers)+len(c.relays.pending) > 0 {
+		r.ask(now, &c.relays, &c.confirm)
+		return false
+	}
+	r.answer(now, c.asker, &wire.Verdict{Call: c.asker.call, Err: c.err})
+	return true
+}
+
+// judge reports whether it is known yet that a reader had the write in time, or that it may not have.
+func (r *Room) judge(now shared.Time, c *confirmation, s *Session) (known bool, err error) {
+	deadline := c.confirm.Deadline
+	if e := r.store.find(c.confirm.Key); e != nil {
+		deadline = max(deadline, c.confirm.Start.Add(s.reader.looseFor(e)))
+	}
+	at, arrived := s.reader.arrivals.find(uint64(c.cover))
+	leaseEnd, due := s.link.HeardAt().Add(link.ReadLease), r.local(now, deadline)
+	switch {
+	case arrived && at <= deadline:
+		return true, nil
+	case arrived:
+		return true, fmt.Errorf("%w: player %v on relay %d is known to have had the write only %v after its deadline",
+			shared.ErrMissed, s.player.id, r.view.Self, at.Sub(deadline))
+	case s.reader.retired, leaseEnd <= due && (s.ended || leaseEnd <= now):
+		return true, nil // it cannot read after the deadline
+	case s.ended || now > due.Add(s.link.Patience()+ackPatience):
+		return true, fmt.Errorf("%w: player %v on relay %d has not acknowledged the write", shared.ErrMissed, s.player.id, r.view.Self)
+	}
+
+	switch o := &s.out; {
+	case s.reader.sentCover >= c.cover:
+		if now.Sub(s.reader.nudgedAt) >= s.link.Patience() {
+			o.urgent = true
+			s.prompt(now)
+		}
+	case len(o.waiting)+len(o.later) == 0: // the write changed nothing that it sees
+		o.report = true
+		s.prompt(now)
+	}
+	return false, nil
+}

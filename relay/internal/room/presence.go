@@ -1,0 +1,178 @@
+package room
+
+import (
+	"fmt"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Who is in the room is itself a set of entities, one for each player, merged like any other.
+// Leaving deletes that record and nothing else: the player's entities are hidden while it is
+// deleted. So when each side of a partition has given up the other's players, no harm is lasting.
+
+// player is somebody who is in the room, or whose entities are.
+type player struct {
+	id       entity.PlayerID
+	record   *entry
+	presence wire.Presence
+	here     bool
+	session  *Session    // its connection to this relay
+	leaveAt  shared.Time // when its grace ends, if it lost its connection to this relay
+	idleAt   shared.Time // since when nothing has happened to an absent player
+	owned    map[*entry]struct{}
+	kinds    map[*kind]int // how many of each kind it owns
+}
+
+func (r *Room) player(now shared.Time, id entity.PlayerID) *player {
+	p := r.players[id]
+	if p == nil {
+		// A player of this relay whom it does not know is from before a restart, and gets its grace from then.
+		p = &player{
+			id: id, idleAt: now, leaveAt: r.cfg.Started.Add(r.cfg.Grace),
+			owned: map[*entry]struct{}{}, kinds: map[*kind]int{},
+		}
+		r.players[id] = p
+	}
+	return p
+}
+
+// own and disown keep the players' lists in step with an entry's owner.
+func (r *Room) own(now shared.Time, e *entry) {
+	e.hidden = false
+	if e.deleted || e.version.Owner == 0 || e.kind.name == wire.PlayerKind {
+		return
+	}
+	p := r.player(now, e.version.Owner)
+	p.owned[e] = struct{}{}
+	p.kinds[e.kind]++
+	p.idleAt, e.hidden = now, !p.here
+}
+
+func (r *Room) disown(e *entry) {
+	p := r.players[e.version.Owner]
+	if p == nil {
+		return
+	}
+	if _, ok := p.owned[e]; ok {
+		delete(p.owned, e)
+		p.kinds[e.kind]--
+	}
+}
+
+// writePresence records that a player is here as described or, given nil, that it has left.
+func (r *Room) writePresence(now shared.Time, id entity.PlayerID, session uint32, presence *wire.Presence) {
+	stamp := r.stamp(now)
+	u := wire.Update{Urgency: atOnce, Record: wire.Record{
+		Key: wire.PlayerKey(id), Made: stamp.Clock, Deleted: presence == nil,
+		Version: entity.Version{Owner: id, Session: session, Stamp: stamp},
+	}}
+	if presence != nil {
+		u.Value = presence.Bytes()
+	}
+	r.merge(now, &u, nil)
+}
+
+func (r *Room) depart(now shared.Time, p *player) {
+	if p.here {
+		r.writePresence(now, p.id, p.record.version.Session, nil)
+	}
+}
+
+// checkPresence vets a player's record from a neighbour.
+func checkPresence(u *wire.Update) error {
+	if u.Key != wire.PlayerKey(u.Version.Owner) || u.Version.Final {
+		return fmt.Errorf("%w: malformed player record", shared.ErrProtocol)
+	}
+	if u.Deleted {
+		return nil
+	}
+	_, err := wire.ParsePresence(u.Value)
+	return err
+}
+
+// vouch answers a neighbour's word that a player has left, if it came from a relay that only
+// could not reach the player's while this one can. It reports whether it overruled the update.
+func (r *Room) vouch(now shared.Time, u *wire.Update) bool {
+	p := r.players[u.Version.Owner]
+	if p == nil || !p.here || !u.Deleted ||
+		u.Version.Session != p.record.version.Session || !u.Version.Supersedes(p.record.version) {
+		return false
+	}
+	if home := p.presence.Home; p.session == nil && (home == u.Version.Stamp.Relay || home == r.view.Self || !r.view.Up(home)) {
+		return false
+	}
+	r.clock.Observe(u.Version.Stamp.Clock)
+	r.writePresence(now, p.id, u.Version.Session, &p.presence)
+	return true
+}
+
+// presenceChanged acts on a new version of a player's record.
+func (r *Room) presenceChanged(now shared.Time, e *entry) {
+	p := r.player(now, e.version.Owner)
+	p.record, p.idleAt = e, now
+	if !e.deleted {
+		p.presence, _ = wire.ParsePresence(append([]byte(nil), e.track.Value()...)) // vetted on the way in
+	}
+	if s := p.session; s != nil && s.number < e.version.Session {
+		r.Drop(now, s, errReplaced)
+	}
+	if p.here == !e.deleted {
+		return
+	}
+	if p.here = !e.deleted; p.here {
+		r.present++
+		r.occupied = true
+	} else {
+		r.present--
+	}
+	for owned := range p.owned {
+		r.setHidden(now, owned, !p.here)
+		if p.here {
+			r.forward(now, owned, atOnce, nil) // a relay that waited longer for the player has dropped it
+		}
+	}
+	r.sweepBy(max(now, r.graceEnd(p)))
+}
+
+// graceEnd returns when a player is to be given up, unless it or its relay is heard from first.
+func (r *Room) graceEnd(p *player) shared.Time {
+	switch home := r.view.Member(p.presence.Home); {
+	case !p.here || p.session != nil:
+		return shared.Never
+	case home == nil:
+		return r.created.Add(r.cfg.Grace)
+	case home.ID == r.view.Self:
+		return p.leaveAt
+	case !home.Up:
+		return home.Lost.Add(r.cfg.Grace)
+	}
+	return shared.Never
+}
+
+func (r *Room) sweepPlayers(now shared.Time) {
+	for _, p := range r.players {
+		switch end := r.graceEnd(p); {
+		case end <= now:
+			r.depart(now, p)
+		case p.here:
+			r.sweepBy(end)
+		case now.Sub(p.idleAt) >= r.retention():
+			r.forget(p)
+		}
+	}
+}
+
+// forget drops an absent player and its hidden entities, with no tombstones.
+// Should it return, its client brings them back.
+func (r *Room) forget(p *player) {
+	for e := range p.owned {
+		if e.hidden && r.store.remove(e) {
+			r.disown(e)
+		}
+	}
+	if len(p.owned) == 0 {
+		delete(r.players, p.id)
+	}
+}

@@ -1,0 +1,111 @@
+package room
+
+import (
+	"time"
+
+	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/ring"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	// logSize is how many packets back a receipt can be checked: 25 s at 20 packets a second.
+	logSize = 512
+	// missInterval is how often a client is told of missed deadlines, at most.
+	missInterval = 250 * time.Millisecond
+)
+
+// reader is what the room knows of a client as a reader: how fresh it wants things, and when it got them.
+type reader struct {
+	loose map[string]time.Duration // its own Δ for each kind, and for the room under ""
+
+	since     shared.Time // the clock when it joined
+	sentCover shared.Time
+	nudgedAt  shared.Time // when it was last asked to acknowledge at once
+	arrivals  timeLog     // from a clock to the room time by which the client had everything up to it
+	retired   bool        // it has said that it reads no more
+
+	missed   wire.Missed
+	missedAt shared.Time
+}
+
+// timeLog maps rising keys to times. It forgets the oldest, which can only make an answer later.
+type timeLog struct {
+	marks ring.Ring[mark]
+}
+
+type mark struct {
+	key uint64
+	at  shared.Time
+}
+
+func (l *timeLog) add(key uint64, at shared.Time, limit int) {
+	if n := l.marks.Len(); n > 0 && l.marks.At(n-1).key >= key {
+		return
+	} else if n >= limit {
+		l.marks.Pop()
+	}
+	l.marks.Push(mark{key, at})
+}
+
+// find returns the time of the first key that is at least the given one.
+func (l *timeLog) find(key uint64) (at shared.Time, ok bool) {
+	i := l.marks.Search(func(m *mark) bool { return m.key >= key })
+	if i == l.marks.Len() {
+		return 0, false
+	}
+	return l.marks.At(i).at, true
+}
+
+// looseFor returns the reader's own Δ for an entity, or zero.
+func (rd *reader) looseFor(e *entry) time.Duration {
+	if len(rd.loose) == 0 {
+		return 0
+	}
+	if delta, ok := rd.loose[e.kind.name]; ok {
+		return delta
+	}
+	return rd.loose[""]
+}
+
+func (rd *reader) miss(late shared.Time) {
+	rd.missed.Count++
+	rd.missed.Worst = max(rd.missed.Worst, late)
+}
+
+// tellMisses adds word of missed deadlines to a packet that goes anyway.
+func (rd *reader) tellMisses(now shared.Time, l *link.Link[sentNote]) {
+	if rd.missed.Count > 0 && now.Sub(rd.missedAt) >= missInterval && l.Budget() > 0 {
+		l.Queue(wire.Encode(&rd.missed))
+		rd.missed, rd.missedAt = wire.Missed{}, now
+	}
+}
+
+// landed logs when the packets that up acknowledges were applied. One that was lost
+// counts as applied with the next that was not.
+func (r *Room) landed(now shared.Time, s *Session, up *wire.Up, flights []link.Flight[sentNote]) {
+	arrivals := up.Arrivals
+	for _, f := range flights {
+		s.ackedAt = now
+		for len(arrivals) > 0 && arrivals[0].Seq < f.Seq {
+			arrivals = arrivals[1:]
+		}
+		hold := up.Hold
+		if len(arrivals) > 0 {
+			hold = arrivals[0].Hold
+		}
+		at := min(s.epoch+up.Time, r.cfg.RoomTime(now)) - hold
+		if f.Note.cover != 0 {
+			s.reader.arrivals.add(uint64(f.Note.cover), at, logSize)
+		}
+		switch {
+		case at > f.Note.deadline:
+			r.count(count.DeadlinesMissed)
+			s.reader.miss(at - f.Note.deadline)
+		case f.Note.deadline != shared.Never:
+			r.count(count.DeadlinesMet)
+		}
+	}
+}

@@ -1,0 +1,138 @@
+package room
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	// maxLead is how far past room time a client can push the Lamport clock.
+	maxLead = 250 * time.Millisecond
+	// maxCalls is how many of one client's requests can be open at a time.
+	maxCalls = 4096
+)
+
+// Receive takes one frame from a client. After an error the caller drops the session.
+func (r *Room) Receive(now shared.Time, s *Session, frame []byte) error {
+	if s.ended {
+		return nil
+	}
+	r.cfg.Count.Add(count.BytesReceived, len(frame))
+	if wire.IsPacket(frame) {
+		return r.receivePacket(now, s, frame)
+	}
+	m, err := wire.Parse(frame)
+	if err != nil {
+		return err
+	}
+	switch m := m.(type) {
+	case *wire.Goodbye:
+		r.goodbye(now, s, m)
+	case *wire.Fragment:
+		if whole := s.link.Assemble(m); whole != nil {
+			return r.receivePacket(now, s, whole)
+		}
+	default:
+		return wire.Unexpected(m)
+	}
+	return nil
+}
+
+func (r *Room) receivePacket(now shared.Time, s *Session, frame []byte) error {
+	if s.hello != nil {
+		return fmt.Errorf("%w: a packet before the welcome", shared.ErrProtocol)
+	}
+	up := &r.packet.up
+	if err := up.Parse(frame); err != nil {
+		return err
+	}
+	previous := s.link.HeardAt()
+	delivery, apply, err := s.link.Receive(now, &up.Header)
+	if err != nil {
+		return err
+	}
+	if apply {
+		r.recheck = true
+		r.landed(now, s, up, delivery.Landed)
+		if up.Report {
+			if err := r.applyBatch(now, s, up, delivery.After); err != nil {
+				return err
+			}
+		}
+	}
+	s.plan(now)
+	s.sendEarly(now, previous)
+	if len(s.out.replies) > 4*wire.MaxItems {
+		return errStalled
+	}
+	return nil
+}
+
+// applyBatch applies a client's writes, notices and operations as one step.
+func (r *Room) applyBatch(now shared.Time, s *Session, up *wire.Up, after uint64) error {
+	roomNow := r.cfg.RoomTime(now)
+	r.clock.Observe(min(s.epoch+up.Time, roomNow.Add(maxLead)))
+	for i := range up.Writes {
+		w := &up.Writes[i]
+		if err := s.writer.resolve(w); err != nil {
+			return err
+		}
+		if w.First > after {
+			r.accept(now, s, w, after, up.Seq)
+		}
+	}
+	for _, key := range up.Notices {
+		r.notice(now, s, key)
+	}
+	r.reported(now, s, up.Seq, min(s.epoch+up.Time, roomNow), up.Partial)
+
+	for _, op := range up.Ops {
+		if op.First <= after {
+			continue
+		}
+		m, err := wire.Parse(op.Body)
+		if err == nil {
+			err = r.operation(now, s, m)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *Room) operation(now shared.Time, s *Session, m wire.Message) error {
+	switch m := m.(type) {
+	case *wire.Fetch:
+		if a, ok := s.open(now, m.Call); ok {
+			r.inquire(now, a, m)
+		}
+	case *wire.Confirm:
+		if a, ok := s.open(now, m.Call); ok {
+			r.confirm(now, a, m)
+		}
+	default:
+		return r.applySetting(now, s, m)
+	}
+	return nil
+}
+
+// setting applies an operation from a hello.
+func (r *Room) setting(now shared.Time, s *Session, op []byte) error {
+	m, err := wire.Parse(op)
+	if err != nil {
+		return err
+	}
+	return r.applySetting(now, s, m)
+}
+
+func (r *Room) applySetting(now shared.Time, s *Session, m wire.Message) error {
+	if m, ok := m.(*wire.Loosen); ok {
+		return s.loosen(now, m)
+	}
+	return wire.Unexpected(m)
+}

@@ -1,0 +1,150 @@
+// Package room is one relay's copy of one room: its entities, its players, and what each
+// client and each neighbouring relay has yet to be sent.
+//
+// A Room has no sockets, goroutines or clock, and is not safe for concurrent use. Every method
+// takes a reading of the relay's monotonic clock, called now. After any of them the caller
+// calls Tick, which sends what is due and says when to call it next.
+package room
+
+import (
+	"slices"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/group"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	// sweepInterval is how often slow things are looked after: leases, tombstones, absent players.
+	sweepInterval = time.Second
+	// syncPatience is how long a new room keeps its first players waiting for a neighbour that says nothing.
+	syncPatience = 1500 * time.Millisecond
+	// linger keeps a room that a neighbour asked for from being made and freed in a tight loop.
+	linger = 2 * time.Second
+)
+
+// Config is what a room needs of its relay.
+type Config struct {
+	Name string
+	// Instance is random, and tells this copy of the room from earlier ones of the same name.
+	Instance uint64
+	// Started is when the relay started.
+	Started      shared.Time
+	Grace, Lease time.Duration
+	Limits       Limits
+	// RoomTime converts a reading of the monotonic clock.
+	RoomTime func(now shared.Time) shared.Time
+	Count    *count.Counters
+}
+
+// Limits bounds what players can put in a room.
+type Limits struct{ Players, Entities, Bytes int }
+
+// Room is one relay's copy of a room.
+type Room struct {
+	cfg     Config
+	view    *group.View
+	clock   shared.Lamport
+	store   store
+	created shared.Time
+	sweepAt shared.Time
+
+	players  map[entity.PlayerID]*player
+	present  int
+	occupied bool // has ever had a player
+
+	lobby    []*Session // not yet welcomed, because the room is still loading
+	sessions []*Session
+	lapsed   []*Session // ended without a goodbye, so their leases still count
+	partial  int        // sessions in the middle of a batch that spans packets
+	packet   packet     // scratch
+
+	peers    []*peer
+	loadedBy shared.Time // when to stop waiting for the peers; zero once the room has loaded
+	wholeAt  shared.Time // since when every member has been reachable and in step, or Never
+
+	calls         uint64
+	inquiries     []*inquiry
+	confirmations []*confirmation
+	recheck       bool // something that an inquiry or a confirmation waits for may have come
+	recheckAt     shared.Time
+}
+
+// New returns an empty room, which starts to load from the neighbours in view.
+func New(now shared.Time, cfg Config, view *group.View) *Room {
+	r := &Room{
+		cfg: cfg, view: view, created: now, sweepAt: now.Add(sweepInterval),
+		store:   store{kinds: map[string]*kind{}},
+		players: map[entity.PlayerID]*player{},
+		calls:   cfg.Instance >> 32, loadedBy: now.Add(syncPatience),
+		wholeAt: shared.Never, recheckAt: shared.Never,
+	}
+	r.SetView(now, view)
+	return r
+}
+
+// Tick does what is due, and returns when it must next be called.
+func (r *Room) Tick(now shared.Time) shared.Time {
+	if now >= r.sweepAt {
+		r.sweep(now)
+	}
+	if r.loadedBy != 0 && (now >= r.loadedBy || !r.view.Starting && r.inStep()) {
+		r.loadedBy = 0
+	}
+	if r.loadedBy == 0 {
+		r.welcomeLobby(now)
+	}
+	if r.recheck || now >= r.recheckAt {
+		r.checkRequests(now)
+	}
+	next := r.recheckAt
+	for _, s := range r.sessions {
+		if s.wake <= now {
+			r.serve(now, s)
+		}
+		next = min(next, s.wake)
+	}
+	for _, p := range r.peers {
+		if p.due <= now {
+			r.sync(now, p)
+		}
+		next = min(next, p.due)
+	}
+	if r.loadedBy != 0 {
+		next = min(next, r.loadedBy)
+	}
+	return min(next, r.sweepAt)
+}
+
+func (r *Room) sweep(now shared.Time) {
+	r.sweepAt = now.Add(sweepInterval)
+	r.sweepSessions(now)
+	r.sweepPlayers(now)
+	r.sweepTombstones(now)
+}
+
+// sweepBy brings the next sweep forward.
+func (r *Room) sweepBy(t shared.Time) { r.sweepAt = min(r.sweepAt, t) }
+
+// Empty reports whether the room can be freed: nobody is in it on any relay, and the neighbours know.
+func (r *Room) Empty(now shared.Time) bool {
+	return r.present == 0 && len(r.lobby) == 0 && (r.occupied || now.Sub(r.created) >= linger) &&
+		!slices.ContainsFunc(r.peers, (*peer).owed)
+}
+
+// Size returns the number of players on this relay, and of entities, tombstones included.
+func (r *Room) Size() (connected, entities int) { return len(r.sessions), r.store.size() }
+
+// stamp returns a stamp above every one that the room has given or seen.
+func (r *Room) stamp(now shared.Time) entity.Stamp {
+	return entity.Stamp{Clock: r.clock.Tick(r.cfg.RoomTime(now)), Relay: r.view.Self}
+}
+
+// local converts a room time to the monotonic clock.
+func (r *Room) local(now, roomTime shared.Time) shared.Time {
+	return now + roomTime - r.cfg.RoomTime(now)
+}
+
+func (r *Room) count(e count.Event) { r.cfg.Count.Add(e, 1) }

@@ -1,0 +1,120 @@
+package room
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// There is no tick. Each change is given the last moment at which it can leave for each client,
+// and when the first such moment comes, all that is waiting leaves with it.
+
+const (
+	// lazyDelay is how long an update with no deadline waits for company.
+	lazyDelay = 50 * time.Millisecond
+	// minGap keeps updates whose deadlines leave no time from each costing a packet.
+	minGap = 4 * time.Millisecond
+	// margin allows for late timers and busy processors at both ends.
+	margin = 3 * time.Millisecond
+	// maxDelay bounds how long a deadline or a reader's Δ can hold an update back.
+	maxDelay = time.Minute
+)
+
+// announce offers every client an entity that has changed from revision held.
+func (r *Room) announce(now shared.Time, e *entry, held uint64, u wire.Urgency) {
+	skew := r.local(now, 0)
+	for _, s := range r.sessions {
+		if s.out.loaded(e) || s.out.items[e] != nil {
+			s.offer(now, skew, s.out.item(e, held), u)
+		}
+	}
+}
+
+// offer schedules an item. Adding skew to a room time gives the monotonic clock's.
+func (s *Session) offer(now, skew shared.Time, it *item, u wire.Urgency) {
+	loose := s.reader.looseFor(it.entry)
+	var due shared.Time
+	switch u.Pace {
+	case wire.AtOnce:
+		due, loose = now, 0
+	case wire.Lazy:
+		due = now.Add(max(lazyDelay, loose))
+	case wire.Timed:
+		deadline := u.Start.Add(loose)
+		if deadline <= u.Deadline {
+			deadline, loose = u.Deadline, 0
+		}
+		due = s.lastMoment(now, deadline+skew)
+		it.deadline = min(it.deadline, deadline)
+	}
+	if loose == 0 {
+		s.out.queue(it, &s.out.waiting, due)
+	} else {
+		if it.heap == nil {
+			it.ripe = due - (due-now)/4
+			s.out.note(it)
+		}
+		it.ripe = min(it.ripe, due)
+		s.out.queue(it, &s.out.later, due)
+	}
+	s.wake = min(s.wake, max(due, s.out.newsAt.Add(minGap)))
+}
+
+// lastMoment returns when to send what is to arrive by deadline.
+func (s *Session) lastMoment(now, deadline shared.Time) shared.Time {
+	slack := min(deadline.Sub(now), maxDelay) - s.link.Transit() - margin
+	if s.link.Lossy(now) {
+		slack -= min(slack/4, 2*s.link.Patience()) // time to say it again
+	}
+	return now.Add(max(0, slack-slack/32))
+}
+
+// newsDue returns when the client is next to be sent something new.
+func (s *Session) newsDue(now shared.Time) shared.Time {
+	switch o := &s.out; {
+	case s.link.Budget() == 0:
+		return shared.Never
+	case o.prompted || o.loading:
+		return now
+	default:
+		return max(min(o.waiting.due(), o.later.due()), o.newsAt.Add(minGap))
+	}
+}
+
+// plan works out when the session next needs serving.
+func (s *Session) plan(now shared.Time) {
+	s.wake = min(s.newsDue(now), s.link.Due(), s.link.SentAt().Add(link.Heartbeat))
+}
+
+// sendEarly is called on a packet from the client, the one before it having come at previous.
+// If what is waiting cannot wait for the client's next, it goes now, as the reply. That saves a
+// timer, and lets each end's transport acknowledge on a packet that goes anyway.
+func (s *Session) sendEarly(now, previous shared.Time) {
+	o := &s.out
+	o.interval += (min(now, previous.Add(link.Heartbeat)) - previous - o.interval) / 8
+	due := o.waiting.due()
+	// A packet is not worth it if it would be sent much sooner than it has to be.
+	if due < now+o.interval && due-now <= now-o.newsAt && s.link.Budget() > 0 {
+		s.wake = now
+	}
+}
+
+// loosen sets the reader's own Δ. What is being held back under the old one goes at once.
+func (s *Session) loosen(now shared.Time, m *wire.Loosen) error {
+	if len(s.reader.loose) > wire.MaxKinds {
+		return fmt.Errorf("%w: a Δ is set for more than %d kinds", shared.ErrLimit, wire.MaxKinds)
+	}
+	if s.reader.loose == nil {
+		s.reader.loose = map[string]time.Duration{}
+	}
+	if s.reader.loose[m.Kind] = min(m.Delta.Sub(0), maxDelay); m.Delta == 0 {
+		delete(s.reader.loose, m.Kind)
+	}
+	for len(s.out.later) > 0 {
+		s.out.queue(s.out.later[0], &s.out.waiting, now)
+	}
+	return nil
+}

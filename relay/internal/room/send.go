@@ -1,0 +1,232 @@
+package room
+
+import (
+	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// itemSize is what a patch or a notice is counted as besides its body. Being generous,
+// it also keeps a packet's lists within wire.MaxItems.
+const itemSize = 20
+
+// packet is the scratch space in which a room reads and builds packets, one at a time.
+type packet struct {
+	up    wire.Up
+	down  wire.Down
+	sync  wire.Sync
+	frame []byte
+
+	session  *Session
+	clock    shared.Time
+	size     int // about how many bytes so far
+	news     int // how many of them are sent for the first time
+	deadline shared.Time
+}
+
+// sentNote is what is remembered of a packet until it is acknowledged.
+type sentNote struct {
+	// cover, if not zero, says that the packet brings the client every change up to that clock.
+	cover    shared.Time
+	deadline shared.Time // the earliest among its updates, or Never
+}
+
+// serve sends a client all that is due.
+func (r *Room) serve(now shared.Time, s *Session) {
+	for ; s.wake <= now; s.plan(now) {
+		r.send(now, s)
+	}
+}
+
+// send builds and sends one packet.
+func (r *Room) send(now shared.Time, s *Session) {
+	p, o, d := &r.packet, &s.out, &r.packet.down
+	roomNow := r.cfg.RoomTime(now)
+	p.session, p.clock = s, max(roomNow, r.clock.Last())
+	p.size, p.news, p.deadline = 0, 0, shared.Never
+	d.Reset()
+	s.link.Begin(now, &d.Header)
+	d.Time, d.Lead = roomNow-s.epoch, p.clock-roomNow
+
+	budget := s.link.Budget()
+	p.addOwed(budget)
+	r.addLoad(p, budget)
+	p.addWaiting(now, budget)
+	p.addRepeats(now)
+	p.addOps(now, budget)
+
+	// Values can be read, so a packet with any must also say what else has changed.
+	// One with none leaves the replica as it was: older, but all of a piece.
+	mustReport := budget > 0 && (o.report || o.partial && r.partial == 0)
+	d.Report = p.size+len(d.Ops) > 0 || o.reportAt > d.Base || mustReport
+	note := sentNote{deadline: p.deadline}
+	if d.Report {
+		p.addNotices(max(budget, 1) + p.news)
+		behind := o.loading || len(o.owed)+len(o.waiting)+len(o.notices) > 0
+		if d.Partial = behind || r.partial > 0; !behind {
+			note.cover = r.clock.Last()
+			s.reader.sentCover = note.cover
+		}
+	} else {
+		d.Partial = o.partial || min(o.waiting.due(), o.later.due()) <= now
+	}
+	news := p.news > 0 || mustReport || d.Report && d.Partial != o.partial
+	if news {
+		o.reportAt, o.newsAt, o.report = d.Seq, now, false
+	}
+	o.partial = d.Partial
+	o.prompted = len(o.owed) > 0 || s.link.OpsWaiting() || o.report || d.Partial && r.partial == 0
+	if d.Urgent = o.urgent || d.Report && len(r.confirmations) > 0; d.Urgent {
+		o.urgent, s.reader.nudgedAt = false, now
+	}
+
+	s.link.Seal(now, &d.Header, p.news)
+	p.frame = d.AppendTo(p.frame[:0])
+	s.link.Send(now, &d.Header, p.frame, news, false, note)
+	r.count(count.PacketsSent)
+	r.cfg.Count.Add(count.BytesSent, len(p.frame))
+	r.cfg.Count.Add(count.UpdatesSent, len(d.Entries)+len(d.Patches))
+}
+
+func (p *packet) addOwed(budget int) {
+	o, taken := &p.session.out, 0
+	for ; taken < len(o.owed) && p.news < budget; taken++ {
+		o.owed[taken].isOwed = false
+		p.addValue(o.owed[taken])
+	}
+	o.owed = o.owed[:copy(o.owed, o.owed[taken:])]
+}
+
+// addLoad adds the next entities for a client that has just joined.
+func (r *Room) addLoad(p *packet, budget int) {
+	s, o := p.session, &p.session.out
+	for o.loading && p.news < budget {
+		if int(o.cursor) == len(r.store.slots) {
+			o.loading = false
+			s.link.Queue(wire.Encode(&wire.Loaded{}))
+			return
+		}
+		if e := r.store.slots[o.cursor]; e != nil && (e.visible() || s.resumed) {
+			p.addValue(o.item(e, 0))
+		}
+		o.cursor++
+	}
+}
+
+func (p *packet) addWaiting(now shared.Time, budget int) {
+	o := &p.session.out
+	for len(o.later) > 0 && o.later[0].ripe <= now {
+		o.queue(o.later[0], &o.waiting, o.later[0].due)
+	}
+	for len(o.waiting) > 0 && p.news < budget {
+		p.addValue(o.waiting[0])
+	}
+}
+
+// addRepeats adds what was sent after the packet's base, and retires what has arrived.
+func (p *packet) addRepeats(now shared.Time) {
+	o, d, settled := &p.session.out, &p.down, p.session.link.Settled()
+	kept := o.flying[:0]
+	for _, it := range o.flying {
+		switch last := max(it.sentSeq, it.noticeSeq); {
+		case it.emitted == d.Seq:
+		case last <= settled:
+			it.isFlying = false
+			o.retire(it)
+			continue
+		case last <= d.Base:
+		case p.size-p.news >= link.MaxRepeat:
+			it.forget()
+			it.sentSeq, it.noticeSeq = 0, 0
+			o.queue(it, &o.waiting, now)
+		case it.sentSeq > d.Base:
+			p.addValue(it)
+		default:
+			p.addNotice(it)
+		}
+		kept = append(kept, it)
+	}
+	clear(o.flying[len(kept):])
+	o.flying = kept
+}
+
+// addOps adds operations. A client's packet is acknowledged only once the entities and the replies
+// that it called for are on their way, so that the client can drop its own copies without a flicker.
+func (p *packet) addOps(now shared.Time, budget int) {
+	s, o := p.session, &p.session.out
+	if len(o.owed) == 0 && len(o.replies) > 0 {
+		for _, reply := range o.replies {
+			s.link.Queue(reply)
+		}
+		o.replies, o.replying = nil, true
+	}
+	s.reader.tellMisses(now, s.link)
+	p.news += s.link.AddOps(&p.down.Header, budget)
+	if o.replying = o.replying && s.link.OpsWaiting(); len(o.owed) == 0 && !o.replying {
+		s.link.Confirm()
+	}
+}
+
+func (p *packet) addNotices(budget int) {
+	o, taken := &p.session.out, 0
+	for ; taken < len(o.notices) && p.news < budget; taken++ {
+		it := o.notices[taken]
+		if it.isNotice = false; it.emitted != p.down.Seq && (it.heap == &o.later || p.session.outdated(it.entry)) {
+			it.noticeSeq = p.down.Seq
+			p.news += itemSize
+			p.addNotice(it)
+		}
+		o.retire(it)
+	}
+	o.notices = o.notices[:copy(o.notices, o.notices[taken:])]
+}
+
+func (p *packet) addNotice(it *item) {
+	p.down.Outdated = append(p.down.Outdated, it.entry.slot)
+	p.size += itemSize
+	p.mention(it)
+}
+
+// addValue adds an entity's current state: as a patch if the client holds enough, and else whole.
+func (p *packet) addValue(it *item) {
+	s, d, e := p.session, &p.down, it.entry
+	if it.emitted == d.Seq {
+		return
+	}
+	size := itemSize
+	if held := it.held(d.Base, s.link.Settled()); held != 0 && e.visible() && e.track.Reaches(held) {
+		body := e.patchFrom(held)
+		d.Patches = append(d.Patches, wire.Patch{Slot: e.slot, Age: p.clock - e.version.Stamp.Clock, Body: body})
+		size += len(body)
+	} else {
+		entry := wire.Entry{Slot: e.slot, Record: e.record()}
+		if e.hidden {
+			entry.Absence, entry.Deleted, entry.Value = wire.OwnerGone, true, nil
+		}
+		d.Entries = append(d.Entries, entry)
+		size += entry.Size()
+	}
+	if s.outdated(e) {
+		d.Outdated = append(d.Outdated, e.slot)
+	}
+
+	p.size += size
+	if repeat := it.sentSeq > d.Base && it.sent == e.track.Rev() && it.heap == nil && !it.isNotice; !repeat {
+		p.news += size
+		it.sent, it.sentSeq = e.track.Rev(), d.Seq
+		if it.midSeq == 0 {
+			it.mid, it.midSeq = it.sent, d.Seq
+		}
+	}
+	p.deadline, it.deadline = min(p.deadline, it.deadline), shared.Never
+	it.unqueue()
+	p.mention(it)
+}
+
+func (p *packet) mention(it *item) {
+	if it.emitted = p.down.Seq; !it.isFlying {
+		it.isFlying = true
+		p.session.out.flying = append(p.session.out.flying, it)
+	}
+}

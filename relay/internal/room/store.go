@@ -1,0 +1,139 @@
+package room
+
+import (
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/patch"
+	"github.com/driftless-go/driftless/internal/ring"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// store holds a room's entities, by key and by slot.
+type store struct {
+	kinds map[string]*kind
+	slots []*entry // nil where free
+	free  []uint32
+	live  int // entities of game kinds that are not deleted
+	bytes int
+
+	tombstones ring.Ring[tombstone] // oldest first
+	purged     shared.Time          // the highest clock of any tombstone that has been dropped
+	synced     shared.Time          // a clock up to which the room has held all that the group had
+}
+
+type kind struct {
+	name    string
+	rules   entity.Rules // as first declared
+	entries map[entity.ID]*entry
+	// asOf is, for each other relay, the time before which it has passed on its players' writes.
+	asOf map[entity.RelayID]shared.Time
+}
+
+// entry is the newest version of one entity.
+type entry struct {
+	kind    *kind
+	id      entity.ID
+	slot    uint32
+	rules   entity.Rules
+	deleted bool
+	hidden  bool  // its owner is not in the room
+	refs    int32 // outboxes and peers that mention it, and so keep its slot from being reused
+	version entity.Version
+	made    shared.Time
+	track   patch.Track
+	patches *patchCache
+	holding *holding
+}
+
+// patchCache lets receivers share the work of making a patch. Nearly all of them need one of two.
+type patchCache struct {
+	next  uint8
+	slots [2]struct {
+		base, rev uint64
+		body      []byte
+	}
+}
+
+func (s *store) size() int { return len(s.slots) - len(s.free) }
+
+func (s *store) find(key wire.Key) *entry {
+	if k := s.kinds[key.Kind]; k != nil {
+		return k.entries[key.ID]
+	}
+	return nil
+}
+
+// declare returns the kind of a name, which gets the given rules if it is new.
+func (s *store) declare(name string, rules entity.Rules) *kind {
+	k := s.kinds[name]
+	if k == nil {
+		k = &kind{name: name, rules: rules, entries: map[entity.ID]*entry{}, asOf: map[entity.RelayID]shared.Time{}}
+		s.kinds[name] = k
+	}
+	return k
+}
+
+// add makes an entry that has no version yet.
+func (s *store) add(k *kind, id entity.ID) *entry {
+	e := &entry{kind: k, id: id, deleted: true, slot: uint32(len(s.slots))}
+	if n := len(s.free); n > 0 {
+		e.slot, s.free = s.free[n-1], s.free[:n-1]
+	} else {
+		s.slots = append(s.slots, nil)
+	}
+	s.slots[e.slot], k.entries[id] = e, e
+	return e
+}
+
+// remove forgets an entry, unless somebody has yet to be told of it.
+func (s *store) remove(e *entry) bool {
+	if e.refs > 0 || e.holding != nil && len(e.holding.local) > 0 {
+		return false
+	}
+	s.account(e, -1)
+	delete(e.kind.entries, e.id)
+	s.slots[e.slot] = nil
+	s.free = append(s.free, e.slot)
+	return true
+}
+
+// account adds an entry to the room's totals, or with sign -1 takes it out.
+func (s *store) account(e *entry, sign int) {
+	if !e.deleted && e.kind.name != wire.PlayerKind {
+		s.live += sign
+		s.bytes += sign * len(e.track.Value())
+	}
+}
+
+func (e *entry) key() wire.Key { return wire.Key{Kind: e.kind.name, ID: e.id} }
+
+func (e *entry) visible() bool { return !e.deleted && !e.hidden }
+
+// record returns the entry's version. Its value is good until the entry next changes.
+func (e *entry) record() wire.Record {
+	return wire.Record{
+		Key: e.key(), Rules: e.rules, Version: e.version, Made: e.made, Deleted: e.deleted, Value: e.track.Value(),
+	}
+}
+
+// patchFrom returns the patch from a revision that the track reaches. It is good until the next call.
+func (e *entry) patchFrom(base uint64) []byte {
+	if e.patches == nil {
+		e.patches = new(patchCache)
+	}
+	c := e.patches
+	for i := range c.slots {
+		if s := &c.slots[i]; s.base == base && s.rev == e.track.Rev() {
+			return s.body
+		}
+	}
+	c.next ^= 1
+	s := &c.slots[c.next]
+	s.base, s.rev, s.body = base, e.track.Rev(), e.track.AppendPatch(s.body[:0], base)
+	return s.body
+}
+
+func isSpawned(id entity.ID) bool {
+	creator, _ := id.Origin()
+	return creator != 0
+}

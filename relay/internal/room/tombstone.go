@@ -1,0 +1,62 @@
+package room
+
+import (
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	// settling is how long the group must have been whole before the room trusts that it has heard everything.
+	settling = 10 * time.Second
+	// While a member is away, tombstones are kept for it, up to this age and this number.
+	maxTombstoneAge = time.Hour
+	maxTombstones   = 250_000
+)
+
+// tombstone records when an entry was deleted. It is void if the entry has another stamp by now.
+type tombstone struct {
+	entry *entry
+	stamp entity.Stamp
+	at    shared.Time
+}
+
+// retention is how long what has gone is remembered: well past any lease and the reconnect grace.
+func (r *Room) retention() time.Duration { return max(time.Minute, 4*r.cfg.Grace, 4*r.cfg.Lease) }
+
+func (r *Room) sweepTombstones(now shared.Time) {
+	if r.view.Whole() && r.inStep() {
+		r.wholeAt = min(r.wholeAt, now)
+	}
+	keep := maxTombstoneAge
+	if now.Sub(r.wholeAt) >= settling {
+		r.store.synced = r.cfg.RoomTime(now).Add(-settling)
+		keep = r.retention()
+	}
+	queue := &r.store.tombstones
+	for n := queue.Len(); n > 0 && (n > maxTombstones || now.Sub(queue.At(0).at) >= keep); n-- {
+		t := queue.Pop()
+		switch e := t.entry; {
+		case e.version.Stamp != t.stamp || r.store.slots[e.slot] != e:
+		case r.store.remove(e):
+			r.store.purged = max(r.store.purged, t.stamp.Clock)
+		default:
+			t.at = now
+			queue.Push(t)
+		}
+	}
+}
+
+// rebury turns a neighbour's update into a deletion if the room must once have held it and has
+// since purged its tombstone, as after a partition that outlasted maxTombstoneAge. Owned entities
+// are left alone: they are also dropped while their owner is away, and come back with the owner.
+func (r *Room) rebury(u *wire.Update) bool {
+	if u.Deleted || u.Version.Owner != 0 || u.Version.Stamp.Clock > min(r.store.purged, r.store.synced) {
+		return false
+	}
+	u.Deleted, u.Value, u.Version.Final = true, nil, isSpawned(u.Key.ID)
+	u.Version.Stamp = entity.Stamp{Clock: u.Version.Stamp.Clock + 1, Relay: r.view.Self}
+	return true
+}

@@ -1,0 +1,112 @@
+package relay
+
+import (
+	"bytes"
+	"fmt"
+	"iter"
+	"sync"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/group"
+	"github.com/driftless-go/driftless/shared"
+)
+
+var errStopping = fmt.Errorf("%w: the relay is stopping", shared.ErrDisconnected)
+
+// rooms is a relay's rooms, by name. Finding one takes no lock.
+type rooms struct {
+	relay  *Relay
+	byName sync.Map // of *host
+	drains sync.WaitGroup
+
+	mu      sync.Mutex // taken to make or free a room, after that room's own lock
+	size    int
+	stopped bool
+}
+
+func (rs *rooms) find(name string) *host {
+	h, _ := rs.byName.Load(name)
+	found, _ := h.(*host)
+	return found
+}
+
+func (rs *rooms) all() iter.Seq[*host] {
+	return func(yield func(*host) bool) {
+		for _, h := range rs.byName.Range {
+			if !yield(h.(*host)) {
+				return
+			}
+		}
+	}
+}
+
+// open returns a room, which it makes if need be. The room may be freed before the caller gets to it.
+func (rs *rooms) open(name string) (*host, error) {
+	if h := rs.find(name); h != nil {
+		return h, nil
+	}
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	h := rs.find(name)
+	switch limit := rs.relay.cfg.Limits.Rooms; {
+	case h != nil:
+		return h, nil
+	case rs.stopped:
+		return nil, errStopping
+	case rs.size >= limit:
+		return nil, fmt.Errorf("%w: the relay hosts at most %d rooms", shared.ErrLimit, limit)
+	}
+	h = newHost(rs.relay, name)
+	rs.byName.Store(name, h)
+	rs.size++
+	return h, nil
+}
+
+func (rs *rooms) remove(h *host) {
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	rs.byName.Delete(h.name)
+	rs.size--
+	h.counters.AddTo(&rs.relay.counters)
+}
+
+// deliver hands a neighbour's Sync to its room. It never waits for the room.
+func (rs *rooms) deliver(from entity.RelayID, link group.Link, frame []byte) error {
+	name, occupied, ok := wire.SyncRoom(frame)
+	if !ok {
+		return fmt.Errorf("%w: a sync names no room", shared.ErrProtocol)
+	}
+	letter := delivery{from, link, bytes.Clone(frame)}
+	for {
+		h := rs.find(name)
+		if h == nil && occupied {
+			var err error
+			if h, err = rs.open(name); err != nil {
+				rs.relay.counters.Add(count.PeerMessagesDropped, 1)
+			}
+		}
+		if h == nil || h.post(letter) {
+			return nil
+		}
+	}
+}
+
+// pokeAll has every room look at the group again.
+func (rs *rooms) pokeAll() {
+	for h := range rs.all() {
+		h.post(delivery{})
+	}
+}
+
+// closeAll says goodbye to every client, and lets no more rooms be made.
+func (rs *rooms) closeAll() {
+	rs.mu.Lock()
+	rs.stopped = true
+	rs.mu.Unlock()
+	for h := range rs.all() {
+		h.close()
+	}
+	rs.drains.Wait()
+}

@@ -1,0 +1,62 @@
+package relay
+
+import (
+	"github.com/driftless-go/driftless/internal/transport"
+	"github.com/driftless-go/driftless/relay/internal/count"
+)
+
+// Stats is what a relay holds now, and what it has counted since it started.
+type Stats struct {
+	Rooms    int
+	Players  int // connected to this relay
+	Entities int // with tombstones and the players' own records
+	PeersUp  int // other members of the group that can be reached
+
+	WritesAccepted, WritesRefused int64
+	UpdatesSent, PacketsSent      int64
+	// BytesSent and BytesReceived are those of clients, without the transport's headers.
+	BytesSent, BytesReceived int64
+	Fetches, Polls           int64
+	// DeadlinesMet and DeadlinesMissed count the acknowledged packets that had timed writes.
+	DeadlinesMet, DeadlinesMissed int64
+
+	// BadMessages counts malformed frames, values and handshakes, from clients and from peers.
+	BadMessages  int64
+	JoinsRefused int64
+	// ClientsDropped counts connections closed because the client was silent or did not keep up.
+	ClientsDropped int64
+	// PeerMessagesDropped counts what a full queue between relays has dropped. It is sent again.
+	PeerMessagesDropped int64
+	// DatagramsDropped and SendOverflows count full send queues, in the whole process.
+	DatagramsDropped, SendOverflows int64
+}
+
+// Stats returns the relay's figures. It does not wait for any room.
+func (r *Relay) Stats() Stats {
+	var s Stats
+	var c count.Counters
+	r.rooms.mu.Lock()
+	r.counters.AddTo(&c)
+	for h := range r.rooms.all() {
+		h.counters.AddTo(&c)
+		s.Rooms++
+		s.Players += int(h.players.Load())
+		s.Entities += int(h.entities.Load())
+	}
+	r.rooms.mu.Unlock()
+	view := r.mesh.View()
+	for _, id := range view.Others() {
+		if view.Up(id) {
+			s.PeersUp++
+		}
+	}
+	s.WritesAccepted, s.WritesRefused = c.Get(count.WritesAccepted), c.Get(count.WritesRefused)
+	s.UpdatesSent, s.PacketsSent = c.Get(count.UpdatesSent), c.Get(count.PacketsSent)
+	s.BytesSent, s.BytesReceived = c.Get(count.BytesSent), c.Get(count.BytesReceived)
+	s.Fetches, s.Polls = c.Get(count.Fetches), c.Get(count.Polls)
+	s.DeadlinesMet, s.DeadlinesMissed = c.Get(count.DeadlinesMet), c.Get(count.DeadlinesMissed)
+	s.BadMessages, s.JoinsRefused = c.Get(count.BadMessages), c.Get(count.JoinsRefused)
+	s.ClientsDropped, s.PeerMessagesDropped = c.Get(count.ClientsDropped), c.Get(count.PeerMessagesDropped)
+	s.DatagramsDropped, s.SendOverflows = int64(transport.Dropped()), int64(transport.Overflows())
+	return s
+}
