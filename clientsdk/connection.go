@@ -1,0 +1,149 @@
+package clientsdk
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/internal/transport"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// welcomePatience is how long a relay may take to answer a hello. It may be loading the room from its group.
+const welcomePatience = 6 * time.Second
+
+var (
+	errNoWelcome = fmt.Errorf("%w: the relay did not answer the hello within %v", shared.ErrDisconnected, welcomePatience)
+	errLeft      = errors.New("the client left this connection")
+)
+
+// attempt is one connection to a relay, from the hello on.
+type attempt struct {
+	conn     transport.Conn
+	helloAt  shared.Time
+	welcomed bool
+}
+
+// stayConnected serves one connection after another until the room is closed.
+func (r *Room) stayConnected(conn transport.Conn) {
+	for failures := 0; conn != nil; conn = r.reconnect(failures) {
+		began := r.clock.Now()
+		r.serve(conn)
+		r.discard(conn)
+		if failures++; r.clock.Now().Sub(began) > time.Second {
+			failures = 0
+		}
+	}
+}
+
+// discard closes a connection, and has Close wait until it is gone.
+func (r *Room) discard(conn transport.Conn) {
+	conn.Close()
+	r.workers.Go(func() { <-conn.Done() })
+}
+
+func (r *Room) serve(conn transport.Conn) {
+	a := &attempt{conn: conn, helloAt: r.clock.Now()}
+	r.mu.Lock()
+	if r.closed {
+		r.mu.Unlock()
+		return
+	}
+	r.current = a
+	conn.Send(wire.Encode(r.replica.Hello()))
+	r.mu.Unlock()
+
+	end := func(err error, evenIfWelcomed bool) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if evenIfWelcomed || !a.welcomed {
+			r.lose(r.clock.Now(), a, err)
+			r.tick(r.clock.Now())
+		}
+	}
+	timeout := time.AfterFunc(welcomePatience, func() { end(errNoWelcome, false) })
+	defer timeout.Stop()
+	end(conn.Receive(func(frame []byte) error { return r.receive(a, frame) }), true)
+}
+
+func (r *Room) receive(a *attempt, frame []byte) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.current != a {
+		return errLeft
+	}
+	now := r.clock.Now()
+	var err error
+	if a.welcomed {
+		err = r.replica.Receive(now, frame)
+	} else {
+		err = r.handshake(now, a, frame)
+	}
+	if err != nil {
+		return err
+	}
+	if status := r.replica.Status(); status.Connected {
+		r.lastErr = nil
+		if !r.joined {
+			r.joined = true
+			close(r.loaded)
+		}
+		r.seekPreferred(status.Relay)
+	}
+	r.tick(now)
+	return nil
+}
+
+func (r *Room) handshake(now shared.Time, a *attempt, frame []byte) error {
+	if wire.IsPacket(frame) {
+		return nil // a datagram that overtook the welcome
+	}
+	m, err := wire.Parse(frame)
+	if err != nil {
+		return fmt.Errorf("the server does not speak as a Driftless relay does: %w", err)
+	}
+	switch m := m.(type) {
+	case *wire.Welcome:
+		if _, err := (wire.Versions{Min: m.Version, Max: m.Version}).Settle("the relay", "this client"); err != nil {
+			return err
+		}
+		a.welcomed = true
+		r.route.arrived(m.Relay)
+		r.replica.Attach(now, a.helloAt, a.conn, m)
+		return nil
+	case *wire.Goodbye:
+		return &replica.Dismissal{Goodbye: *m}
+	}
+	return wire.Unexpected(m)
+}
+
+// lose ends an attempt that has failed, unless it has already ended. The caller holds the lock.
+func (r *Room) lose(now shared.Time, a *attempt, err error) {
+	if r.current != a {
+		return
+	}
+	if errors.Is(err, shared.ErrProtocol) {
+		r.bad.Add(1)
+	}
+	if dismissal, ok := errors.AsType[*replica.Dismissal](err); !r.joined || ok && !dismissal.Again {
+		r.shut(err)
+		return
+	}
+	r.route.lost(r.replica.Status().RTT, a.welcomed)
+	r.current, r.lastErr = nil, err
+	r.reconnects++
+	a.conn.Close()
+	r.replica.Detach(now)
+}
+
+// leave ends an attempt on purpose. With again set the player stays in the room. The caller holds the lock.
+func (r *Room) leave(now shared.Time, a *attempt, again bool) {
+	if r.current = nil; a.welcomed {
+		r.replica.Leave(now, again)
+		return
+	}
+	a.conn.Send(wire.Encode(&wire.Goodbye{Again: again}))
+	a.conn.Close()
+}

@@ -1,0 +1,210 @@
+package replica
+
+import (
+	"bytes"
+	"slices"
+	"sync"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Value is one encoded state of an entity. It never changes, so it can be used with no lock.
+type Value struct {
+	Bytes []byte
+	once  sync.Once
+	cache any // a *decoded[T], for the first T that asked
+}
+
+type decoded[T any] struct {
+	value T
+	err   error
+}
+
+// Decode returns v as a T, decoding it at most once for the usual single T.
+// fresh reports that this call did the work.
+func Decode[T any](v *Value, kind entity.Kind[T]) (value *T, fresh bool, err error) {
+	decode := func() *decoded[T] {
+		d := new(decoded[T])
+		d.value, d.err = kind.Decode(v.Bytes)
+		fresh = true
+		return d
+	}
+	v.once.Do(func() { v.cache = decode() })
+	d, ok := v.cache.(*decoded[T])
+	if !ok {
+		d = decode()
+	}
+	return &d.value, fresh, d.err
+}
+
+func sameValue(a, b *Value) bool {
+	return a == b || a != nil && b != nil && bytes.Equal(a.Bytes, b.Bytes)
+}
+
+// Kind holds a replica's entities of one kind.
+type Kind struct {
+	name    string
+	entries map[entity.ID]*Entry
+	shown   []*Entry // in order of appearance, nil where one has gone
+	gaps    int
+	newest  *Entry // the end of a list in order of last change
+	cursors cursors
+
+	leaseUntil shared.Time // until when lazy writes to it can be held back, if it is shared
+	fresh      shared.Time // in room time: the replica has, or has notice of, every write made before
+}
+
+// Entry is one entity. A game is shown its own pending write if there is one, else a version
+// from an earlier connection that is ahead of the relay's, else the relay's.
+type Entry struct {
+	id   entity.ID
+	kind *Kind
+
+	base     state
+	session  uint32 // the connection that base came from
+	slot     uint32
+	outdated bool
+	ahead    *state
+	own      *write
+	draft    uint8
+
+	value  *Value // what is shown, or was last
+	exists bool
+	owner  entity.PlayerID
+	index  int // in kind.shown
+
+	older, newer *Entry
+	changed      uint64
+	rolledBack   uint64 // the change that was last a rollback
+	reason       error
+}
+
+// state is a version that came from a relay.
+type state struct {
+	version entity.Version
+	rules   entity.Rules
+	value   *Value // nil if deleted or absent
+	absence wire.Absence
+	made    shared.Time
+	mine    bool // this client wrote it, and so must see that the group does not lose it
+}
+
+// Kind returns the kind of the given name.
+func (r *Replica) Kind(name string) *Kind {
+	k := r.kinds[name]
+	if k == nil {
+		k = &Kind{name: name, entries: map[entity.ID]*Entry{}}
+		r.kinds[name] = k
+	}
+	return k
+}
+
+func (k *Kind) entry(id entity.ID) *Entry {
+	e := k.entries[id]
+	if e == nil {
+		e = &Entry{id: id, kind: k}
+		k.entries[id] = e
+	}
+	return e
+}
+
+func (r *Replica) find(key wire.Key) *Entry {
+	if k := r.kinds[key.Kind]; k != nil {
+		return k.entries[key.ID]
+	}
+	return nil
+}
+
+func (e *Entry) key() wire.Key { return wire.Key{Kind: e.kind.name, ID: e.id} }
+
+// known returns the newest version that any relay has sent.
+func (e *Entry) known() *state {
+	if e.ahead != nil {
+		return e.ahead
+	}
+	return &e.base
+}
+
+// Get returns what is shown of an entity, or nil.
+func (k *Kind) Get(id entity.ID) *Value {
+	if e := k.entries[id]; e != nil && e.exists {
+		return e.value
+	}
+	return nil
+}
+
+// Info is what is known of an entity besides its value.
+type Info struct {
+	Owner   entity.PlayerID
+	Stamp   entity.Stamp
+	Pending bool
+}
+
+// Info describes an entity that is shown.
+func (k *Kind) Info(id entity.ID) (Info, bool) {
+	e := k.entries[id]
+	if e == nil || !e.exists {
+		return Info{}, false
+	}
+	return Info{e.owner, e.known().version.Stamp, e.own != nil}, true
+}
+
+// Item is an entity that is shown.
+type Item struct {
+	ID    entity.ID
+	Value *Value
+}
+
+// Len returns how many entities are shown.
+func (k *Kind) Len() int { return len(k.shown) - k.gaps }
+
+// AppendAll appends the entities that are shown, in order of appearance.
+func (k *Kind) AppendAll(items []Item) []Item {
+	items = slices.Grow(items, k.Len())
+	for _, e := range k.shown {
+		if e != nil {
+			items = append(items, Item{e.id, e.value})
+		}
+	}
+	return items
+}
+
+// refresh brings what is shown of e up to date, and reports whether that changed it.
+func (r *Replica) refresh(now shared.Time, e *Entry) bool {
+	known := e.known()
+	value, owner := known.value, known.version.Owner
+	if w := e.own; w != nil && w.shown {
+		if value = w.value; !w.rules.Has(entity.RuleShared) {
+			owner = r.me
+		}
+	}
+	if value == nil && !e.exists || e.exists && owner == e.owner && sameValue(value, e.value) {
+		return false
+	}
+	switch k := e.kind; {
+	case value == nil:
+		k.hide(e)
+		r.removed.add(now, e)
+	case !e.exists:
+		e.index, e.exists = len(k.shown), true
+		k.shown = append(k.shown, e)
+		fallthrough
+	default:
+		e.value, e.owner = value, owner
+	}
+	r.touch(e)
+	return true
+}
+
+func (k *Kind) hide(e *Entry) {
+	k.shown[e.index], e.exists = nil, false
+	if k.gaps++; k.gaps <= len(k.shown)/2 {
+		return
+	}
+	k.shown, k.gaps = slices.DeleteFunc(k.shown, func(e *Entry) bool { return e == nil }), 0
+	for i, e := range k.shown {
+		e.index = i
+	}
+}

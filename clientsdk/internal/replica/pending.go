@@ -1,0 +1,171 @@
+package replica
+
+import (
+	"slices"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/ring"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// stage is how far the newest value of a write has come.
+type stage uint8
+
+const (
+	held  stage = iota + 1 // lazy, and kept back under a lease
+	ready                  // to go in the next packet
+	sent
+	done
+)
+
+// write is a client's newest state of one entity, until the relay has acknowledged it.
+type write struct {
+	entry   *Entry
+	rules   entity.Rules
+	value   *Value // nil for a deletion
+	made    shared.Time
+	urgency wire.Urgency
+	stage   stage
+	due     shared.Time // if held
+
+	shown bool // false once the game has been shown that it will probably be refused
+	// contested says that somebody else's version has come since, and only the relay can say which is later.
+	contested bool
+
+	sentSeq   uint64 // the packet that first carried the last value sent, or zero once that is acknowledged
+	sentAt    shared.Time
+	sentValue *Value
+	noticeSeq uint64 // the packet that first gave notice of the held value
+	emitted   uint64
+	tickets   []*ticket
+
+	inHeld, inReady, inFlying bool
+}
+
+// pending holds the writes. Its lists may name a write that has moved on, which is then skipped.
+type pending struct {
+	held      []*write
+	heldDue   shared.Time // no later than the first due
+	unnoticed ring.Ring[*write]
+	ready     ring.Ring[*write]
+	flying    []*write
+	bytes     int
+}
+
+func (w *write) size() int {
+	if w.value == nil {
+		return writeOverhead
+	}
+	return writeOverhead + len(w.value.Bytes)
+}
+
+// put makes value the entity's pending write. The caller then holds it or releases it.
+func (p *pending) put(e *Entry, rules entity.Rules, value *Value, made shared.Time) *write {
+	w := e.own
+	if w == nil {
+		w = &write{entry: e}
+		e.own = w
+	} else {
+		p.bytes -= w.size()
+	}
+	if w.stage == sent {
+		w.stage, w.urgency = 0, wire.Urgency{}
+	}
+	w.rules, w.value, w.made, w.shown, w.contested = rules, value, made, true, false
+	p.bytes += w.size()
+	return w
+}
+
+// hold keeps a write back until due, unless an earlier value of it is to go sooner.
+func (p *pending) hold(w *write, due shared.Time) {
+	if w.stage != 0 {
+		return
+	}
+	w.stage, w.due, p.heldDue = held, due, min(p.heldDue, due)
+	p.unnoticed.Push(w)
+	if !w.inHeld {
+		w.inHeld = true
+		p.held = append(p.held, w)
+	}
+}
+
+func (p *pending) release(w *write) {
+	if w.stage = ready; !w.inReady {
+		w.inReady = true
+		p.ready.Push(w)
+	}
+}
+
+// releaseBy releases the held writes that are due by soon, if any is due by now, and reports whether any was.
+func (p *pending) releaseBy(now, soon shared.Time) bool {
+	due := slices.ContainsFunc(p.held, func(w *write) bool { return w.stage == held && w.due <= now })
+	p.heldDue = shared.Never
+	p.held = slices.DeleteFunc(p.held, func(w *write) bool {
+		if w.stage == held && due && w.due <= soon {
+			p.release(w)
+		}
+		if w.inHeld = w.stage == held; w.inHeld {
+			p.heldDue = min(p.heldDue, w.due)
+		}
+		return !w.inHeld
+	})
+	return due
+}
+
+func (p *pending) releaseAll() { p.releaseBy(shared.Never, shared.Never) }
+
+func (p *pending) fly(w *write) {
+	if !w.inFlying {
+		w.inFlying = true
+		p.flying = append(p.flying, w)
+	}
+}
+
+// PendingBytes returns about how many bytes of writes have yet to be acknowledged.
+func (r *Replica) PendingBytes() int { return r.pending.bytes }
+
+// resendWrites starts every pending write again, on a new connection. None is under a lease any more.
+func (r *Replica) resendWrites() {
+	p := &r.pending
+	p.releaseAll()
+	for _, w := range p.flying {
+		w.inFlying, w.sentSeq, w.noticeSeq, w.emitted = false, 0, 0, 0
+		for _, t := range w.tickets {
+			t.seq = 0
+		}
+		if w.stage == sent {
+			p.release(w)
+		}
+	}
+	p.flying = nil
+}
+
+// acknowledge completes the writes that were in packets up to ack.
+func (r *Replica) acknowledge(now shared.Time, ack uint64) {
+	p := &r.pending
+	p.flying = slices.DeleteFunc(p.flying, func(w *write) bool {
+		w.tickets = slices.DeleteFunc(w.tickets, func(t *ticket) bool { return t.seq != 0 && t.seq <= ack })
+		if w.sentSeq != 0 && w.sentSeq <= ack {
+			w.sentSeq = 0
+			r.complete(now, w)
+		}
+		w.inFlying = w.sentSeq != 0 || w.noticeSeq > ack
+		return !w.inFlying
+	})
+}
+
+// complete acts on the acknowledgement of the last value sent. The entity's state has come with it.
+func (r *Replica) complete(now shared.Time, w *write) {
+	e := w.entry
+	e.kind.leaseUntil = max(e.kind.leaseUntil, w.sentAt.Add(r.conn.lease))
+	if w.stage != sent {
+		return
+	}
+	if e.session == r.session && sameValue(e.base.value, w.value) && e.base.absence == wire.Present {
+		e.base.mine, e.base.made = true, min(w.made, e.base.version.Stamp.Clock)
+	}
+	w.stage, e.own, e.ahead = done, nil, nil
+	r.pending.bytes -= w.size()
+	r.refresh(now, e)
+}

@@ -1,0 +1,235 @@
+package replica
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/patch"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Dismissal is a relay's goodbye.
+type Dismissal struct{ wire.Goodbye }
+
+func (d *Dismissal) Error() string { return d.Unwrap().Error() }
+
+// Unwrap returns the relay's reason.
+func (d *Dismissal) Unwrap() error {
+	if d.Err == nil {
+		return shared.ErrDisconnected
+	}
+	return d.Err
+}
+
+// Receive takes one frame from the relay. After an error the caller detaches.
+func (r *Replica) Receive(now shared.Time, frame []byte) error {
+	r.stats.BytesReceived += int64(len(frame))
+	if wire.IsPacket(frame) {
+		return r.receivePacket(now, frame)
+	}
+	m, err := wire.Parse(frame)
+	if err != nil {
+		return err
+	}
+	switch m := m.(type) {
+	case *wire.Goodbye:
+		return &Dismissal{*m}
+	case *wire.Fragment:
+		if whole := r.conn.link.Assemble(m); whole != nil {
+			return r.receivePacket(now, whole)
+		}
+		return nil
+	}
+	return wire.Unexpected(m)
+}
+
+func (r *Replica) receivePacket(now shared.Time, frame []byte) error {
+	c := r.conn
+	d := &c.down
+	if err := d.Parse(frame); err != nil {
+		return err
+	}
+	delivery, apply, err := c.link.Receive(now, &d.Header)
+	if err != nil {
+		return err
+	}
+	r.stats.PacketsReceived++
+	if apply {
+		r.takeTime(now, d, &delivery)
+		if err := r.apply(now, d, delivery.After); err != nil {
+			return err
+		}
+	}
+	if c.probes > 0 && (len(delivery.Landed) > 0 || !c.complete || !apply && d.Ack > c.link.Acked()) {
+		c.probes = 0
+	}
+	if now.Sub(c.link.SentAt()) >= echoAfter {
+		r.send(now, false)
+	}
+	return nil
+}
+
+func (r *Replica) takeTime(now shared.Time, d *wire.Down, delivery *link.Delivery[struct{}]) {
+	theirs := r.conn.epoch + d.Time
+	r.clock.writes.Observe(theirs + d.Lead)
+	if delivery.Measured {
+		r.clock.sample(now, theirs, delivery.RTT)
+	}
+	r.clock.hear(now, theirs)
+	if n := len(delivery.Landed); n > 0 {
+		r.readUntil = delivery.Landed[n-1].Sent.Add(link.ReadLease)
+	}
+}
+
+// apply applies a packet as one step. after is the packet applied before.
+func (r *Replica) apply(now shared.Time, d *wire.Down, after uint64) error {
+	c := r.conn
+	c.link.Confirm()
+	for i := range d.Entries {
+		r.applyEntry(now, &d.Entries[i])
+	}
+	for i := range d.Patches {
+		if err := r.applyPatch(now, &d.Patches[i], c.epoch+d.Time+d.Lead); err != nil {
+			return err
+		}
+	}
+	for _, slot := range d.Outdated {
+		if e := c.slots[slot]; e != nil {
+			e.outdated = true
+		}
+	}
+	if d.Partial || d.Report {
+		c.complete = !d.Partial
+	}
+	if d.Report {
+		if len(c.arrivals) == wire.MaxArrivals {
+			c.arrivals = slices.Delete(c.arrivals, 0, 1)
+		}
+		c.arrivals = append(c.arrivals, arrival{seq: d.Seq, at: now})
+	}
+
+	// Refusals need the writes that the acknowledgement is about to complete, and answers need them gone.
+	var ops []wire.Message
+	for _, op := range d.Ops {
+		if op.First <= after {
+			continue
+		}
+		m, err := wire.Parse(op.Body)
+		if err != nil {
+			return err
+		}
+		if refusal, ok := m.(*wire.Refusal); ok {
+			r.refused(now, refusal)
+		} else {
+			ops = append(ops, m)
+		}
+	}
+	r.acknowledge(now, c.link.Acked())
+	r.calls.acknowledge(c.link.Acked())
+	for _, m := range ops {
+		if err := r.operation(now, m); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *Replica) operation(now shared.Time, m wire.Message) error {
+	switch m := m.(type) {
+	case *wire.Group:
+		r.group, r.news = m.Members, true
+	case *wire.Loaded:
+		r.finishLoading(now)
+	case *wire.Poll:
+		r.report(now, r.find(m.Key))
+	case *wire.Answer:
+		r.answered(m)
+	case *wire.Verdict:
+		r.judged(m)
+	case *wire.Missed:
+		r.stats.MissedDeadlines += int64(m.Count)
+		r.stats.LastMiss, r.news = m.Worst.Sub(0), true
+	default:
+		return wire.Unexpected(m)
+	}
+	return nil
+}
+
+// report has a report sent at once, with the held value of e if e is not nil.
+func (r *Replica) report(now shared.Time, e *Entry) {
+	if e != nil && e.own != nil && e.own.stage == held {
+		r.pending.release(e.own)
+	}
+	r.conn.report, r.conn.sendAt = true, now
+}
+
+func (r *Replica) applyEntry(now shared.Time, in *wire.Entry) {
+	e := r.Kind(in.Key.Kind).entry(in.Key.ID)
+	e.slot, r.conn.slots[in.Slot] = in.Slot, e
+	next := state{version: in.Version, rules: in.Rules, absence: in.Absence, made: in.Made}
+	if !in.Deleted {
+		next.value = &Value{Bytes: bytes.Clone(in.Value)}
+	}
+	previous := *e.known()
+	r.advance(now, e, next)
+	if next.value == nil && !e.exists {
+		r.removed.add(now, e)
+	}
+	// Relays that have not heard of each other's writes can stamp an earlier write later.
+	// If that has cost this client its own, it says it again.
+	if previous.mine && e.ahead == nil && previous.made > next.made && in.Rules.Has(entity.RuleShared) &&
+		!next.version.Final && next.absence == wire.Present && !sameValue(previous.value, next.value) {
+		r.rewrite(now, e, &previous)
+	}
+}
+
+func (r *Replica) applyPatch(now shared.Time, p *wire.Patch, clock shared.Time) error {
+	e := r.conn.slots[p.Slot]
+	if e == nil || e.base.value == nil {
+		return fmt.Errorf("%w: a patch to slot %d, which has no value", shared.ErrProtocol, p.Slot)
+	}
+	next := e.base
+	if next.version.Stamp.Clock = clock - p.Age; next.version == e.base.version {
+		e.outdated = false
+		return nil
+	}
+	next.made, next.mine = next.version.Stamp.Clock.Add(-time.Duration(p.Lag)*time.Millisecond), false
+	next.value = &Value{Bytes: bytes.Clone(e.base.value.Bytes)}
+	if err := patch.Apply(next.value.Bytes, p.Body); err != nil {
+		return err
+	}
+	r.advance(now, e, next)
+	return nil
+}
+
+// advance makes next the relay's version of e. Within a connection versions only rise.
+// Across two the merge rule decides, and the newer stays in view for the relay to catch up.
+func (r *Replica) advance(now shared.Time, e *Entry, next state) {
+	r.stats.Updates++
+	previous := *e.known()
+	if previous.mine && sameValue(previous.value, next.value) {
+		next.mine, next.made = true, previous.made
+	}
+	behind := previous.version.Supersedes(next.version) && previous.absence == wire.Present && next.absence == wire.Present
+	switch {
+	case !behind:
+		e.ahead = nil
+	case e.session != r.session && e.ahead == nil:
+		r.keepAhead(e, previous)
+	}
+	e.base, e.session, e.outdated = next, r.session, false
+
+	if w := e.own; w != nil {
+		echo := w.sentSeq != 0 && w.sentSeq <= r.conn.down.Ack && sameValue(next.value, w.sentValue)
+		w.contested = w.contested || !echo && next.version != previous.version && w.rules.Has(entity.RuleShared)
+		if next.version.Final || next.value != nil && next.version.Owner != r.me && !w.rules.Has(entity.RuleShared) && !behind {
+			w.shown = false
+		}
+	}
+	r.refresh(now, e)
+}

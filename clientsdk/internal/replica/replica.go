@@ -1,0 +1,285 @@
+// Package replica is a client's cached copy of a room, with its writes on their way to a relay.
+//
+// A Replica has no sockets, goroutines or clock, and is not safe for concurrent use. Methods take
+// a reading of the client's monotonic clock, called now. After any of them the caller calls Tick
+// by the time that Due gives. No wall clock is ever read.
+package replica
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	// A client that has not heard from its relay for suspicion asks for a sign of life every
+	// probeInterval, and gives the link up after maxProbes. Counting probes and not time keeps
+	// a client whose own process was held up from blaming the relay.
+	suspicion     = link.Heartbeat + 250*time.Millisecond
+	probeInterval = 100 * time.Millisecond
+	maxProbes     = 10
+	// echoAfter has a client answer the relay's heartbeat. It then needs no timer of its own
+	// to stay in the room, and a hidden browser tab has few.
+	echoAfter     = link.Heartbeat - 100*time.Millisecond
+	sweepInterval = time.Second
+)
+
+var errSilent = fmt.Errorf("%w: the relay stopped answering", shared.ErrDisconnected)
+
+// Config is what a replica needs of its client.
+type Config struct {
+	Room         string
+	Secret       wire.Secret
+	Name         string
+	Meta         []byte
+	LazyInterval time.Duration
+}
+
+// Stats counts what a replica has done.
+type Stats struct {
+	PacketsSent, PacketsReceived, BytesSent, BytesReceived int64
+	Updates, Fetches, Rollbacks, MissedDeadlines           int64
+	RemovalsDropped                                        int64
+	LastMiss                                               time.Duration
+}
+
+// Replica is one client's copy of a room.
+type Replica struct {
+	cfg   Config
+	me    entity.PlayerID
+	clock clock
+	kinds map[string]*Kind
+	group []wire.Member
+	loose map[string]time.Duration
+	stats Stats
+
+	session   uint32
+	conn      *connection // nil between connections
+	loaded    bool        // has been, on some connection
+	readUntil shared.Time // when the lease for reading ends
+
+	spawned uint64
+	pending pending
+	calls   calls
+
+	changes    uint64 // counts changes to what is shown
+	news       bool   // something has changed since TakeNews
+	removed    removals
+	ahead      []*Entry
+	rollbackAt shared.Time
+	sweepAt    shared.Time
+}
+
+// connection is what lasts as long as one connection to a relay.
+type connection struct {
+	conn   link.Conn
+	link   *link.Link[struct{}]
+	relay  entity.RelayID
+	epoch  shared.Time
+	lease  time.Duration
+	slots  map[uint32]*Entry
+	drafts drafts
+
+	loaded   bool
+	complete bool // the replica is a cut of the relay's room: nothing is missing without a notice
+	arrivals []arrival
+	probes   int
+	probedAt shared.Time
+
+	sendAt   shared.Time // when there is news to send
+	newsAt   shared.Time
+	timedAt  shared.Time // when a timed write last went
+	reportAt uint64      // the last packet with news
+	report   bool        // the next packet is to be a report even if it has nothing in it
+	urgent   bool
+
+	up    wire.Up
+	down  wire.Down
+	frame []byte
+}
+
+// New returns an empty replica.
+func New(cfg Config) *Replica {
+	return &Replica{
+		cfg: cfg, me: cfg.Secret.Player(), kinds: map[string]*Kind{}, loose: map[string]time.Duration{},
+		pending: pending{heldDue: shared.Never}, calls: calls{open: map[uint64]*Call{}}, rollbackAt: shared.Never,
+	}
+}
+
+// Hello returns the first message for a new connection.
+func (r *Replica) Hello() *wire.Hello {
+	r.session++
+	return &wire.Hello{
+		Versions: wire.OurVersions(), Room: r.cfg.Room, Secret: r.cfg.Secret, Session: r.session,
+		Resumed: r.loaded, Name: r.cfg.Name, Meta: r.cfg.Meta, Ops: r.settings(),
+	}
+}
+
+// Attach starts on a connection whose Hello, sent at the given time, has been welcomed.
+func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welcome) {
+	r.conn = &connection{
+		conn: conn, link: link.New[struct{}](now, conn), relay: w.Relay, epoch: w.Time, lease: w.Lease.Sub(0),
+		slots: map[uint32]*Entry{}, sendAt: now, report: true,
+	}
+	rtt := max(0, (now - w.Hold).Sub(helloAt))
+	r.conn.link.Sample(rtt)
+	r.clock.restart(now, w.Time, rtt)
+	r.readUntil, r.news = helloAt.Add(link.ReadLease), true
+	for _, op := range r.settings() { // they may have changed since the hello
+		r.conn.link.Queue(op)
+	}
+	r.resendWrites()
+	r.resendCalls(now)
+}
+
+// Detach ends the connection, if there is one. The replica keeps what it has, and takes writes.
+func (r *Replica) Detach(now shared.Time) {
+	if r.conn == nil {
+		return
+	}
+	r.conn.conn.Close()
+	r.conn, r.news, r.rollbackAt = nil, true, shared.Never
+	for _, k := range r.kinds {
+		k.leaseUntil, k.fresh = 0, 0
+	}
+	r.expireCalls(now)
+}
+
+// Leave says goodbye and detaches. With again set the player stays, and means to connect elsewhere.
+func (r *Replica) Leave(now shared.Time, again bool) {
+	c := r.conn
+	if c == nil {
+		return
+	}
+	// The goodbye frees the relay from asking after lazy writes, so they go ahead of it.
+	r.pending.releaseAll()
+	c.link.Rewind()
+	r.send(now, true)
+	c.conn.Send(wire.Encode(&wire.Goodbye{Again: again}))
+	r.Detach(now)
+}
+
+// Due returns when Tick is next needed.
+func (r *Replica) Due() shared.Time {
+	due := min(r.sweepAt, r.rollbackAt, r.calls.expireAt)
+	if r.conn != nil {
+		due = min(due, r.sendDue(), r.pending.heldDue, r.probeDue())
+	}
+	return due
+}
+
+// Tick does what is due. An error means that the connection is lost, and the caller then detaches.
+func (r *Replica) Tick(now shared.Time) error {
+	if now >= r.sweepAt {
+		r.sweepAt = now.Add(sweepInterval)
+		r.sweepRemoved(now)
+	}
+	if now >= r.rollbackAt {
+		r.rollBackAhead(now)
+	}
+	if now >= r.calls.expireAt {
+		r.expireCalls(now)
+	}
+	c := r.conn
+	if c == nil {
+		return nil
+	}
+	if now >= r.pending.heldDue {
+		r.releaseDue(now)
+	}
+	if now >= r.probeDue() {
+		if c.probes >= r.probeLimit() {
+			return errSilent
+		}
+		c.probes, c.probedAt, c.urgent = c.probes+1, now, true
+		r.send(now, false)
+	}
+	for r.sendDue() <= now {
+		r.send(now, false)
+	}
+	return nil
+}
+
+// probeDue returns when to ask for a sign of life: when the relay is silent, or does not seem to hear us.
+func (r *Replica) probeDue() shared.Time {
+	c := r.conn
+	due := c.link.HeardAt().Add(suspicion)
+	if c.complete {
+		due = min(due, r.readUntil.Add(2*suspicion+c.link.RTT()-link.ReadLease))
+	}
+	return max(due, c.probedAt.Add(probeInterval))
+}
+
+func (r *Replica) probeLimit() int {
+	limit := maxProbes + int(r.conn.link.RTT()/probeInterval)
+	if !r.conn.loaded && !r.conn.conn.Datagrams() {
+		limit *= 3 // on a slow stream, one large entity is a long silence
+	}
+	return limit
+}
+
+// Status describes the connection.
+type Status struct {
+	Connected     bool // and loaded
+	Relay         entity.RelayID
+	RTT, MinDelta time.Duration
+}
+
+// Status describes the connection.
+func (r *Replica) Status() Status {
+	c := r.conn
+	if c == nil {
+		return Status{}
+	}
+	return Status{c.loaded, c.relay, c.link.RTT(), r.minDelta()}
+}
+
+// minDelta is the least Δ within which a write gets to a reader whose link is like this one.
+func (r *Replica) minDelta() time.Duration { return 2*r.conn.link.Transit() + 10*time.Millisecond }
+
+// Player returns the client's identity.
+func (r *Replica) Player() entity.PlayerID { return r.me }
+
+// Group returns the relays that host the room. The caller must not change the result.
+func (r *Replica) Group() []wire.Member { return r.group }
+
+// Stats returns the counters.
+func (r *Replica) Stats() Stats { return r.stats }
+
+// Now returns the room time. It never goes back.
+func (r *Replica) Now(now shared.Time) shared.Time { return r.clock.steady(now) }
+
+// TakeNews reports whether anything that a game can see has changed since the last call.
+func (r *Replica) TakeNews() bool {
+	news := r.news
+	r.news = false
+	return news
+}
+
+// Loosen sets the reader's own Δ for a kind, or for the room if kind is empty. Zero removes it.
+func (r *Replica) Loosen(now shared.Time, kind string, delta time.Duration) {
+	if r.loose[kind] != delta {
+		r.loose[kind] = delta
+		r.tell(now, &wire.Loosen{Kind: kind, Delta: shared.Time(0).Add(delta)})
+	}
+}
+
+// settings returns the operations that every connection starts with.
+func (r *Replica) settings() (ops [][]byte) {
+	for kind, delta := range r.loose {
+		ops = append(ops, wire.Encode(&wire.Loosen{Kind: kind, Delta: shared.Time(0).Add(delta)}))
+	}
+	return ops
+}
+
+// tell sends an operation at once, if there is a connection.
+func (r *Replica) tell(now shared.Time, m wire.Message) {
+	if c := r.conn; c != nil {
+		c.link.Queue(wire.Encode(m))
+		c.sendAt = min(c.sendAt, now)
+	}
+}

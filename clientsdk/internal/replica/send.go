@@ -1,0 +1,224 @@
+package replica
+
+import (
+	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/patch"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// itemSize is what a write is counted as besides its value. It keeps a packet's lists within wire.MaxItems.
+const itemSize = 24
+
+// arrival is when a packet from the relay was applied, which the relay needs for receipts.
+type arrival struct {
+	seq   uint64
+	at    shared.Time
+	first uint64 // the packet that first told the relay
+}
+
+// drafts mirrors the values that the relay remembers for this client to patch. The oldest is reused.
+type drafts struct {
+	list    []draft
+	next    int
+	patches []byte // scratch for the packet being built
+}
+
+type draft struct {
+	entry *Entry
+	track patch.Track
+}
+
+// batch is a packet being built.
+type batch struct {
+	*Replica
+	now        shared.Time
+	size, news int
+}
+
+func (r *Replica) sendDue() shared.Time {
+	c := r.conn
+	if c.link.Budget() == 0 {
+		return c.link.Due()
+	}
+	return min(c.sendAt, c.link.Due())
+}
+
+// send builds and sends one packet. Whatever is ready goes with it, due or not.
+func (r *Replica) send(now shared.Time, reliable bool) {
+	c, p, b := r.conn, &r.pending, batch{Replica: r, now: now}
+	up := &c.up
+	up.Reset()
+	c.drafts.patches = c.drafts.patches[:0]
+	c.link.Begin(now, &up.Header)
+	up.Time = r.clock.next(now) - c.epoch
+
+	budget := c.link.Budget()
+	for p.ready.Len() > 0 && b.news < budget {
+		w := p.ready.Pop()
+		if w.inReady = false; w.stage == ready {
+			b.addWrite(w)
+		}
+	}
+	b.addRepeats()
+	// An operation may rest on the writes before it.
+	if p.ready.Len() == 0 {
+		r.queueConfirms()
+		b.news += c.link.AddOps(&up.Header, budget)
+	}
+
+	// A value or an operation can cause others to act, so a packet with any gives notice of what is held.
+	mustReport := c.report && budget > 0
+	if up.Report = b.size+len(up.Ops) > 0 || c.reportAt > up.Base || mustReport; up.Report {
+		b.addNotices(budget + b.news)
+		up.Partial = p.ready.Len()+p.unnoticed.Len() > 0
+	}
+	news := b.news > 0 || mustReport
+	if news {
+		c.reportAt, c.newsAt = up.Seq, now
+	}
+	c.report = c.report && !mustReport || up.Partial
+	if c.sendAt = shared.Never; c.report || p.ready.Len() > 0 || c.link.OpsWaiting() {
+		c.sendAt = now
+	} else if up.Report {
+		r.calls.place(up.Seq)
+	}
+	up.Urgent, c.urgent = c.urgent, c.urgent && c.sendAt == now
+
+	c.link.Seal(now, &up.Header, b.news)
+	c.addArrivals(now)
+	c.frame = up.AppendTo(c.frame[:0])
+	c.link.Send(now, &up.Header, c.frame, news, reliable, struct{}{})
+	r.stats.PacketsSent++
+	r.stats.BytesSent += int64(len(c.frame))
+}
+
+// addRepeats adds what was sent after the packet's base.
+func (b *batch) addRepeats() {
+	up := &b.conn.up
+	for _, w := range b.pending.flying {
+		switch {
+		case w.emitted == up.Seq || max(w.sentSeq, w.noticeSeq) <= up.Base:
+		case b.size-b.news >= link.MaxRepeat:
+			w.sentSeq, w.noticeSeq = 0, 0
+			b.conn.drafts.free(w.entry)
+			b.pending.release(w)
+		case w.sentSeq > up.Base:
+			b.addWrite(w)
+		default:
+			b.addNotice(w)
+		}
+	}
+}
+
+// addWrite adds the newest value of a write.
+func (b *batch) addWrite(w *write) {
+	c, e := b.conn, w.entry
+	isNews := w.stage != sent
+	if isNews {
+		w.stage, w.sentSeq, w.sentAt, w.sentValue, w.noticeSeq = sent, c.up.Seq, b.now, w.value, 0
+		for _, t := range w.tickets {
+			if t.seq == 0 {
+				t.seq, t.session = c.up.Seq, b.session
+			}
+		}
+		if w.urgency.Pace == wire.Timed {
+			c.timedAt = b.now
+		}
+	}
+	out := wire.Write{
+		First: w.sentSeq, Key: e.key(), Rules: w.rules, Seen: e.known().version.Stamp.Clock,
+		Made: w.made - c.epoch, Urgency: w.urgency, Deleted: w.value == nil,
+	}
+	out.Urgency.Start -= c.epoch
+	out.Urgency.Deadline -= c.epoch
+	if w.value != nil {
+		out.Value = w.value.Bytes
+	}
+	c.drafts.shorten(e, &out, &c.up.Header)
+	c.up.Writes = append(c.up.Writes, out)
+
+	size := itemSize + len(out.Value)
+	if !out.Patched {
+		size += out.Key.Size()
+	}
+	if b.size += size; isNews {
+		b.news += size
+	}
+	w.emitted = c.up.Seq
+	b.pending.fly(w)
+}
+
+func (b *batch) addNotices(budget int) {
+	for queue := &b.pending.unnoticed; queue.Len() > 0; queue.Pop() {
+		w := *queue.At(0)
+		if w.stage != held || w.noticeSeq != 0 {
+			continue
+		}
+		if b.news >= budget {
+			return
+		}
+		w.noticeSeq = b.conn.up.Seq
+		b.news += b.addNotice(w)
+	}
+}
+
+func (b *batch) addNotice(w *write) (size int) {
+	up, key := &b.conn.up, w.entry.key()
+	up.Notices = append(up.Notices, key)
+	w.emitted = up.Seq
+	b.pending.fly(w)
+	b.size += key.Size()
+	return key.Size()
+}
+
+// shorten turns a write into a patch if it can, and otherwise has the relay remember it for next time.
+func (d *drafts) shorten(e *Entry, w *wire.Write, h *wire.Header) {
+	if w.Deleted || len(w.Value) > wire.MaxDraftSize || w.Urgency.Pace == wire.AtOnce {
+		d.free(e)
+		return
+	}
+	if !d.has(e) {
+		if len(d.list) < wire.MaxDrafts {
+			d.list = append(d.list, draft{})
+		}
+		e.draft, d.next = uint8(d.next+1), (d.next+1)%wire.MaxDrafts
+		d.list[e.draft-1].entry = e
+		d.list[e.draft-1].track.Reset(w.Value, h.Seq)
+	}
+	track := &d.list[e.draft-1].track
+	track.Set(w.Value, h.Seq)
+	if w.Draft = e.draft; track.Reaches(h.Base) {
+		start := len(d.patches)
+		d.patches = track.AppendPatch(d.patches, h.Base)
+		w.Patched, w.Value = true, d.patches[start:]
+	}
+}
+
+func (d *drafts) has(e *Entry) bool {
+	return e.draft != 0 && int(e.draft) <= len(d.list) && d.list[e.draft-1].entry == e
+}
+
+func (d *drafts) free(e *Entry) {
+	if d.has(e) {
+		d.list[e.draft-1].entry = nil
+	}
+	e.draft = 0
+}
+
+// addArrivals says when the packets before the one acknowledged came. If this packet is lost on a
+// path that was clean until now, the relay takes them to have come later, which is the safe side.
+func (c *connection) addArrivals(now shared.Time) {
+	kept := c.arrivals[:0]
+	for _, a := range c.arrivals {
+		if a.first == 0 {
+			a.first = c.up.Seq
+		} else if a.first <= c.link.Settled() || !c.link.Lossy(now) {
+			continue
+		}
+		if kept = append(kept, a); a.seq < c.up.Ack {
+			c.up.Arrivals = append(c.up.Arrivals, wire.Arrival{Seq: a.seq, Hold: now - a.at})
+		}
+	}
+	c.arrivals = kept
+}

@@ -1,0 +1,139 @@
+package replica
+
+import (
+	"fmt"
+	"time"
+	"unicode/utf8"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	// maxPending is how many bytes of writes can be unacknowledged, counting writeOverhead for each.
+	// There is one write for each entity at most, so only a flood of spawns gets there.
+	maxPending    = 256 << 20
+	writeOverhead = 256
+	// minGap lets a burst of writes that are to go at once share packets.
+	minGap = time.Millisecond
+	// maxGather is the longest that a lone timed write waits for the rest of its frame's.
+	maxGather = 8 * time.Millisecond
+)
+
+// Write is a game's request to change an entity.
+type Write struct {
+	ID    entity.ID
+	Rules entity.Rules
+	Value []byte // nil deletes; the replica keeps the slice
+	Spawn bool
+	Timed bool
+	Delta time.Duration
+}
+
+// Write shows a write at once, and sends it when it is due. It returns the receipt of a timed one.
+func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
+	e := k.entries[req.ID]
+	if err := r.checkWrite(e, req); err != nil {
+		return Receipt{}, fmt.Errorf("%q entity %v: %w", k.name, req.ID, err)
+	}
+	e = k.entry(req.ID)
+	var value *Value
+	if req.Value != nil {
+		value = &Value{Bytes: req.Value}
+	}
+	holdUntil := r.leaseEnd(now, e, req)
+	lifecycle := value == nil || !e.exists
+	w := r.pending.put(e, req.Rules, value, r.clock.next(now))
+	r.refresh(now, e)
+
+	var receipt Receipt
+	if req.Timed {
+		start := r.clock.estimate(now)
+		receipt = Receipt{w.ticket(), start, start.Add(req.Delta)}
+		w.urgency = w.urgency.Merge(wire.Urgency{Pace: wire.Timed, Start: receipt.start, Deadline: receipt.deadline})
+	}
+	if lifecycle {
+		w.urgency.Pace = wire.AtOnce
+	}
+	leased := holdUntil > now && !lifecycle
+	if !leased {
+		r.calls.unleased = &barrier{}
+	}
+	switch {
+	case req.Timed && !lifecycle:
+		r.release(w, r.timedDue(now, req.Delta))
+	case !leased:
+		r.release(w, now)
+		if r.conn != nil {
+			r.conn.urgent = true // the acknowledgement brings the lease
+		}
+	default:
+		r.pending.hold(w, min(now.Add(r.cfg.LazyInterval), holdUntil))
+	}
+	return receipt, nil
+}
+
+func (r *Replica) checkWrite(e *Entry, req *Write) error {
+	name, exists := req.ID.Name(), e != nil && e.exists
+	switch {
+	case req.ID == entity.ID{}:
+		return fmt.Errorf("%w: an id comes from Spawn, or from entity.Named with a name that is not empty", shared.ErrInvalid)
+	case len(name) > shared.MaxNameSize || !utf8.ValidString(name):
+		return fmt.Errorf("%w: a name is at most %d bytes of UTF-8", shared.ErrInvalid, shared.MaxNameSize)
+	case req.Delta < 0:
+		return fmt.Errorf("%w: Δ is negative (%v)", shared.ErrInvalid, req.Delta)
+	case !exists && !req.Spawn && (name == "" || req.Value == nil):
+		return shared.ErrNotFound
+	case exists && e.known().value != nil && e.known().rules != req.Rules:
+		return fmt.Errorf("%w: it is (%v) in the room, and (%v) in this program", shared.ErrRules, e.known().rules, req.Rules)
+	case exists && !req.Rules.Has(entity.RuleShared) && e.owner != r.me:
+		return fmt.Errorf("%w: player %v is", shared.ErrNotOwner, e.owner)
+	case r.pending.bytes+len(req.Value) > maxPending && (e == nil || e.own == nil):
+		return fmt.Errorf("%w: %d MiB of writes are waiting for the relay", shared.ErrLimit, maxPending>>20)
+	}
+	return nil
+}
+
+// leaseEnd returns until when a write to e can be held back. It leaves time to get it to the relay
+// while the relay still asks after it.
+func (r *Replica) leaseEnd(now shared.Time, e *Entry, req *Write) shared.Time {
+	c := r.conn
+	if c == nil || e == nil || e.session != r.session || e.base.value == nil {
+		return 0
+	}
+	margin := min(c.lease/4, time.Second) + c.link.RTT()
+	switch {
+	case req.Rules.Has(entity.RuleShared):
+		return e.kind.leaseUntil.Add(-margin)
+	case e.base.version.Owner == r.me && now < r.readUntil.Add(c.lease-margin-link.ReadLease):
+		return now.Add(c.lease - margin)
+	}
+	return 0
+}
+
+// timedDue returns when a timed write is to leave. Most of its slack is left to the relay, which
+// can batch it with other players' writes. Writes in quick succession share a third of it.
+func (r *Replica) timedDue(now shared.Time, delta time.Duration) shared.Time {
+	if r.conn == nil {
+		return now
+	}
+	slack := min(max(0, delta-r.minDelta()), r.conn.lease)
+	return max(now.Add(min(slack/64, maxGather)), r.conn.timedAt.Add(slack/3))
+}
+
+// release has a write sent by due.
+func (r *Replica) release(w *write, due shared.Time) {
+	r.pending.release(w)
+	if c := r.conn; c != nil {
+		c.sendAt = min(c.sendAt, max(due, c.newsAt.Add(minGap)))
+	}
+}
+
+// releaseDue releases the lazy writes whose time has come, and those that would soon follow.
+func (r *Replica) releaseDue(now shared.Time) {
+	if r.pending.releaseBy(now, now.Add(min(r.cfg.LazyInterval, r.conn.lease)/8)) {
+		r.conn.sendAt = now
+	}
+}

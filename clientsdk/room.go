@@ -1,0 +1,287 @@
+// Package clientsdk is what a game imports to share entities with other players.
+//
+// Join connects to a room, and Open gives the room's entities of one kind. Calls that take no
+// context never wait for the network, so a frame loop can make them. Every method is safe for
+// concurrent use, and no game code runs on a network goroutine.
+package clientsdk
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"math"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/alarm"
+	"github.com/driftless-go/driftless/internal/transport"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// closePatience is how long Close waits for its last writes to be acknowledged. It covers a failover.
+const closePatience = 4 * time.Second
+
+// Room is one player's place in a room. It keeps a replica of the room's entities,
+// and reconnects by itself, to another relay of the group if need be, until it is closed.
+type Room struct {
+	settings settings
+	clock    alarm.Clock
+	updated  chan struct{}
+	loaded   chan struct{}
+	ctx      context.Context // ends when the room is closed
+	stop     context.CancelFunc
+	workers  sync.WaitGroup
+	closing  sync.Once
+	closeErr error
+	bad      atomic.Int64 // values and messages that could not be decoded
+
+	mu         sync.Mutex
+	replica    *replica.Replica
+	alarm      *alarm.Alarm
+	route      route
+	current    *attempt
+	joined     bool
+	refusing   error // why calls are refused, from when closing begins
+	closed     bool
+	lastErr    error
+	reconnects int64
+}
+
+// Join connects to the room that url names, and returns once the room is loaded. The URL is
+// quic://host:port/room, or ws:// or wss:// likewise; a browser has only the last two.
+// ctx bounds the joining only.
+func Join(ctx context.Context, url string, options ...Option) (*Room, error) {
+	s, err := newSettings(options)
+	if err != nil {
+		return nil, err
+	}
+	target, err := transport.ParseURL(url)
+	if err != nil {
+		return nil, err
+	}
+	if target.Room == "" {
+		return nil, fmt.Errorf("%w: %q names no room: add one, as in %s://%s/lobby", shared.ErrInvalid, url, target.Scheme, target.Address)
+	}
+	return join(ctx, target, s)
+}
+
+func join(ctx context.Context, target transport.Target, s settings) (*Room, error) {
+	if err := checkName("room", target.Room); err != nil {
+		return nil, err
+	}
+	conn, err := transport.Dial(ctx, target, s.dial)
+	if err != nil {
+		return nil, err
+	}
+	r := newRoom(target, s)
+	r.workers.Go(func() { r.stayConnected(conn) })
+	select {
+	case <-r.loaded:
+		return r, nil
+	case <-ctx.Done():
+		err = ctx.Err()
+	case <-r.ctx.Done():
+		err = r.Status().Err
+	}
+	_ = r.Close() // nothing can have been written
+	return nil, fmt.Errorf("join room %q at %s: %w", target.Room, target.Address, err)
+}
+
+func newRoom(target transport.Target, s settings) *Room {
+	var secret wire.Secret
+	_, _ = rand.Read(secret[:]) // it never fails
+	r := &Room{
+		settings: s, clock: alarm.NewClock(), route: route{first: target},
+		updated: make(chan struct{}, 1), loaded: make(chan struct{}),
+		replica: replica.New(replica.Config{Room: target.Room, Secret: secret, Name: s.name, LazyInterval: s.lazyInterval}),
+	}
+	r.ctx, r.stop = context.WithCancel(context.Background())
+	r.alarm = r.clock.NewAlarm(func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.alarm.Rang()
+		r.tick(r.clock.Now())
+	})
+	return r
+}
+
+// tick has the replica do what is due. The caller holds the lock.
+func (r *Room) tick(now shared.Time) {
+	if r.closed {
+		return
+	}
+	if r.replica.Due() <= now {
+		if err := r.replica.Tick(now); err != nil {
+			r.lose(now, r.current, err)
+		}
+	}
+	r.rest(now)
+}
+
+// rest sets the alarm and passes on any news. The caller holds the lock.
+func (r *Room) rest(now shared.Time) {
+	r.alarm.Set(now, r.replica.Due())
+	if r.replica.TakeNews() {
+		select {
+		case r.updated <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// call starts something that a game waits for, and waits. start may return nil for nothing to wait for.
+func (r *Room) call(ctx context.Context, start func(now shared.Time) *replica.Call) (*replica.Call, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	r.mu.Lock()
+	if err := r.refusing; err != nil {
+		r.mu.Unlock()
+		return nil, err
+	}
+	call := r.begin(start)
+	r.mu.Unlock()
+	return call, r.wait(ctx, call)
+}
+
+func (r *Room) begin(start func(now shared.Time) *replica.Call) *replica.Call {
+	now := r.clock.Now()
+	call := start(now)
+	if call != nil {
+		r.tick(now)
+	}
+	return call
+}
+
+func (r *Room) wait(ctx context.Context, call *replica.Call) error {
+	if call == nil {
+		return nil
+	}
+	select {
+	case <-call.Done:
+	case <-ctx.Done():
+		r.mu.Lock()
+		r.replica.Cancel(call, ctx.Err())
+		r.mu.Unlock()
+	}
+	return call.Err
+}
+
+// Player returns the player's identity, which outlives connections and relays.
+func (r *Room) Player() entity.PlayerID { return r.replica.Player() }
+
+// Now returns the room clock, which all players share to within half a round trip.
+// It never goes back, and does not follow this machine's wall clock.
+func (r *Room) Now() time.Time {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.replica.Now(r.clock.Now()).Std()
+}
+
+// Updated returns a channel that receives when entities or the status have changed since it last
+// did. It is for one consumer, in a program with no frame loop, and is closed when the room is.
+func (r *Room) Updated() <-chan struct{} { return r.updated }
+
+// Flush sends every write now, lazy ones too, and waits until a relay has them all.
+// A write that the relay refused shows as a rollback in Changes, not as an error here.
+func (r *Room) Flush(ctx context.Context) error {
+	_, err := r.call(ctx, r.replica.Flush)
+	return err
+}
+
+// Settle waits until every earlier write is complete, which is when the promise of ReadTimed starts
+// to cover it. A write made under a lease is complete at once, and Settle leaves it where it is.
+// Any other is complete when a relay has it.
+func (r *Room) Settle(ctx context.Context) error {
+	_, err := r.call(ctx, r.replica.Settle)
+	return err
+}
+
+// SetDelta asks to be sent changes only within delta of their writing, for a spectator or a slow
+// link, where their writers asked for less. Spawns and deletions still come at once. Zero undoes it.
+func (r *Room) SetDelta(delta time.Duration) error { return r.loosen("", delta) }
+
+func (r *Room) loosen(kind string, delta time.Duration) error {
+	if delta < 0 || delta > time.Minute {
+		return fmt.Errorf("%w: a reader's Δ is between 0 and a minute, not %v", shared.ErrInvalid, delta)
+	}
+	return r.change(func(now shared.Time) error {
+		r.replica.Loosen(now, kind, delta)
+		return nil
+	})
+}
+
+// change makes a change to the replica that never waits, unless the room is closed.
+func (r *Room) change(do func(now shared.Time) error) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.refusing != nil {
+		return r.refusing
+	}
+	now := r.clock.Now()
+	err := do(now)
+	r.rest(now)
+	return err
+}
+
+// Close sends pending writes, waits a few seconds at most for a relay to acknowledge them,
+// and leaves the room. It returns an error if writes may have been lost.
+// The replica can still be looked at afterwards.
+func (r *Room) Close() error {
+	r.closing.Do(func() {
+		r.closeErr = r.drain()
+		r.mu.Lock()
+		r.shut(nil)
+		r.mu.Unlock()
+		r.workers.Wait()
+	})
+	return r.closeErr
+}
+
+// drain waits for the pending writes for as long as they keep getting fewer.
+func (r *Room) drain() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.closed {
+		r.refusing = shared.ErrClosed
+		r.replica.CancelAll(shared.ErrClosed)
+	}
+	for before := math.MaxInt; !r.closed && r.replica.PendingBytes() < before; {
+		before = r.replica.PendingBytes()
+		call := r.begin(r.replica.Flush)
+		r.mu.Unlock()
+		ctx, cancel := context.WithTimeout(context.Background(), closePatience)
+		err := r.wait(ctx, call)
+		cancel()
+		r.mu.Lock()
+		if err == nil {
+			break
+		}
+	}
+	if r.replica.PendingBytes() > 0 {
+		return fmt.Errorf("%w: the room was closed with writes that no relay had acknowledged", shared.ErrDisconnected)
+	}
+	return nil
+}
+
+// shut ends the room for good. The caller holds the lock.
+func (r *Room) shut(reason error) {
+	if r.closed {
+		return
+	}
+	r.closed, r.refusing, r.lastErr = true, shared.ErrClosed, reason
+	if reason != nil {
+		r.refusing = fmt.Errorf("%w: %w", shared.ErrClosed, reason)
+	}
+	if a := r.current; a != nil {
+		r.leave(r.clock.Now(), a, false)
+	}
+	r.replica.CancelAll(r.refusing)
+	r.alarm.Stop()
+	r.stop()
+	close(r.updated)
+}

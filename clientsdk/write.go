@@ -1,0 +1,85 @@
+package clientsdk
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Spawn creates an entity, which goes out at once. Unless its kind is shared, this player owns it.
+func (s *Set[T]) Spawn(value T) (entity.ID, error) {
+	w := replica.Write{Spawn: true}
+	if _, err := s.write(&w, &value); err != nil {
+		return entity.ID{}, err
+	}
+	return w.ID, nil
+}
+
+// Write is a lazy write. The value shows here at once, and stays here until a read asks for it,
+// the entity gets a timed write, or the lazy interval ends. Writing to a named entity creates it.
+func (s *Set[T]) Write(id entity.ID, value T) error {
+	_, err := s.write(&replica.Write{ID: id}, &value)
+	return err
+}
+
+// WriteTimed is a write that every player is to have within delta. The time that the network does
+// not need is used to batch it with others. If the link cannot hold delta the write goes at once,
+// and its receipt misses. A receipt that is not waited on costs nothing.
+func (s *Set[T]) WriteTimed(id entity.ID, value T, delta time.Duration) (Receipt, error) {
+	return s.write(&replica.Write{ID: id, Timed: true, Delta: delta}, &value)
+}
+
+// Delete deletes an entity, which goes out at once. A spawned entity's deletion is final.
+func (s *Set[T]) Delete(id entity.ID) error {
+	_, err := s.write(&replica.Write{ID: id}, nil)
+	return err
+}
+
+// write completes w with value, which is nil for a deletion, and makes it.
+func (s *Set[T]) write(w *replica.Write, value *T) (receipt Receipt, err error) {
+	w.Rules = s.kind.Rules()
+	if value != nil {
+		var previous []byte
+		if v := s.shown(w.ID); v != nil {
+			previous = v.Bytes
+		}
+		if w.Value, err = s.kind.Encode(*value, previous); err != nil {
+			return Receipt{}, err
+		}
+	}
+	r := s.room
+	err = r.change(func(now shared.Time) (err error) {
+		if w.Spawn {
+			w.ID = r.replica.NewID()
+		}
+		if receipt.write, err = r.replica.Write(now, s.entries, w); err == nil {
+			receipt.room = r
+		}
+		return err
+	})
+	return receipt, err
+}
+
+// Receipt stands for one timed write.
+type Receipt struct {
+	room  *Room
+	write replica.Receipt
+}
+
+// Wait returns nil if the write and its causal past were visible to every Read by the deadline,
+// or by that reader's own looser one. Otherwise the error wraps ErrMissed and says who or what
+// missed, or says why the write was refused. It ends soon after the latest of those deadlines.
+//
+// Relays remember each reader's last 512 packets, about 25 s of busy play.
+// A receipt that is waited on later than that misses.
+func (r Receipt) Wait(ctx context.Context) error {
+	if r.room == nil {
+		return fmt.Errorf("%w: the receipt is from a write that failed", shared.ErrInvalid)
+	}
+	_, err := r.room.call(ctx, func(now shared.Time) *replica.Call { return r.room.replica.Wait(now, r.write) })
+	return err
+}
