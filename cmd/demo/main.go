@@ -1,0 +1,47 @@
+//go:build !js
+
+// Demo starts three relays and some bots, and serves a game that plays across them to the browser.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/driftless-go/driftless/demo/launcher"
+)
+
+type flags struct {
+	Listen string `default:"127.0.0.1:7480" placeholder:"HOST:PORT" help:"Loopback address for the page (default ${default}). Port 0 picks a free one."`
+	NoOpen bool   `help:"Do not open the browser."`
+}
+
+func main() {
+	var f flags
+	command := kong.Parse(&f, kong.Name("demo"), kong.Description("Play a game across three Driftless relays, break their network, and watch it heal."))
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second Ctrl-C ends the program at once
+	if err := run(ctx, f); ctx.Err() == nil {
+		command.FatalIfErrorf(err)
+	}
+}
+
+func run(ctx context.Context, f flags) error {
+	demo, err := launcher.Start(ctx, launcher.Config{Listen: f.Listen, Browser: true, Progress: os.Stderr})
+	if err != nil {
+		return err
+	}
+	defer demo.Close()
+	fmt.Printf("Three relays are running. Play at %s\nA second tab is a second player. Ctrl-C stops the demo.\n", demo.URL())
+	if !f.NoOpen {
+		if err := launcher.OpenBrowser(demo.URL()); err != nil {
+			fmt.Fprintf(os.Stderr, "Open that address yourself: %v\n", err)
+		}
+	}
+	<-ctx.Done()
+	return nil
+}

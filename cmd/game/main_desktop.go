@@ -1,0 +1,39 @@
+//go:build !js && (windows || darwin || desktop)
+
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/driftless-go/driftless/demo/game"
+	"github.com/driftless-go/driftless/demo/launcher"
+)
+
+func main() {
+	var flags struct {
+		URL string `arg:"" optional:"" help:"A running demo to join, such as http://127.0.0.1:7480. Without one the game starts its own relays and bots."`
+	}
+	command := kong.Parse(&flags, kong.Name("game"), kong.Description("Play the Driftless demo in a window, over QUIC."))
+	command.FatalIfErrorf(run(flags.URL))
+}
+
+func run(url string) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	if url == "" {
+		demo, err := launcher.Start(ctx, launcher.Config{Listen: "127.0.0.1:0"})
+		if err != nil {
+			return err
+		}
+		defer demo.Close()
+		url = demo.URL()
+		fmt.Println("For a second player, run this command again with the argument", url)
+	}
+	return game.Run(ctx, url)
+}

@@ -1,0 +1,141 @@
+//go:build browser
+
+package browsertest
+
+import (
+	"maps"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+
+	"github.com/driftless-go/driftless/demo/internal/cluster"
+	"github.com/driftless-go/driftless/demo/internal/scene"
+	"github.com/driftless-go/driftless/demo/internal/world"
+	"github.com/driftless-go/driftless/demo/launcher"
+)
+
+// pastGrace is longer than the room waits for a silent player.
+const pastGrace = 20 * time.Second
+
+func TestPlayBreakAndHeal(t *testing.T) {
+	browser := startBrowser(t)
+	demo, err := launcher.Start(t.Context(), launcher.Config{Listen: "127.0.0.1:0", Browser: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(demo.Close)
+
+	ana := openTab(browser, t, demo.URL())
+	play(ana)
+	cutAndHeal(ana)
+	pointAndRead(ana)
+	killAndRestart(ana)
+
+	ben := openTab(browser, t, demo.URL())
+	playTogether(ana, ben)
+	hideTab(ana, ben)
+}
+
+// seated reports whether each pane is on its own relay, and shows the bots and so many people.
+func (b *tab) seated(people int) bool {
+	for i, pane := range b.Panes {
+		if int(pane.Relay) != i+1 || len(pane.Avatars) != cluster.Bots+people {
+			return false
+		}
+	}
+	return true
+}
+
+// identical compares the panes itself, and does not take the game's count on trust.
+func (b *tab) identical() bool {
+	for _, pane := range b.Panes {
+		if pane.Floor != b.Panes[0].Floor || !maps.Equal(pane.Avatars, b.Panes[0].Avatars) {
+			return false
+		}
+	}
+	return b.Differs == 0
+}
+
+func play(ana *tab) {
+	ana.until("everyone is in every pane", func() bool { return ana.seated(1) })
+	ana.holdUntil("ArrowRight", "the far pane sees the player cross two borders", func() bool {
+		return ana.Panes[2].Avatars[ana.You].Crossings >= 2 && strings.Contains(ana.Panes[2].Floor, "111")
+	})
+	ana.screenshot("1-playing")
+}
+
+func cutAndHeal(ana *tab) {
+	ana.press("3", "Digit3")
+	ana.until("the paintings drift apart", func() bool {
+		return ana.Differs > 30 && ana.Panes[0].Floor != ana.Panes[2].Floor && strings.HasPrefix(ana.Status, "Drifting apart")
+	})
+	ana.screenshot("2-drifting")
+	ana.press("p", "KeyP")
+	ana.until("the connected side agrees with itself", func() bool { return ana.State.Paused && ana.Panes[0].Floor == ana.Panes[1].Floor })
+	ana.press("h", "KeyH")
+	ana.until("the paintings become one", func() bool { return ana.seated(1) && ana.identical() })
+	ana.screenshot("3-healed")
+}
+
+func pointAndRead(ana *tab) {
+	painted := world.Cell(strings.IndexAny(ana.Panes[1].Floor, "123"))
+	at := scene.Locate(1, painted.Centre())
+	ana.do(chromedp.MouseEvent("mouseMoved", float64(at.X), float64(at.Y)))
+	ana.until("pointing shows one stamp in all panes", func() bool {
+		s := ana.Stamps
+		return len(s) == 3 && s[0].Relay != 0 && s[0] == s[1] && s[1] == s[2]
+	})
+	ana.do(chromedp.MouseClickXY(float64(at.X), float64(at.Y)))
+	ana.until("a click makes a timed read", func() bool { return strings.Contains(ana.Read, "stamp") })
+	ana.screenshot("4-read")
+}
+
+func killAndRestart(ana *tab) {
+	ana.press("p", "KeyP")
+	ana.press("4", "Digit4")
+	ana.until("the player's pane moves to another relay", func() bool { return ana.Panes[0].Relay > 1 })
+	ana.holdUntil("ArrowUp", "the player plays on", func() bool { return ana.Panes[2].Avatars[ana.You].At.Y < 2 })
+	ana.screenshot("5-killed")
+	ana.press("4", "Digit4")
+	ana.press("p", "KeyP")
+	ana.until("the pane returns, and all agree", func() bool { return ana.State.Paused && ana.seated(1) && ana.identical() })
+}
+
+func playTogether(ana, ben *tab) {
+	ben.until("the second tab is a second player, and paused too", func() bool {
+		return ben.seated(2) && ben.You != ana.You && ben.Home == 1 && ben.State.Paused
+	})
+	ben.press("p", "KeyP")
+	ana.until("the first tab hears of the resume", func() bool { return !ana.State.Paused })
+	ben.holdUntil("ArrowDown", "the first tab sees the second move", func() bool {
+		ana.look()
+		return ana.Panes[0].Avatars[ben.You].At.Y > 10
+	})
+	ben.screenshot("6-two-players")
+}
+
+func hideTab(ana, ben *tab) {
+	you, sockets := ana.You, ana.eval("sockets")
+	ana.eval("stopFrames()")
+	stopped := time.Now()
+	ben.until("a tab with no frames outlasts the grace", func() bool {
+		if _, ok := ben.Panes[ben.Home].Avatars[you]; !ok {
+			ben.t.Fatalf("the hidden tab's player left after %v", time.Since(stopped))
+		}
+		return time.Since(stopped) > pastGrace
+	})
+	if ana.look(); time.Since(ana.Now) < pastGrace/2 {
+		ana.t.Fatal("the frame loop did not stop")
+	}
+	if now := ana.eval("sockets"); now != sockets {
+		ana.t.Errorf("the hidden tab had to reconnect: it went from %s sockets opened to %s", sockets, now)
+	}
+	ana.eval("startFrames()")
+	ben.press("p", "KeyP")
+	ana.until("it returns as the same player, up to date", func() bool {
+		ben.look()
+		return ana.State.Paused && ana.You == you && ana.seated(2) && ana.identical() && ana.Panes[0].Floor == ben.Panes[0].Floor
+	})
+}

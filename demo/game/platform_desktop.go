@@ -1,0 +1,32 @@
+//go:build !js && (windows || darwin || desktop)
+
+package game
+
+import (
+	"github.com/hajimehoshi/ebiten/v2"
+
+	"github.com/driftless-go/driftless/demo/internal/control"
+	"github.com/driftless-go/driftless/demo/internal/scene"
+	"github.com/driftless-go/driftless/demo/internal/session"
+)
+
+func roomURLs(seat control.Seat) [control.Relays]string { return seat.QUIC }
+
+// platform is the desktop window.
+type platform struct{}
+
+func newPlatform(*session.Session) *platform {
+	const share = 0.92 // of a small monitor, leaving room for the title bar
+	scale := 1.0
+	if w, h := ebiten.Monitor().Size(); w > 0 && h > 0 {
+		scale = min(scale, share*float64(w)/scene.Width, share*float64(h)/scene.Height)
+	}
+	ebiten.SetWindowSize(int(scale*scene.Width), int(scale*scene.Height))
+	ebiten.SetWindowResizingMode(ebiten.WindowResizingModeEnabled)
+	return &platform{}
+}
+
+// tapped has nothing to add here, since the window system holds a short click until it is read.
+func (*platform) tapped() bool { return false }
+
+func (*platform) announce(*scene.Frame) {}

@@ -1,0 +1,114 @@
+// Package scene draws the game from a plain description of it, and says what keys
+// and the mouse mean. It knows neither Ebiten nor the network.
+package scene
+
+import (
+	"time"
+
+	"github.com/driftless-go/driftless/demo/internal/control"
+	"github.com/driftless-go/driftless/demo/internal/diff"
+	"github.com/driftless-go/driftless/demo/internal/world"
+	"github.com/driftless-go/driftless/entity"
+)
+
+// Frame is all that one picture shows.
+type Frame struct {
+	Now   time.Time
+	State control.State
+	Panes [control.Relays]Pane
+	// Home is the index of the pane whose client plays You.
+	Home int
+	You  entity.ID
+
+	// Tiles and Avatars say how the panes' copies of each entity compare.
+	Tiles   [world.Cells]diff.Verdict
+	Avatars map[entity.ID]diff.Verdict
+	Count   diff.Count
+	History diff.History
+
+	Pointer Pointer
+	// Pointed is the entity under the pointer, if any.
+	Pointed *Inspection
+	// Read is the latest timed read, if any.
+	Read     *Read
+	Progress Progress
+	// Trouble is a failure of the demo itself, rather than a fault that it was asked for.
+	Trouble string
+}
+
+// Pane is what one client knows.
+type Pane struct {
+	Connected bool
+	// Relay is where the client really is, which after a kill is not its home.
+	Relay   entity.RelayID
+	RTT     time.Duration
+	Tiles   [world.Cells]Paint
+	Avatars []Figure
+	Marks   []Mark
+}
+
+// Paint is a tile, with what is needed to animate its latest change.
+type Paint struct {
+	Team, Was world.Team
+	Changed   time.Time
+}
+
+// Figure is an avatar as drawn.
+type Figure struct {
+	ID entity.ID
+	world.Avatar
+	// Shown trails At, so that sparse updates look like motion. Gaze is at most 1 long.
+	Shown, Gaze world.Vec
+}
+
+// MarkLife is how long a Mark stays on the floor.
+const MarkLife = 1800 * time.Millisecond
+
+// Mark is the trace of one write to an avatar, left when it reached a pane.
+type Mark struct {
+	At    world.Vec
+	Timed bool
+	Made  time.Time
+}
+
+// Target is an avatar, or if Avatar is zero the tile on Cell.
+type Target struct {
+	Avatar entity.ID
+	Cell   world.Cell
+}
+
+// IsTile reports whether the target is a tile.
+func (t Target) IsTile() bool { return t.Avatar == entity.ID{} }
+
+// Copy is one client's version of an entity.
+type Copy struct {
+	Exists bool
+	Team   world.Team
+	At     world.Vec // of an avatar
+	Stamp  entity.Stamp
+	// Pending marks the client's own write, which no relay has stamped yet.
+	Pending bool
+}
+
+// Inspection is one entity in every pane.
+type Inspection struct {
+	Target Target
+	Copies [control.Relays]Copy
+}
+
+// Read is a timed read made by a click.
+type Read struct {
+	Target  Target
+	Pane    int
+	Delta   time.Duration
+	Started time.Time
+	// Before is what the pane had when it was clicked.
+	Before Copy
+
+	// The rest is set once Done.
+	Done    bool
+	Took    time.Duration
+	Fetched bool // the relay was asked
+	Got     Copy
+	Err     error
+}

@@ -1,0 +1,120 @@
+// Package session is one person's game without its window: three clients,
+// each on its own relay, and the frame that describes them.
+package session
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk"
+	"github.com/driftless-go/driftless/demo/internal/control"
+	"github.com/driftless-go/driftless/demo/internal/scene"
+	"github.com/driftless-go/driftless/demo/internal/world"
+	"github.com/driftless-go/driftless/entity"
+)
+
+// Launcher is where the faults are kept. Neither method may wait.
+type Launcher interface {
+	State() (control.State, error)
+	Send(control.Command)
+}
+
+// Session belongs to one frame loop. Only Close may be called from elsewhere.
+// Its clients stay connected whether or not Advance is called.
+type Session struct {
+	launcher Launcher
+	panes    [control.Relays]*pane
+	player   *world.Player
+	frame    scene.Frame
+	compare  comparison
+	// answer brings the result of the latest timed read, and abandon gives that read up.
+	answer  chan scene.Read
+	abandon context.CancelFunc
+}
+
+// Join connects a client to each relay by the given URLs, and puts the person's avatar on the floor.
+func Join(ctx context.Context, launcher Launcher, home entity.RelayID, urls [control.Relays]string, options ...clientsdk.Option) (*Session, error) {
+	state, err := launcher.State()
+	if err != nil {
+		return nil, err
+	}
+	s := &Session{launcher: launcher, abandon: func() {}}
+	var failures [control.Relays]error
+	var joining sync.WaitGroup
+	for i := range s.panes {
+		joining.Go(func() {
+			room, err := world.Join(ctx, state.Route(urls, i), entity.RelayID(i+1), options...)
+			if failures[i] = err; err == nil {
+				s.panes[i] = newPane(room)
+			}
+		})
+	}
+	joining.Wait()
+	for _, err := range failures {
+		if err != nil {
+			return nil, errors.Join(err, s.Close())
+		}
+	}
+
+	s.frame.Home = int(home) - 1
+	start := world.Vec{X: world.RegionColumns * (float32(home) - 0.5), Y: world.Rows/2 + 0.5}
+	if s.player, err = world.Enter(s.panes[s.frame.Home].room, world.Avatar{Team: world.Team(home), At: start}); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// Close leaves the room.
+func (s *Session) Close() error {
+	var failures [control.Relays]error
+	var leaving sync.WaitGroup
+	for i, p := range s.panes {
+		if p != nil {
+			leaving.Go(func() { failures[i] = p.room.Close() })
+		}
+	}
+	leaving.Wait()
+	return errors.Join(failures[:]...)
+}
+
+// Frame returns what to draw. Advance changes it.
+func (s *Session) Frame() *scene.Frame { return &s.frame }
+
+// Advance plays one frame. It never waits.
+func (s *Session) Advance(now time.Time, in scene.Input) {
+	f := &s.frame
+	var dt time.Duration
+	if !f.Now.IsZero() {
+		dt = now.Sub(f.Now)
+	}
+	f.Now, f.Trouble = now, ""
+
+	var err error
+	if f.State, err = s.launcher.State(); err != nil {
+		f.Trouble = "If it was stopped, start it again, then reload this page or reopen this window."
+	}
+	intent := scene.Interpret(f, in)
+	for _, c := range intent.Commands {
+		s.launcher.Send(c)
+	}
+	if !f.State.Paused {
+		f.Progress.Moved = f.Progress.Moved || intent.Steer != world.Vec{}
+		if err := s.player.Move(intent.Steer, dt, f.State.Delta); err != nil && f.Trouble == "" {
+			f.Trouble = err.Error()
+		}
+	}
+
+	f.You = s.player.ID()
+	for i, p := range s.panes {
+		p.refresh(&f.Panes[i], now, dt)
+	}
+	s.compare.judge(f)
+	f.Progress.Follow(f)
+	s.inspect(intent.Pointed)
+	if intent.Clicked != nil {
+		s.startRead(intent.Pane, *intent.Clicked)
+	}
+	s.collectRead()
+}

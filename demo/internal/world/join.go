@@ -1,0 +1,35 @@
+package world
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk"
+	"github.com/driftless-go/driftless/entity"
+)
+
+// joinTimeout allows for the worst delay and loss that the demo offers.
+const joinTimeout = 15 * time.Second
+
+// Join enters the room by the first URL that answers. The client then moves to its
+// home relay, and returns there whenever that relay is running.
+func Join(ctx context.Context, urls []string, home entity.RelayID, options ...clientsdk.Option) (*clientsdk.Room, error) {
+	options = append(options, clientsdk.WithLazyInterval(LazyInterval))
+	var failures error
+	for _, url := range urls {
+		attempt, cancel := context.WithTimeout(ctx, joinTimeout)
+		room, err := clientsdk.Join(attempt, url, options...)
+		cancel()
+		if err != nil {
+			failures = errors.Join(failures, err)
+			continue
+		}
+		if err := room.MoveTo(home); err != nil {
+			return nil, errors.Join(err, room.Close())
+		}
+		return room, nil
+	}
+	return nil, fmt.Errorf("no relay of the demo answers: %w", failures)
+}
