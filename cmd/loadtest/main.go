@@ -1,0 +1,65 @@
+// Command loadtest loads Driftless relays with bots, and checks the promises that they keep.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+const description = `Bots and checkers for Driftless. The exit status is not zero when a promise was broken.
+
+Examples:
+
+	loadtest run --relays 3 --players 50 --delay 20ms --loss 0.05
+	loadtest run --url quic://127.0.0.1:7400 --rooms 10 --json
+	loadtest check --model timed --history history.jsonl
+	loadtest paper --svg docs`
+
+// interrupted is the status with which shells report Ctrl-C.
+const interrupted = 130
+
+func main() {
+	var cli struct {
+		Run   runCommand   `cmd:"" help:"Have bots play, report what they saw, and check that their replicas converge."`
+		Check checkCommand `cmd:"" help:"Record random clients over a faulty link, and check the history."`
+		Paper paperCommand `cmd:"" help:"Repeat the experiment of the paper on time-sensitive consistency."`
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal kills
+	k := kong.Parse(&cli, kong.Name("loadtest"), kong.Description(description), kong.BindTo(ctx, (*context.Context)(nil)))
+	err := k.Run()
+	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+		fmt.Fprintln(os.Stderr, "loadtest: interrupted")
+		os.Exit(interrupted)
+	}
+	k.FatalIfErrorf(err)
+}
+
+// common is the flags of every command.
+type common struct {
+	Seed *uint64 `placeholder:"N" help:"Seed of the bots' choices and the link's faults. The default is a random one, which is reported."`
+	JSON bool    `help:"Print one JSON object, and no progress."`
+}
+
+func (c common) seed() uint64 {
+	if c.Seed != nil {
+		return *c.Seed
+	}
+	return rand.Uint64N(1e9)
+}
+
+func (c common) print(outcome fmt.Stringer) error {
+	if c.JSON {
+		return json.NewEncoder(os.Stdout).Encode(outcome)
+	}
+	_, err := fmt.Print(outcome)
+	return err
+}
