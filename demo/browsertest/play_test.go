@@ -36,6 +36,9 @@ func TestPlayBreakAndHeal(t *testing.T) {
 	ben := openTab(browser, t, demo.URL())
 	playTogether(ana, ben)
 	hideTab(ana, ben)
+
+	ben.do(chromedp.Navigate("about:blank"))
+	ana.until("a player who leaves the page leaves the floor", func() bool { return ana.seated(1) })
 }
 
 // seated reports whether each pane is on its own relay, and shows the bots and so many people.

@@ -44,6 +44,7 @@ type game struct {
 	done     <-chan struct{}
 	session  *session.Session
 	platform *platform
+	typist   typist
 	canvas   canvas.Canvas
 	renderer renderer
 }
@@ -57,7 +58,7 @@ func (g *game) Update() error {
 	}
 	g.session.Advance(time.Now(), scene.Input{
 		Arrows: arrows(),
-		Typed:  typed(),
+		Typed:  g.typist.typed(),
 		Mouse:  g.canvas.Locate(image.Pt(ebiten.CursorPosition())),
 		Down:   g.platform.tapped() || ebiten.IsMouseButtonPressed(ebiten.MouseButtonLeft),
 	})
@@ -67,9 +68,8 @@ func (g *game) Update() error {
 
 // Draw shows the latest frame.
 func (g *game) Draw(screen *ebiten.Image) {
-	g.canvas.Begin(canvas.Point{X: scene.Width, Y: scene.Height}, screen.Bounds().Size())
+	g.canvas.Begin(canvas.Point{X: scene.Width, Y: scene.Height}, screen.Bounds().Size(), scene.Background)
 	scene.Draw(&g.canvas, g.session.Frame())
-	screen.Fill(scene.Background)
 	g.renderer.draw(screen, &g.canvas)
 }
 

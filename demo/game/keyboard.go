@@ -28,17 +28,30 @@ func arrows() world.Vec {
 	return sum
 }
 
-// typed returns the characters of this frame, less the repeats of a held key. Commands are read
-// as characters because those are queued, while a key pressed and let go within a frame is lost.
-func typed() []rune {
-	held := slices.ContainsFunc(inpututil.AppendPressedKeys(nil), func(key ebiten.Key) bool {
-		_, steers := directions[key]
-		character := key <= ebiten.KeyZ || key >= ebiten.KeyDigit0 && key <= ebiten.KeyDigit9 ||
-			key >= ebiten.KeyNumpad0 && key <= ebiten.KeyNumpad9
-		return character && !steers && inpututil.KeyPressDuration(key) > 1
-	})
-	if held && len(inpututil.AppendJustPressedKeys(nil)) == 0 {
-		return nil
+// typist reads commands as characters, because those are queued,
+// while a key pressed and let go within a frame can be lost.
+type typist struct {
+	last rune
+	held bool // a command's key was down in the previous frame
+}
+
+// typed returns the characters of this frame, less the repeats of a held key. Call it once a frame.
+func (t *typist) typed() []rune {
+	repeating := t.held && !slices.ContainsFunc(inpututil.AppendJustPressedKeys(nil), mayCommand)
+	t.held = slices.ContainsFunc(inpututil.AppendPressedKeys(nil), mayCommand)
+	var chars []rune
+	for _, char := range ebiten.AppendInputChars(nil) {
+		if !repeating || char != t.last {
+			chars = append(chars, char)
+		}
+		t.last = char
 	}
-	return ebiten.AppendInputChars(nil)
+	return chars
+}
+
+// mayCommand reports whether key is a letter or a digit that does not steer.
+func mayCommand(key ebiten.Key) bool {
+	_, steers := directions[key]
+	return !steers && (key <= ebiten.KeyZ || key >= ebiten.KeyDigit0 && key <= ebiten.KeyDigit9 ||
+		key >= ebiten.KeyNumpad0 && key <= ebiten.KeyNumpad9)
 }

@@ -1,5 +1,5 @@
 // Package canvas turns shapes and text into tinted rectangles of one texture. A whole frame
-// is then one draw call with no filtering, which software GL can keep up with. Sprites are
+// is then one draw call, with no filtering, of only what changed. Sprites are
 // made at the size at which they are shown, so the picture is sharp at any scale.
 package canvas
 
@@ -40,7 +40,8 @@ type Canvas struct {
 	origin Point // of the picture, in pixels
 	quads  []Quad
 
-	// What follows lasts until the scale changes or the atlas fills.
+	// What follows lasts until the screen changes size or the atlas fills.
+	damage damage
 	atlas  atlas
 	shapes map[shape]image.Rectangle
 	glyphs map[glyphKey]glyph
@@ -48,10 +49,13 @@ type Canvas struct {
 }
 
 // Begin starts a frame, with a picture of the given size fitted to the middle of the screen.
-func (c *Canvas) Begin(picture Point, screen image.Point) {
+// The background must be opaque.
+func (c *Canvas) Begin(picture Point, screen image.Point, background color.NRGBA) {
+	const damageCell, smallestCell = 24, 8
 	w, h := float32(max(screen.X, 1)), float32(max(screen.Y, 1))
 	scale := min(w/picture.X, h/picture.Y)
-	if scale != c.scale || c.atlas.full {
+	if scale != c.scale || screen != c.damage.screen.Max || c.atlas.full {
+		c.damage = newDamage(screen, max(round(damageCell*scale), smallestCell))
 		c.atlas = atlas{}
 		c.shapes = map[shape]image.Rectangle{}
 		c.glyphs = map[glyphKey]glyph{}
@@ -60,14 +64,16 @@ func (c *Canvas) Begin(picture Point, screen image.Point) {
 	c.scale = scale
 	c.origin = Point{float32(round((w - picture.X*scale) / 2)), float32(round((h - picture.Y*scale) / 2))}
 	c.quads = c.quads[:0]
+	c.put(c.solid(), c.damage.screen, background)
 }
 
-// End returns the sprites that are new since the last call, and the frame's quads
-// from back to front. The quads are valid until the next Begin.
+// End returns the sprites that are new since the last call, and the quads that turn the last
+// frame into this one, from back to front. So the screen must be kept between frames.
+// The quads are valid until the next End.
 func (c *Canvas) End() ([]Patch, []Quad) {
 	patches := c.atlas.patches
 	c.atlas.patches = nil
-	return patches, c.quads
+	return patches, c.damage.changed(c.quads)
 }
 
 // Locate converts a pixel of the screen to the units of the latest frame's picture.

@@ -39,11 +39,14 @@ func (c *Canvas) sprite(s shape) image.Rectangle {
 	return bounds
 }
 
-// Fill draws a rectangle with square corners, at least one pixel high.
+// solid returns one opaque pixel of the atlas.
+func (c *Canvas) solid() image.Rectangle { return c.sprite(shape{size: image.Pt(3, 3)}).Inset(1) }
+
+// Fill draws a rectangle with square corners, at least one pixel each way.
 func (c *Canvas) Fill(r Rect, tint color.NRGBA) {
 	to := c.pixels(r)
-	to.Max.Y = max(to.Max.Y, to.Min.Y+1)
-	c.put(c.sprite(shape{size: image.Pt(3, 3)}).Inset(1), to, tint)
+	to.Max = image.Pt(max(to.Max.X, to.Min.X+1), max(to.Max.Y, to.Min.Y+1))
+	c.put(c.solid(), to, tint)
 }
 
 // Box draws a rectangle with round corners.

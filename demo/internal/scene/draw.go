@@ -54,7 +54,7 @@ func (p painter) header() {
 
 // group draws the relays and the links between them, with a gap in each broken link.
 func (p painter) group(middle point) {
-	const dots = 24
+	const dots = 10
 	nodes := [control.Relays]point{pt(middle.X-36, middle.Y+19), pt(middle.X, middle.Y-20), pt(middle.X+36, middle.Y+19)}
 	for a, from := range nodes {
 		b := (a + 1) % len(nodes)
@@ -63,8 +63,8 @@ func (p painter) group(middle point) {
 			p.TextCentred(along(0.5), statusFont, orange, "×")
 			continue
 		}
-		for d := range 2 * dots {
-			p.Disc(along(float32(d)/(2*dots)), 1, faint)
+		for d := range dots {
+			p.Disc(along(float32(d)/dots), 1.5, green)
 		}
 	}
 	for i, at := range nodes {

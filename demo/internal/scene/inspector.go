@@ -4,10 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/shared"
 )
+
+// readNews is how long a read's outcome is shown as news. After that the network may have changed.
+const readNews = 12 * time.Second
 
 func (p painter) inspector(r rect) {
 	if p.Pointed == nil {
@@ -22,7 +26,10 @@ func (p painter) inspector(r rect) {
 	if p.Read != nil {
 		title = fmt.Sprintf("Timed read of %s in pane %d, Δ = %s", p.name(p.Read.Target), p.Read.Pane+1, millis(p.Read.Delta))
 		text, tint = p.Read.Outcome(), ink
-		if p.Read.Err != nil {
+		switch {
+		case p.Now.Sub(p.Read.Started) > readNews:
+			text, tint = "Earlier: "+text, muted
+		case p.Read.Err != nil:
 			tint = orange
 		}
 	}
@@ -83,7 +90,7 @@ func (c Copy) describe(t Target) string {
 
 // stampText shows a stamp's clock as a time of day, which it stays close to, so that two are easy to compare.
 func stampText(s entity.Stamp) string {
-	return fmt.Sprintf("%s@%d", s.Clock.Std().Format("15:04:05.000000"), s.Relay)
+	return fmt.Sprintf("%s @%d", s.Clock.Std().Format("15:04:05.000000"), s.Relay)
 }
 
 // Outcome says in plain words what came of the read.

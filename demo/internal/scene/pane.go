@@ -75,7 +75,13 @@ func (p painter) floor(i int) {
 	}
 }
 
-func (p painter) differsMark(r rect) { p.Outline(r.Inset(1), 3, 1.5, yellow) }
+// differsMark keeps to the edge and one corner of a tile, so that the paintings can still be compared.
+func (p painter) differsMark(r rect) {
+	p.Outline(r, 4, 1, fade(yellow, 0.45))
+	corner := pt(r.X+r.W-5, r.Y+5)
+	p.Disc(corner, 5, surface)
+	p.Disc(corner, 3.5, yellow)
+}
 
 func (p painter) timedMark(at point, opacity float32) {
 	p.Diamond(at, 9, fade(Background, 0.7*opacity))

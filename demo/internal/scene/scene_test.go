@@ -90,16 +90,16 @@ func TestTheStatusLineTellsOfDriftAndConvergence(t *testing.T) {
 	}
 }
 
-func TestThePictureFitsAnyWindowAndItsSpritesAreMadeOnce(t *testing.T) {
+func TestThePictureFitsAnyWindowAndIsDrawnOnce(t *testing.T) {
 	f := newFrame()
 	f.Tiles[0], f.Pointed, f.Read = diff.Differs, &Inspection{}, &Read{}
 	var c canvas.Canvas
 	for _, size := range []image.Point{{320, 600}, {Width, Height}, {3 * Width, 3 * Height}} {
 		for frame := range 2 {
-			c.Begin(pt(Width, Height), size)
+			c.Begin(pt(Width, Height), size, Background)
 			Draw(&c, f)
 			patches, quads := c.End()
-			if (len(patches) > 0) != (frame == 0) || len(quads) < control.Relays*world.Cells {
+			if first := frame == 0; first != (len(patches) > 0) || first != (len(quads) > 0) {
 				t.Errorf("%v, frame %d: %d new sprites and %d quads", size, frame, len(patches), len(quads))
 			}
 			for _, q := range quads {

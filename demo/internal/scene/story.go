@@ -62,6 +62,8 @@ func Tell(f *Frame) Story {
 	switch {
 	case f.Trouble != "":
 		return Story{"The demo has lost touch with its launcher or its room.", f.Trouble, alarmed}
+	case !f.Panes[0].Connected && !f.Panes[1].Connected && !f.Panes[2].Connected:
+		return Story{"No pane can reach a relay just now.", "They keep trying. If the demo was restarted, reload this page or reopen this window.", alarmed}
 	case cut >= 0 && f.Count.Differs > 0:
 		return Story{
 			fmt.Sprintf("Drifting apart: relay %d cannot hear the others, and %s.", cut+1, differ),
@@ -120,7 +122,7 @@ func (p *Progress) next(f *Frame) string {
 	case !p.Moved && !p.cut:
 		return "Each pane is one player's copy, kept by its own server, called a relay. Paint with the arrow keys and watch all three."
 	case !p.cut:
-		return "Now break it: press 3 to cut relay 3 off from the other two."
+		return "Now break it: press 3 to cut the third server, relay 3, off from the other two."
 	case !p.killed:
 		return "Next, press 5 to kill relay 2, and see where its players go."
 	case f.Read == nil:

@@ -9,7 +9,7 @@ import (
 	"github.com/driftless-go/driftless/demo/internal/world"
 )
 
-// Background is the colour to clear the screen to before drawing.
+// Background is the colour behind the picture, and round it in a window of another shape.
 var Background = rgb(0x0d1019)
 
 // Yellow means "differs" and nothing else, so no team may have it.

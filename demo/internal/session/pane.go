@@ -35,7 +35,8 @@ func newPane(room *clientsdk.Room) *pane {
 	}
 }
 
-func (p *pane) refresh(view *scene.Pane, now time.Time, dt time.Duration) {
+// refresh brings the view up to date. The error is why the client has given up, if it has.
+func (p *pane) refresh(view *scene.Pane, now time.Time, dt time.Duration) error {
 	status := p.room.Status()
 	view.Connected, view.Relay, view.RTT = status.State == clientsdk.Connected, status.Relay, status.RTT
 
@@ -61,6 +62,10 @@ func (p *pane) refresh(view *scene.Pane, now time.Time, dt time.Duration) {
 	for i := range view.Avatars {
 		p.animate(&view.Avatars[i], dt)
 	}
+	if status.State == clientsdk.Closed {
+		return status.Err
+	}
+	return nil
 }
 
 // arrive takes in a new version of an avatar, and marks on the floor how it was written.

@@ -108,7 +108,9 @@ func (s *Session) Advance(now time.Time, in scene.Input) {
 
 	f.You = s.player.ID()
 	for i, p := range s.panes {
-		p.refresh(&f.Panes[i], now, dt)
+		if err := p.refresh(&f.Panes[i], now, dt); err != nil && f.Trouble == "" {
+			f.Trouble = err.Error()
+		}
 	}
 	s.compare.judge(f)
 	f.Progress.Follow(f)
