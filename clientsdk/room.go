@@ -35,7 +35,8 @@ type Room struct {
 	ctx      context.Context // ends when the room is closed
 	stop     context.CancelFunc
 	workers  sync.WaitGroup
-	closing  sync.Once
+	closing  atomic.Bool
+	gone     chan struct{} // closed when the first Close has finished
 	closeErr error
 	bad      atomic.Int64 // values and messages that could not be decoded
 
@@ -96,7 +97,7 @@ func newRoom(target transport.Target, s settings) *Room {
 	_, _ = rand.Read(secret[:]) // it never fails
 	r := &Room{
 		settings: s, clock: alarm.NewClock(), route: route{first: target},
-		updated: make(chan struct{}, 1), loaded: make(chan struct{}),
+		updated: make(chan struct{}, 1), loaded: make(chan struct{}), gone: make(chan struct{}),
 		replica: replica.New(replica.Config{Room: target.Room, Secret: secret, Name: s.name, LazyInterval: s.lazyInterval}),
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())
@@ -232,13 +233,15 @@ func (r *Room) change(do func(now shared.Time) error) error {
 // and leaves the room. It returns an error if writes may have been lost.
 // The replica can still be looked at afterwards.
 func (r *Room) Close() error {
-	r.closing.Do(func() {
+	if r.closing.CompareAndSwap(false, true) {
 		r.closeErr = r.drain()
 		r.mu.Lock()
 		r.shut(nil)
 		r.mu.Unlock()
 		r.workers.Wait()
-	})
+		close(r.gone)
+	}
+	<-r.gone
 	return r.closeErr
 }
 

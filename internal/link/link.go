@@ -45,7 +45,7 @@ type Flight[N any] struct {
 	Seq  uint64
 	Sent shared.Time
 	Note N
-	size int // counted against the window; zero for a packet with no news
+	size int // counted against the window; zero for a packet with no content
 }
 
 // Link is one end's state. N is what the owner notes about each packet until it is acknowledged.
@@ -58,11 +58,13 @@ type Link[N any] struct {
 	news       uint64 // the last one that had something new
 	acked      uint64
 	anchor     uint64 // the last one that the stream is sure to deliver and the receiver to apply
-	bulk       uint64 // the last one too large for datagrams; others follow it on the stream until it is acknowledged
+	bulk       uint64 // the last one unfit for datagrams; others follow it on the stream until it is acknowledged
 	sentAt     shared.Time
 	repairAt   shared.Time // when to send again what has not been acknowledged
+	repairedAt shared.Time // when a packet last did
 	lossyUntil shared.Time
 	flights    ring.Ring[Flight[N]]
+	loaded     int // how many of flights have content
 	landed     []Flight[N]
 	ops        ring.Ring[wire.Op]
 	opsSent    int // how many of ops have been in a packet

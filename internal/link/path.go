@@ -7,13 +7,13 @@ import (
 )
 
 const (
-	initialWindow = 64 << 10
+	initialWindow = 16 << 10
 	minWindow     = 2 << 10
 	maxWindow     = 512 << 10
-	// maxFlights is the most packets with news that can be unacknowledged.
+	// maxFlights is the most packets with content that can be unacknowledged.
 	maxFlights = 256
-	// MaxBudget keeps one packet from holding a room, or a slow path, for long.
-	MaxBudget = 32 << 10
+	// maxBudget keeps one packet from holding a room, or a slow path, for long.
+	maxBudget = 32 << 10
 	minBudget = 1000
 	// MaxRepeat is how many bytes of state a packet may repeat. With a window of operations and one
 	// budget of news it still fits in a message. The owner treats the rest as never sent.
@@ -62,7 +62,12 @@ func (l *Link[N]) Sample(rtt time.Duration) { l.path.sample(rtt) }
 func (l *Link[N]) RTT() time.Duration { return l.path.smooth }
 
 // Transit returns how long to allow for a packet to reach the other end.
-func (l *Link[N]) Transit() time.Duration { return l.path.smooth/2 + 2*l.path.spread }
+func (l *Link[N]) Transit() time.Duration {
+	if !l.path.sampled {
+		return Heartbeat
+	}
+	return l.path.smooth/2 + 2*l.path.spread
+}
 
 // Patience returns how long an acknowledgement that was not asked for at once may take.
 func (l *Link[N]) Patience() time.Duration {
@@ -72,8 +77,8 @@ func (l *Link[N]) Patience() time.Duration {
 // Budget returns how many bytes of news the next packet may have. The last item may overstep it.
 // Zero means that the other end has to catch up first.
 func (l *Link[N]) Budget() int {
-	if l.path.flying >= l.path.window || l.flights.Len() >= maxFlights {
+	if l.path.flying >= l.path.window || l.loaded >= maxFlights {
 		return 0
 	}
-	return min(max(l.path.window-l.path.flying, minBudget), MaxBudget)
+	return max(min(l.path.window-l.path.flying, l.path.window/2, maxBudget), minBudget)
 }

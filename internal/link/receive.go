@@ -59,7 +59,11 @@ func (l *Link[N]) noticeLoss(now shared.Time, h *wire.Header) {
 	if !h.Loss || l.acked < l.anchor {
 		return
 	}
-	if !l.Lossy(now) && l.news > max(l.Settled(), h.Ack) {
+	switch {
+	case l.news <= max(l.Settled(), h.Ack):
+	case l.Lossy(now):
+		l.repairAt = min(l.repairAt, l.repairedAt.Add(l.path.smooth))
+	default:
 		l.repairAt = now
 	}
 	l.lossyUntil = now.Add(lossMemory)
@@ -72,7 +76,9 @@ func (l *Link[N]) acknowledge(now shared.Time, h *wire.Header, d *Delivery[N]) {
 	for l.flights.Len() > 0 && l.flights.At(0).Seq <= h.Ack {
 		f := l.flights.Pop()
 		l.landed = append(l.landed, f)
-		size += f.size
+		if size += f.size; f.size > 0 {
+			l.loaded--
+		}
 	}
 	if d.Landed = l.landed; len(l.landed) > 0 {
 		last := l.landed[len(l.landed)-1]

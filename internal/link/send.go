@@ -28,7 +28,7 @@ func (l *Link[N]) Rewind() { l.repairAt = 0 }
 // add the newest form of all that it first sent after h.Base, may add news, and then calls Send.
 func (l *Link[N]) Begin(now shared.Time, h *wire.Header) {
 	h.Seq, h.Base = l.seq+1, l.news
-	if now >= l.repairAt || l.Lossy(now) || l.bulk > l.Settled() {
+	if now >= l.repairAt || l.Lossy(now) && l.Budget() > 0 || l.bulk > l.Settled() {
 		h.Base = min(l.news, l.Settled())
 	}
 	h.Loss = l.sawLoss
@@ -56,7 +56,8 @@ func (l *Link[N]) Seal(now shared.Time, h *wire.Header, news int) {
 	if l.confirmed > 0 {
 		h.Hold = now - l.confirmedAt
 	}
-	if 2*(l.path.flying+news) >= l.path.window || 2*l.flights.Len() >= maxFlights {
+	// Only news asks, or two full windows would have the ends acknowledge each other for ever.
+	if news > 0 && (2*(l.path.flying+news) >= l.path.window || 2*l.loaded >= maxFlights) {
 		h.Urgent = true
 	}
 }
@@ -64,16 +65,24 @@ func (l *Link[N]) Seal(now shared.Time, h *wire.Header, news int) {
 // Send sends the frame made from h. With reliable set it takes the stream whatever its size.
 func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reliable bool, note N) {
 	l.seq, l.sentAt, l.ackAt, l.sawLoss = h.Seq, now, shared.Never, false
-	size := 0
-	if news {
-		l.news, size = h.Seq, len(frame)
-		l.path.flying += size
+	if h.Base <= l.Settled() {
+		l.repairedAt = now
 	}
-	if news || l.flights.Len() < 2*maxFlights {
+	if news {
+		l.news = h.Seq
+	}
+	if news || l.flights.Len() < 4*maxFlights {
+		size := 0
+		if h.Report {
+			size = len(frame)
+			l.loaded++
+		}
+		l.path.flying += size
 		l.flights.Push(Flight[N]{Seq: h.Seq, Sent: now, Note: note, size: size})
 	}
 
-	if len(frame) > wire.MaxParts*partSize {
+	// When the path is full, the stream's own repair wastes less than repeating would.
+	if len(frame) > wire.MaxParts*partSize || news && l.path.flying >= l.path.window {
 		l.bulk = h.Seq
 	}
 	// A packet with no content takes a datagram even then, as a sign of life past a stalled stream.
@@ -90,6 +99,10 @@ func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reli
 	switch {
 	case l.news <= l.Settled():
 		l.repairAt = shared.Never
+	case l.Budget() == 0: // more likely slow than lost, and repeating would only make it slower
+		if h.Base <= l.Settled() {
+			l.repairAt = now.Add(max(2*l.Patience(), Heartbeat))
+		}
 	case news && l.Lossy(now):
 		l.repairAt = now.Add(repeatDelay)
 	case h.Base <= l.Settled():

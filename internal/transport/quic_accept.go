@@ -40,8 +40,9 @@ func (l *Listener) admitQUIC(conn *quic.Conn) {
 		}
 	})
 	switch {
-	case err != nil:
+	case errors.Is(err, ErrSecret), errors.Is(err, shared.ErrProtocol):
 		l.reject(conn.RemoteAddr().String(), err)
+	case err != nil: // a dial that lost a race, or a path that has broken
 	case isPeer:
 		l.hand(opened, l.options.AcceptPeer)
 	default:

@@ -7,10 +7,11 @@ import (
 
 // PeerHello is each relay's first message on a link between two.
 type PeerHello struct {
-	Versions Versions
-	From, To entity.RelayID
-	Group    []entity.RelayID // every member, in order
-	Pulse    Pulse
+	Versions    Versions
+	From, To    entity.RelayID
+	Incarnation uint64           // random, and new at each start
+	Group       []entity.RelayID // every member, in order
+	Pulse       Pulse
 }
 
 func (*PeerHello) messageType() messageType { return typePeerHello }
@@ -21,6 +22,7 @@ func (m *PeerHello) code(c *coder) {
 	}
 	number(c, &m.From)
 	number(c, &m.To)
+	fixed(c, &m.Incarnation)
 	c.relays(&m.Group)
 	m.Pulse.code(c)
 }

@@ -84,6 +84,9 @@ func (r *Replica) markRollback(e *Entry, reason error) {
 	r.stats.Rollbacks++
 	r.touch(e)
 	e.rolledBack, e.reason = e.changed, reason
+	if e.exists {
+		e.highest = e.known().version
+	}
 }
 
 func (k *Kind) unlink(e *Entry) {

@@ -67,6 +67,7 @@ type Entry struct {
 	slot     uint32
 	outdated bool
 	ahead    *state
+	highest  entity.Version // since the last rollback
 	own      *write
 	draft    uint8
 

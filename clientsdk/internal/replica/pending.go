@@ -165,7 +165,7 @@ func (r *Replica) complete(now shared.Time, w *write) {
 	if e.session == r.session && sameValue(e.base.value, w.value) && e.base.absence == wire.Present {
 		e.base.mine, e.base.made = true, min(w.made, e.base.version.Stamp.Clock)
 	}
-	w.stage, e.own, e.ahead = done, nil, nil
+	w.stage, e.own, e.ahead, e.highest = done, nil, nil, e.base.version
 	r.pending.bytes -= w.size()
 	r.refresh(now, e)
 }

@@ -215,11 +215,12 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	if previous.mine && sameValue(previous.value, next.value) {
 		next.mine, next.made = true, previous.made
 	}
-	behind := previous.version.Supersedes(next.version) && previous.absence == wire.Present && next.absence == wire.Present
-	switch {
-	case !behind:
+	behind := previous.version.Supersedes(next.version) && previous.absence == wire.Present &&
+		(next.absence == wire.Present || previous.value == nil)
+	late := behind && e.session != r.session && e.ahead == nil
+	if !behind {
 		e.ahead = nil
-	case e.session != r.session && e.ahead == nil:
+	} else if late {
 		r.keepAhead(e, previous)
 	}
 	e.base, e.session, e.outdated = next, r.session, false
@@ -231,5 +232,14 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 			w.shown = false
 		}
 	}
-	r.refresh(now, e)
+	if next.version.Supersedes(e.highest) {
+		e.highest = next.version
+	}
+	// An entity that has been out of sight can come back, from another relay, in an older form.
+	if r.refresh(now, e) && e.exists && e.own == nil && e.highest.Supersedes(e.known().version) {
+		r.markRollback(e, errLost)
+	}
+	if late && r.conn.loaded { // the relay did not have the entity at all when it sent the room
+		r.rollbackAt = min(r.rollbackAt, now.Add(catchUp))
+	}
 }

@@ -52,13 +52,21 @@ func (r *Replica) finishLoading(now shared.Time) {
 	r.conn.loaded, r.loaded, r.news = true, true, true
 	for _, k := range r.kinds {
 		for _, e := range k.entries {
-			if e.session == r.session {
-				continue
+			switch {
+			case e.session == r.session:
+			case e.ahead == nil && e.base.value == nil:
+				// A tombstone stays, against the entity's turning up later from another relay.
+				if e.base.mine {
+					r.rewrite(now, e, &e.base)
+				}
+			default:
+				if e.ahead == nil {
+					r.keepAhead(e, e.base)
+				}
+				if e.base, e.session = (state{}), r.session; e.ahead.value == nil {
+					e.base, e.session = *e.ahead, 0
+				}
 			}
-			if e.ahead == nil && e.base.value != nil {
-				r.keepAhead(e, e.base)
-			}
-			e.base, e.session = state{}, r.session
 		}
 	}
 	r.ahead = slices.DeleteFunc(r.ahead, func(e *Entry) bool { return e.ahead == nil })

@@ -30,6 +30,8 @@ func (c *Clock) RoomTime(now shared.Time) shared.Time { return now + shared.Time
 func (c *Clock) hear(now, theirs shared.Time, theirsSettled bool, rtt time.Duration) {
 	ahead := theirs.Sub(c.RoomTime(now))
 	switch {
+	case !theirsSettled && c.settled.Load():
+		return
 	case theirsSettled && !c.settled.Swap(true) && ahead < -time.Second:
 		// A newcomer whose time nobody has used takes the group's, so that one
 		// wrong wall clock does not drag a running game into the future.

@@ -16,7 +16,7 @@ const (
 	// Silence is how long a neighbour can go unheard before its link counts as broken.
 	Silence = 2 * time.Second
 	// startup is how long a new relay keeps players waiting for its links to come up.
-	startup = time.Second
+	startup = 1500 * time.Millisecond
 )
 
 // Table is one relay's knowledge of its group. It is not safe for concurrent use.
@@ -27,13 +27,13 @@ type Table struct {
 	serial     uint64
 	neighbours map[entity.RelayID]*neighbour
 	configured map[entity.RelayID]string
+	heardAt    map[entity.RelayID]shared.Time // outlasts the link
 	view       *View
 }
 
 type neighbour struct {
 	link    Link
 	pulse   wire.Pulse
-	heardAt shared.Time
 	bestRTT time.Duration
 }
 
@@ -41,7 +41,10 @@ type neighbour struct {
 // An empty self.Address means that the relay does not know by which address others reach it.
 func NewTable(now shared.Time, self wire.Member, peers map[entity.RelayID]string, clock *Clock) *Table {
 	self.Up = true
-	t := &Table{self: self, clock: clock, started: now, configured: peers, neighbours: map[entity.RelayID]*neighbour{}}
+	t := &Table{
+		self: self, clock: clock, started: now, configured: peers,
+		neighbours: map[entity.RelayID]*neighbour{}, heardAt: map[entity.RelayID]shared.Time{},
+	}
 	t.view = &View{Self: self.ID, Members: []Member{{Member: self}}}
 	for id, address := range peers {
 		t.view.Members = append(t.view.Members, Member{Member: wire.Member{ID: id, Address: address}, Lost: now})
@@ -62,12 +65,8 @@ func (t *Table) Connect(now shared.Time, id entity.RelayID, link Link, first *wi
 	t.Hear(now, id, link, first)
 }
 
-// Disconnect ends a link, unless a newer one has replaced it.
-func (t *Table) Disconnect(id entity.RelayID, link Link) {
-	if n := t.neighbours[id]; n != nil && n.link == link {
-		delete(t.neighbours, id)
-	}
-}
+// Disconnect ends the link to a neighbour.
+func (t *Table) Disconnect(id entity.RelayID) { delete(t.neighbours, id) }
 
 // Hear takes a pulse that came over a link.
 func (t *Table) Hear(now shared.Time, id entity.RelayID, link Link, p *wire.Pulse) {
@@ -75,7 +74,7 @@ func (t *Table) Hear(now shared.Time, id entity.RelayID, link Link, p *wire.Puls
 	if n == nil || n.link != link || p.Serial <= n.pulse.Serial {
 		return
 	}
-	n.pulse, n.heardAt = *p, now
+	n.pulse, t.heardAt[id] = *p, now
 	if rtt := now.Sub(p.Echo); p.Echo != 0 && rtt >= 0 && (n.bestRTT == 0 || rtt < n.bestRTT) {
 		n.bestRTT = rtt
 	}
@@ -84,8 +83,7 @@ func (t *Table) Hear(now shared.Time, id entity.RelayID, link Link, p *wire.Puls
 
 // Silent reports whether a neighbour has gone unheard for too long.
 func (t *Table) Silent(now shared.Time, id entity.RelayID) bool {
-	n := t.neighbours[id]
-	return n != nil && now.Sub(n.heardAt) > Silence
+	return now.Sub(t.heardAt[id]) > Silence
 }
 
 // Pulse returns the next pulse for a member.
@@ -96,7 +94,7 @@ func (t *Table) Pulse(now shared.Time, to entity.RelayID) *wire.Pulse {
 		Routes: []wire.Route{{Member: t.self}},
 	}
 	if n := t.neighbours[to]; n != nil {
-		p.Echo = n.pulse.Sent + now - n.heardAt
+		p.Echo = n.pulse.Sent + now - t.heardAt[to]
 	}
 	for _, id := range t.view.Others() {
 		if route, ok := t.route(id); ok {
@@ -149,7 +147,10 @@ func (t *Table) describe(now shared.Time, old Member) Member {
 	route, ok := t.route(m.ID)
 	if m.Up = ok; !ok {
 		if old.Up {
-			m.Lost = now
+			// Unless it was a neighbour, it has been silent for as long as it took one to notice.
+			if m.Lost = t.heardAt[m.ID]; now.Sub(m.Lost) > 2*Silence {
+				m.Lost = now.Add(-Silence)
+			}
 		}
 		return m
 	}

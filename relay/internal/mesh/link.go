@@ -15,22 +15,27 @@ import (
 
 const helloPatience = 5 * time.Second
 
+var errDuplicate = errors.New("the two relays are already linked")
+
 func isRefusal(err error) bool {
 	return errors.Is(err, shared.ErrInvalid) || errors.Is(err, shared.ErrVersion) || errors.Is(err, shared.ErrProtocol)
 }
 
 // link is one connection to a peer.
 type link struct {
-	mesh    *Mesh
-	conn    transport.Conn
-	dialled entity.RelayID // zero if the peer dialled
-	peer    entity.RelayID // zero until its hello
-	timeout *time.Timer
+	mesh        *Mesh
+	conn        transport.Conn
+	dialled     entity.RelayID // zero if the peer dialled
+	peer        entity.RelayID // zero until its hello
+	incarnation uint64         // the peer's
+	timeout     *time.Timer
+	ended       chan struct{}
 }
 
 // serve runs a connection until it ends, and returns why it did.
 func (m *Mesh) serve(conn transport.Conn, dialled entity.RelayID) error {
-	l := &link{mesh: m, conn: conn, dialled: dialled, timeout: time.AfterFunc(helloPatience, conn.Close)}
+	l := &link{mesh: m, conn: conn, dialled: dialled, timeout: time.AfterFunc(helloPatience, conn.Close), ended: make(chan struct{})}
+	defer close(l.ended)
 	defer l.timeout.Stop()
 	if dialled != 0 {
 		m.mu.Lock()
@@ -46,7 +51,7 @@ func (m *Mesh) serve(conn transport.Conn, dialled entity.RelayID) error {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.disconnect(l.peer, conn)
+	m.disconnect(l)
 	m.publish()
 	return err
 }
@@ -54,7 +59,7 @@ func (m *Mesh) serve(conn transport.Conn, dialled entity.RelayID) error {
 func (l *link) sayHello(to entity.RelayID) {
 	m := l.mesh
 	l.conn.Send(wire.Encode(&wire.PeerHello{
-		Versions: wire.OurVersions(), From: m.cfg.Self.ID, To: to, Group: m.table.IDs(),
+		Versions: wire.OurVersions(), From: m.cfg.Self.ID, To: to, Incarnation: m.incarnation, Group: m.table.IDs(),
 		Pulse: *m.table.Pulse(m.cfg.Clock.Now(), to),
 	}))
 }
@@ -103,14 +108,20 @@ func (l *link) greet(hello *wire.PeerHello) error {
 			shared.ErrInvalid, hello.From, hello.Group, self, m.table.IDs())
 	}
 	l.timeout.Stop()
-	l.peer = hello.From
-	if old := m.conns[l.peer]; old != nil {
-		old.Close()
+	l.peer, l.incarnation = hello.From, hello.Incarnation
+	if old := m.links[l.peer]; old != nil {
+		if old.incarnation == l.incarnation && old.byLower() && !l.byLower() {
+			return errDuplicate
+		}
+		old.conn.Close()
 	}
-	m.conns[l.peer] = l.conn
+	m.links[l.peer] = l
 	m.table.Connect(m.cfg.Clock.Now(), l.peer, l.conn, &hello.Pulse)
 	if l.dialled == 0 {
 		l.sayHello(l.peer)
 	}
 	return nil
 }
+
+// byLower reports whether the relay with the lower id dialled.
+func (l *link) byLower() bool { return (l.dialled != 0) == (l.mesh.cfg.Self.ID < l.peer) }

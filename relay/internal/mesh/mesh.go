@@ -1,11 +1,13 @@
 // Package mesh keeps a relay's connections to the other members of its group.
-// Of each pair, the relay with the lower id dials.
+// Both relays of a pair dial, so that one that restarts is back at once. If both get through,
+// the connection that the lower id dialled is kept.
 package mesh
 
 import (
 	"context"
 	"errors"
 	"log/slog"
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,6 +24,7 @@ const (
 	// dialPatience is short, because a fresh dial notices a mended network sooner than one that has backed off.
 	dialPatience = 1500 * time.Millisecond
 	redialPause  = 100 * time.Millisecond
+	headStart    = 150 * time.Millisecond // of the lower id
 	// refusedPause is for a peer that answers but is set up differently, which takes a person to mend.
 	refusedPause = 2 * time.Second
 )
@@ -42,18 +45,22 @@ type Config struct {
 
 // Mesh is safe for concurrent use.
 type Mesh struct {
-	cfg  Config
-	view atomic.Pointer[group.View]
+	cfg         Config
+	incarnation uint64
+	view        atomic.Pointer[group.View]
 
 	mu    sync.Mutex
 	table *group.Table
-	conns map[entity.RelayID]transport.Conn
+	links map[entity.RelayID]*link
 }
 
 // New returns a mesh with no connections.
 func New(cfg Config) *Mesh {
 	now := cfg.Clock.Now()
-	m := &Mesh{cfg: cfg, table: group.NewTable(now, cfg.Self, cfg.Peers, cfg.RoomClock), conns: map[entity.RelayID]transport.Conn{}}
+	m := &Mesh{
+		cfg: cfg, incarnation: rand.Uint64(),
+		table: group.NewTable(now, cfg.Self, cfg.Peers, cfg.RoomClock), links: map[entity.RelayID]*link{},
+	}
 	view, _ := m.table.Update(now)
 	m.view.Store(view)
 	return m
@@ -70,9 +77,7 @@ func (m *Mesh) Run(ctx context.Context) {
 	var dialers sync.WaitGroup
 	defer dialers.Wait()
 	for id, address := range m.cfg.Peers {
-		if id > m.cfg.Self.ID {
-			dialers.Go(func() { m.keepDialling(ctx, id, address) })
-		}
+		dialers.Go(func() { m.keepDialling(ctx, id, address) })
 	}
 	ticker := time.NewTicker(group.PulseInterval)
 	defer ticker.Stop()
@@ -89,9 +94,9 @@ func (m *Mesh) Run(ctx context.Context) {
 func (m *Mesh) beat() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for id, conn := range m.conns {
+	for id, l := range m.links {
 		if m.table.Silent(m.cfg.Clock.Now(), id) {
-			m.disconnect(id, conn)
+			m.disconnect(l)
 		}
 	}
 	if !m.publish() {
@@ -100,16 +105,40 @@ func (m *Mesh) beat() {
 }
 
 func (m *Mesh) pulse() {
-	for id, conn := range m.conns {
-		conn.SendDatagram(wire.Encode(m.table.Pulse(m.cfg.Clock.Now(), id)))
+	for id, l := range m.links {
+		l.conn.SendDatagram(wire.Encode(m.table.Pulse(m.cfg.Clock.Now(), id)))
 	}
 }
 
-func (m *Mesh) disconnect(id entity.RelayID, conn transport.Conn) {
-	conn.Close()
-	m.table.Disconnect(id, conn)
-	if m.conns[id] == conn {
-		delete(m.conns, id)
+func (m *Mesh) disconnect(l *link) {
+	l.conn.Close()
+	if m.links[l.peer] == l {
+		m.table.Disconnect(l.peer)
+		delete(m.links, l.peer)
+	}
+}
+
+// awaitTurn waits until there is no link to a peer, and the peer has had its head start if it has one.
+func (m *Mesh) awaitTurn(ctx context.Context, id entity.RelayID, pause time.Duration) bool {
+	if id < m.cfg.Self.ID {
+		pause += headStart
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			return false
+		case <-time.After(pause):
+		}
+		m.mu.Lock()
+		l := m.links[id]
+		m.mu.Unlock()
+		if l == nil {
+			return true
+		}
+		select {
+		case <-ctx.Done():
+		case <-l.ended:
+		}
 	}
 }
 
@@ -135,7 +164,8 @@ func (m *Mesh) publish() bool {
 
 func (m *Mesh) keepDialling(ctx context.Context, id entity.RelayID, address string) {
 	var reported string
-	for tries := 1; ctx.Err() == nil; tries++ {
+	var pause time.Duration
+	for tries := 1; m.awaitTurn(ctx, id, pause); tries++ {
 		patience := dialPatience
 		if tries%4 == 0 {
 			patience *= 3 // in case the way is very long
@@ -146,17 +176,13 @@ func (m *Mesh) keepDialling(ctx context.Context, id entity.RelayID, address stri
 		if err == nil {
 			err = m.serve(conn, id)
 		}
-		pause := redialPause
+		pause = redialPause
 		if errors.Is(err, transport.ErrSecret) || isRefusal(err) {
 			pause = refusedPause
 		}
-		if text := err.Error(); text != reported && ctx.Err() == nil {
+		if text := err.Error(); text != reported && ctx.Err() == nil && m.View().Member(id).Link == nil {
 			reported = text
 			m.cfg.Logger.Warn("no link to peer", "peer", id, "address", address, "error", err)
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause):
 		}
 	}
 }

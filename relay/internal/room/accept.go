@@ -65,7 +65,7 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 	}
 	if err == nil {
 		r.count(count.WritesAccepted)
-		e = r.merge(now, &u, nil)
+		e = r.merge(now, &u, source{session: s})
 	} else {
 		r.count(count.WritesRefused)
 		s.reply(now, &wire.Refusal{Key: w.Key, After: after, Through: through, Err: err})
@@ -74,8 +74,8 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 		s.writer.lease(k, now.Add(r.cfg.Lease))
 	}
 	if e != nil {
-		r.dropHold(now, s, e)
 		s.out.owe(e)
+		r.dropHold(now, s, e)
 	}
 }
 
@@ -124,7 +124,7 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 		switch {
 		// A relay that is behind takes the writer's word that a spawned entity exists,
 		// unless it may have purged its tombstone.
-		case e == nil && spawned && (seen == 0 && creator != me || seen != 0 && seen <= r.store.purged):
+		case e == nil && spawned && (seen == 0 && creator != me || seen != 0 && seen <= r.store.purged && !u.Deleted):
 			return refuse(shared.ErrNotFound)
 		case e == nil && !spawned && u.Made < r.store.purged, e != nil && u.Made < e.made && !u.Version.Final:
 			return refuse(shared.ErrStale)

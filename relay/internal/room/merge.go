@@ -7,9 +7,15 @@ import (
 
 var atOnce = wire.Urgency{Pace: wire.AtOnce}
 
+// source is the client or the neighbour that an update came from, if either.
+type source struct {
+	session *Session
+	peer    *peer
+}
+
 // merge applies an update if it is newer than what the room holds, and passes it on to every
-// client and to every neighbour but from. All changes to entities go through here.
-func (r *Room) merge(now shared.Time, u *wire.Update, from *peer) *entry {
+// other client and neighbour. All changes to entities go through here.
+func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
 	r.clock.Observe(u.Version.Stamp.Clock)
 	k := r.store.declare(u.Key.Kind, u.Rules)
 	e := k.entries[u.Key.ID]
@@ -26,9 +32,9 @@ func (r *Room) merge(now shared.Time, u *wire.Update, from *peer) *entry {
 		r.presenceChanged(now, e)
 	}
 	if wasVisible || e.visible() || e.deleted {
-		r.announce(now, e, held, u.Urgency)
+		r.announce(now, e, held, u.Urgency, from.session)
 	}
-	r.forward(now, e, u.Urgency, from)
+	r.forward(now, e, u.Urgency, from.peer)
 	return e
 }
 
@@ -63,5 +69,5 @@ func (r *Room) setHidden(now shared.Time, e *entry, hidden bool) {
 	held := e.track.Rev()
 	e.hidden = hidden
 	e.track.Reset(e.track.Value(), held+1)
-	r.announce(now, e, held, atOnce)
+	r.announce(now, e, held, atOnce, nil)
 }

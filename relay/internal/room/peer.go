@@ -95,6 +95,16 @@ func (r *Room) Resync(now shared.Time) {
 	}
 }
 
+// greet tells the neighbours that have not answered of this copy of the room.
+// They ignore a room that has no players, so it is said again once it has.
+func (r *Room) greet(now shared.Time) {
+	for _, p := range r.peers {
+		if p.theirs == 0 {
+			p.due = now
+		}
+	}
+}
+
 func (r *Room) peer(id entity.RelayID) *peer {
 	for _, p := range r.peers {
 		if p.id == id {
@@ -278,6 +288,6 @@ func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock sha
 			p.changes[e] = c
 		}
 	}
-	r.merge(now, u, p)
+	r.merge(now, u, source{peer: p})
 	return nil
 }

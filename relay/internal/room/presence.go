@@ -71,7 +71,7 @@ func (r *Room) writePresence(now shared.Time, id entity.PlayerID, session uint32
 	if presence != nil {
 		u.Value = presence.Bytes()
 	}
-	r.merge(now, &u, nil)
+	r.merge(now, &u, source{})
 }
 
 func (r *Room) depart(now shared.Time, p *player) {
@@ -124,6 +124,7 @@ func (r *Room) presenceChanged(now shared.Time, e *entry) {
 	if p.here = !e.deleted; p.here {
 		r.present++
 		r.occupied = true
+		r.greet(now)
 	} else {
 		r.present--
 	}

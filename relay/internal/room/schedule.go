@@ -24,10 +24,14 @@ const (
 )
 
 // announce offers every client an entity that has changed from revision held.
-func (r *Room) announce(now shared.Time, e *entry, held uint64, u wire.Urgency) {
+// Its writer, if any, is in no hurry, and gets it with the acknowledgement.
+func (r *Room) announce(now shared.Time, e *entry, held uint64, u wire.Urgency, writer *Session) {
 	skew := r.local(now, 0)
 	for _, s := range r.sessions {
-		if s.out.loaded(e) || s.out.items[e] != nil {
+		switch {
+		case s == writer:
+			s.out.item(e, held)
+		case s.out.loaded(e) || s.out.items[e] != nil:
 			s.offer(now, skew, s.out.item(e, held), u)
 		}
 	}

@@ -58,6 +58,7 @@ func (r *Room) Join(now shared.Time, conn link.Conn, hello *wire.Hello) *Session
 	}
 	s.out.init()
 	r.lobby = append(r.lobby, s)
+	r.greet(now)
 	return s
 }
 
@@ -103,6 +104,7 @@ func (r *Room) welcome(now shared.Time, s *Session) error {
 		Version: min(hello.Versions.Max, wire.Version), Relay: r.view.Self, Time: s.epoch,
 		Hold: now - s.link.HeardAt(), Lease: shared.Time(0).Add(r.cfg.Lease),
 	}))
+	s.out.urgent = true // to measure the round trip
 	s.tell(now, &wire.Group{Members: r.view.Public()})
 	return nil
 }

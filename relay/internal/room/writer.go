@@ -208,7 +208,7 @@ func (r *Room) markOutdated(now shared.Time, e *entry) {
 		switch it := s.out.item(e, e.track.Rev()); {
 		case s.outdated(e):
 			s.out.note(it)
-		case it.heap == nil && !s.holds(e):
+		case it.heap == nil && !it.isOwed && !s.holds(e):
 			s.offer(now, skew, it, wire.Urgency{})
 		default:
 			s.out.retire(it)

@@ -1,0 +1,192 @@
+package scenarios
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/loadtest/cluster"
+	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/shared/netsim"
+)
+
+// These are faults that other frameworks have shipped. Those that need a client
+// which misbehaves are in rogue_test.go.
+
+func TestTheLastUpdateBeforeRestIsNotLost(t *testing.T) {
+	for _, lostOn := range []string{"the way up", "the way down"} {
+		t.Run(lostOn, func(t *testing.T) {
+			gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+				ana, ben := join(t, w, 1), join(t, w, 1)
+				ball := ana.avatars.spawn(0)
+				for n := range int32(20) {
+					ana.avatars.writeTimed(ball, n, 60*ms)
+					w.Sleep(50 * ms)
+				}
+				w.Sleep(100 * ms)
+				w.Isolate(map[string]player{"the way up": ana, "the way down": ben}[lostOn].Player)
+				ana.avatars.writeTimed(ball, 99, 0)
+				w.Sleep(30 * ms)
+				w.Heal()
+				ben.avatars.mustSee(ball, 19)
+				w.Await(150*ms, "the ball rests in its place", func() bool { return ben.avatars.has(ball, 99) })
+			})
+		})
+	}
+}
+
+func TestALateUpdateDoesNotReviveADeletedEntity(t *testing.T) {
+	for _, away := range []time.Duration{time.Second, 10 * time.Second, 3 * time.Minute} {
+		t.Run(fmt.Sprint("from a client away for ", away), func(t *testing.T) {
+			gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+				ana, ben, door := join(t, w, 1), join(t, w, 1), entity.Named("door")
+				crate := ana.tiles.spawn(1)
+				ana.tiles.write(door, 1)
+				w.Settle()
+				w.Isolate(ana.Player)
+				ana.tiles.write(door, 2)
+				w.Sleep(100 * ms)
+				must(t, ben.tiles.Delete(crate))
+				must(t, ben.tiles.Delete(door))
+				w.Sleep(away)
+				ana.tiles.write(crate, 2)
+				w.Heal()
+				w.Sleep(10 * time.Second)
+				for _, p := range []player{ana, ben, join(t, w, 1)} {
+					p.tiles.mustNotSee(crate)
+					p.tiles.mustNotSee(door)
+				}
+			})
+		})
+	}
+	t.Run("from a relay", func(t *testing.T) {
+		gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+			ana, ben := join(t, w, 1), join(t, w, 2)
+			crate := ana.tiles.spawn(1)
+			w.Settle()
+			w.Cut(1, 2)
+			must(t, ana.tiles.Delete(crate))
+			w.Sleep(2 * time.Minute)
+			ben.tiles.write(crate, 2)
+			w.Settle()
+			w.Heal()
+			w.Sleep(5 * time.Second)
+			ana.tiles.mustNotSee(crate)
+			ben.tiles.mustNotSee(crate)
+		})
+	})
+}
+
+func TestALateJoinerGetsALargeIdleRoom(t *testing.T) {
+	cfg := gametest.Config{Relays: 2, Network: netsim.Conditions{Delay: 10 * ms, Loss: 0.02}}
+	run(t, cfg, func(t *testing.T, w *world) {
+		const count = 12_000
+		ana := join(t, w, 1)
+		for n := range int32(count) {
+			ana.tiles.spawn(n)
+		}
+		w.Sleep(20 * time.Second)
+		if stats := ana.Stats(); stats.PacketsSent > 3000 {
+			t.Fatalf("the spawns took %+v", stats)
+		}
+		if ben := join(t, w, 2); ben.tiles.Len() != count || !agree(ana, ben) {
+			t.Fatalf("Join returned with %d of %d entities, or with wrong ones", ben.tiles.Len(), count)
+		}
+	})
+}
+
+func TestAShortBurstGetsNobodyKicked(t *testing.T) {
+	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 1), join(t, w, 1)
+		w.Net.SetHost(ben.Host.Name(), netsim.Conditions{Delay: 20 * ms, Bandwidth: 200_000})
+		for n := range int32(2000) {
+			_, err := ana.avatars.Spawn(thing{N: n, Blob: make([]byte, 500)})
+			must(t, err)
+		}
+		w.Await(time.Minute, "ben has the burst", func() bool { return ben.avatars.Len() == 2000 })
+		if a, b := ana.Stats().Reconnects, ben.Stats().Reconnects; a+b != 0 {
+			t.Fatalf("the writer reconnected %d times and the reader %d", a, b)
+		}
+	})
+}
+
+func TestASlowReaderGetsFreshStateLessOften(t *testing.T) {
+	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, slow, quick := join(t, w, 1), join(t, w, 1), join(t, w, 1)
+		w.Net.SetHost(slow.Host.Name(), netsim.Conditions{Delay: 5 * ms, Bandwidth: 20_000})
+		blob := make([]byte, 200)
+		const entities, rounds = 40, 300 // 160 kB a second
+		for round := range int32(rounds) {
+			for i := range entities {
+				for j := range blob {
+					blob[j] = byte(w.Rand.Uint32())
+				}
+				_, err := ana.tiles.WriteTimed(entity.Named(fmt.Sprint(i)), thing{round, blob}, 50*ms)
+				must(t, err)
+			}
+			w.Sleep(50 * ms)
+			quick.tiles.mustSee(entity.Named("0"), round)
+		}
+		for id, n := range slow.tiles.numbers() {
+			if behind := time.Duration(rounds-n) * 50 * ms; behind > 2*time.Second {
+				t.Fatalf("entity %v is %v behind on the slow link", id, behind)
+			}
+		}
+		if slow.tiles.Len() != entities || slow.Stats().MissedDeadlines == 0 || slow.Stats().Reconnects != 0 {
+			t.Fatalf("the slow reader has %d entities and %+v", slow.tiles.Len(), slow.Stats())
+		}
+	})
+}
+
+func TestAReconnectKeepsTheReplicaAndReportsOnlyNews(t *testing.T) {
+	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 1), join(t, w, 1)
+		idle, moved, deleted := ana.avatars.spawn(1), ana.avatars.spawn(2), ana.avatars.spawn(3)
+		own := ben.avatars.spawn(4)
+		w.Settle()
+		ben.avatars.changes()
+
+		w.Isolate(ben.Player)
+		w.Await(2*time.Second, "ben notices", func() bool { return !ben.connected() })
+		if ben.Status().Err == nil {
+			t.Fatal("the status does not say why")
+		}
+		ana.avatars.write(moved, 5)
+		must(t, ana.avatars.Delete(deleted))
+		w.Sleep(5 * time.Second)
+		w.Heal()
+		w.Await(2*time.Second, "ben is back", func() bool {
+			ben.avatars.mustSee(idle, 1)
+			ben.avatars.mustSee(own, 4)
+			return ben.connected()
+		})
+		w.Sleep(5 * time.Second)
+		got := ben.avatars.changes()
+		if len(got) != 2 || got[0].ID != moved || got[1].ID != deleted || !got[1].Removed || got[1].Rollback {
+			t.Fatalf("got %+v", got)
+		}
+	})
+}
+
+func TestTwoClientsCreateOneNamedEntity(t *testing.T) {
+	for _, relays := range []int{1, 2} {
+		t.Run(fmt.Sprint(relays, " relays"), func(t *testing.T) {
+			run(t, gametest.Config{Relays: relays}, func(t *testing.T, w *world) {
+				ana, ben, flag := join(t, w, 1), join(t, w, entity.RelayID(relays)), entity.Named("flag")
+				w.Net.SetLink(cluster.HostName(1), cluster.HostName(2), netsim.Conditions{Delay: 100 * ms})
+				for n, p := range []player{ana, ben} {
+					p.tiles.write(flag, int32(n))
+					p.avatars.write(flag, int32(n))
+				}
+				w.Settle()
+				if !agree(ana, ben) || ana.tiles.Len() != 1 || ana.avatars.Len() != 1 {
+					t.Fatalf("ana has %v and %v, ben %v and %v", ana.tiles.numbers(), ana.avatars.numbers(), ben.tiles.numbers(), ben.avatars.numbers())
+				}
+				if a, b := ana.avatars.Write(flag, thing{}), ben.avatars.Write(flag, thing{}); (a == nil) == (b == nil) {
+					t.Fatalf("exactly one should own it, but their writes gave %v and %v", a, b)
+				}
+			})
+		})
+	}
+}
