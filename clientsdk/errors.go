@@ -12,6 +12,7 @@ var (
 	ErrBadValue     = shared.ErrBadValue
 	ErrInvalid      = shared.ErrInvalid
 	ErrLimit        = shared.ErrLimit
+	ErrFull         = shared.ErrFull
 	ErrDisconnected = shared.ErrDisconnected
 	ErrUnavailable  = shared.ErrUnavailable
 	ErrMissed       = shared.ErrMissed

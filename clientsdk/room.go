@@ -18,7 +18,6 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/alarm"
 	"github.com/driftless-go/driftless/internal/transport"
-	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -56,24 +55,17 @@ type Room struct {
 // quic://host:port/room, or ws:// or wss:// likewise; a browser has only the last two.
 // ctx bounds the joining only.
 func Join(ctx context.Context, url string, options ...Option) (*Room, error) {
-	s, err := newSettings(options)
-	if err != nil {
-		return nil, err
-	}
-	target, err := transport.ParseURL(url)
+	target, s, err := prepare(url, options)
 	if err != nil {
 		return nil, err
 	}
 	if target.Room == "" {
-		return nil, fmt.Errorf("%w: %q names no room: add one, as in %s://%s/lobby", shared.ErrInvalid, url, target.Scheme, target.Address)
+		return nil, fmt.Errorf("%w: the URL names no room: add one, as in %s://%s/lobby", shared.ErrInvalid, target.Scheme, target.Address)
 	}
 	return join(ctx, target, s)
 }
 
 func join(ctx context.Context, target transport.Target, s settings) (*Room, error) {
-	if err := checkName("room", target.Room); err != nil {
-		return nil, err
-	}
 	conn, err := transport.Dial(ctx, target, s.dial)
 	if err != nil {
 		return nil, err
@@ -93,12 +85,12 @@ func join(ctx context.Context, target transport.Target, s settings) (*Room, erro
 }
 
 func newRoom(target transport.Target, s settings) *Room {
-	var secret wire.Secret
-	_, _ = rand.Read(secret[:]) // it never fails
+	s.replica.Room = target.Room
+	_, _ = rand.Read(s.replica.Secret[:]) // it never fails
 	r := &Room{
 		settings: s, clock: alarm.NewClock(), route: route{first: target},
 		updated: make(chan struct{}, 1), loaded: make(chan struct{}), gone: make(chan struct{}),
-		replica: replica.New(replica.Config{Room: target.Room, Secret: secret, Name: s.name, LazyInterval: s.lazyInterval}),
+		replica: replica.New(s.replica),
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())
 	r.alarm = r.clock.NewAlarm(func() {
@@ -183,11 +175,11 @@ func (r *Room) Now() time.Time {
 	return r.replica.Now(r.clock.Now()).Std()
 }
 
-// Updated returns a channel that receives when entities or the status have changed since it last
+// Updated returns a channel that receives when entities, events, players or the status have changed since it last
 // did. It is for one consumer, in a program with no frame loop, and is closed when the room is.
 func (r *Room) Updated() <-chan struct{} { return r.updated }
 
-// Flush sends every write now, lazy ones too, and waits until a relay has them all.
+// Flush sends every write now, lazy ones too, and waits until a relay has them and every event.
 // A write that the relay refused shows as a rollback in Changes, not as an error here.
 func (r *Room) Flush(ctx context.Context) error {
 	_, err := r.call(ctx, r.replica.Flush)

@@ -104,8 +104,12 @@ type Change[T any] struct {
 	ID entity.ID
 	// Value is the entity's value or, if it was removed, the last one that it had.
 	Value T
-	// Removed says that the entity was deleted, went with its owner, or cannot be decoded.
+	// Owner is zero if the entity is shared or has none. A change of owner is a change.
+	Owner entity.PlayerID
+	// Removed says that the entity is gone from the replica: deleted, gone with its owner, not decodable, or Outside.
 	Removed bool
+	// Outside says that it was removed only for leaving the player's area, and still exists.
+	Outside bool
 	// Rollback says that a write was refused or lost, so that Value may be older than one seen before.
 	Rollback bool
 	// Reason is why it was rolled back, or cannot be decoded.
@@ -133,7 +137,7 @@ func (s *Set[T]) Changes() iter.Seq[Change[T]] {
 }
 
 func (s *Set[T]) change(c replica.Change) Change[T] {
-	change := Change[T]{ID: c.ID, Removed: c.Removed, Rollback: c.Rollback, Reason: c.Reason}
+	change := Change[T]{ID: c.ID, Owner: c.Owner, Removed: c.Removed, Outside: c.Outside, Rollback: c.Rollback, Reason: c.Reason}
 	if c.Value == nil {
 		return change
 	}
@@ -147,7 +151,7 @@ func (s *Set[T]) change(c replica.Change) Change[T] {
 
 // Info is what a replica knows of an entity besides its value.
 type Info struct {
-	// Owner is zero for a shared entity.
+	// Owner is zero if the entity is shared or has none.
 	Owner entity.PlayerID
 	// Stamp is that of the newest version that has come from a relay.
 	Stamp entity.Stamp

@@ -86,6 +86,8 @@ type Stats struct {
 	// RemovalsDropped counts the removals that a Set never reported, because half a million
 	// piled up after its last call of Changes.
 	RemovalsDropped int64
+	// EventsLost counts the events that a full inbox dropped, and the gaps that a relay reported.
+	EventsLost int64
 }
 
 // Stats returns the room's counters.
@@ -97,5 +99,6 @@ func (r *Room) Stats() Stats {
 		PacketsSent: s.PacketsSent, PacketsReceived: s.PacketsReceived, BytesSent: s.BytesSent, BytesReceived: s.BytesReceived,
 		Updates: s.Updates, Fetches: s.Fetches, MissedDeadlines: s.MissedDeadlines, LastMiss: s.LastMiss,
 		Rollbacks: s.Rollbacks, Reconnects: r.reconnects, BadInput: r.bad.Load(), RemovalsDropped: s.RemovalsDropped,
+		EventsLost: s.EventsLost,
 	}
 }

@@ -43,6 +43,13 @@ func (s *Set[T]) Delete(id entity.ID) error {
 func (s *Set[T]) write(w *replica.Write, value *T) (receipt Receipt, err error) {
 	w.Rules = s.kind.Rules()
 	if value != nil {
+		if w.Rules.Has(entity.RuleMoves) {
+			m := s.kind.Motion(*value)
+			if !finiteMotion(m) {
+				return Receipt{}, fmt.Errorf("%w: %q entity %v has a motion that is not finite: %v", shared.ErrBadValue, s.kind.Name(), w.ID, m)
+			}
+			w.At.X, w.At.Y = m.Pos.X, m.Pos.Y
+		}
 		var previous []byte
 		if v := s.shown(w.ID); v != nil {
 			previous = v.Bytes

@@ -16,6 +16,8 @@ type Rules uint8
 // The rules that the options of NewKind set.
 const (
 	RuleShared Rules = 1 << iota
+	RuleStays
+	RuleMoves
 )
 
 // Has reports whether rule is among r.
@@ -27,20 +29,35 @@ func (r Rules) String() string {
 	if r.Has(RuleShared) {
 		words[0] = "shared"
 	}
+	if r.Has(RuleStays) {
+		words = append(words, "stays")
+	}
+	if r.Has(RuleMoves) {
+		words = append(words, "moves")
+	}
 	return strings.Join(words, ", ")
 }
 
 // Option is a choice made when declaring a kind.
-type Option struct{ rules Rules }
+type Option struct {
+	rules  Rules
+	motion any // a func(T) Motion; options do not carry T, so that Shared needs no type argument
+	policy Policy
+}
 
 // Shared lets every player write and delete the kind's entities.
 // Without it only an entity's owner can, and the entity goes when the owner leaves.
 func Shared() Option { return Option{rules: RuleShared} }
 
+// Stays keeps an owned entity when its owner leaves. It then has no owner, and can be claimed.
+func Stays() Option { return Option{rules: RuleStays} }
+
 // Kind is a Go struct type with a name and rules. Declare one as a package variable.
 type Kind[T any] struct {
-	name  string
-	rules Rules
+	name   string
+	rules  Rules
+	motion func(T) Motion
+	policy Policy
 }
 
 // NewKind declares a kind. The name, not the Go type, is what clients agree on.
@@ -52,6 +69,20 @@ func NewKind[T any](name string, options ...Option) Kind[T] {
 	k := Kind[T]{name: name}
 	for _, o := range options {
 		k.rules |= o.rules
+		if o.policy != nil {
+			k.policy = o.policy
+		}
+		if o.rules.Has(RuleMoves) {
+			if k.motion, _ = o.motion.(func(T) Motion); k.motion == nil {
+				panic(fmt.Sprintf("entity: kind %q needs a %T for Moves, not a %T", name, k.motion, o.motion))
+			}
+		}
+	}
+	switch {
+	case k.rules.Has(RuleShared) && k.rules.Has(RuleStays):
+		panic(fmt.Sprintf("entity: kind %q is Shared, so it has no owner to outlast: leave out Stays", name))
+	case k.policy != nil && k.motion == nil:
+		panic(fmt.Sprintf("entity: kind %q has a policy, and so needs Moves", name))
 	}
 	return k
 }

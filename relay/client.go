@@ -1,6 +1,8 @@
 package relay
 
 import (
+	"bytes"
+	"crypto/subtle"
 	"errors"
 	"fmt"
 	"time"
@@ -52,14 +54,23 @@ func (c *client) receive(frame []byte) (err error) {
 }
 
 func (c *client) greet(frame []byte) error {
-	m, err := wire.Parse(append([]byte(nil), frame...))
+	m, err := wire.Parse(bytes.Clone(frame))
 	if err != nil {
 		return err
 	}
-	hello, ok := m.(*wire.Hello)
-	if !ok {
-		return wire.Unexpected(m)
+	switch m := m.(type) {
+	case *wire.Hello:
+		return c.join(m)
+	case *wire.List:
+		if _, err = m.Versions.Settle("the client", "the relay"); err == nil {
+			c.conn.Send(wire.Encode(c.relay.rooms.list(m)))
+		}
+		return err
 	}
+	return wire.Unexpected(m)
+}
+
+func (c *client) join(hello *wire.Hello) (err error) {
 	if _, err := hello.Versions.Settle("the client", "the relay"); err != nil {
 		return err
 	}
@@ -67,11 +78,17 @@ func (c *client) greet(frame []byte) error {
 		return fmt.Errorf("%w: the hello names no room", shared.ErrInvalid)
 	}
 	c.timeout.Stop()
+	server := subtle.ConstantTimeCompare([]byte(hello.Token), []byte(c.relay.serverToken)) == 1
+	if !server {
+		if err := c.relay.admit(hello, c.conn.RemoteAddr()); err != nil {
+			return err
+		}
+	}
 	for c.session == nil {
 		if c.host, err = c.relay.rooms.open(hello.Room); err != nil {
 			return err
 		}
-		c.host.run(func(now shared.Time, r *room.Room) { c.session = r.Join(now, c.conn, hello) })
+		c.host.run(func(now shared.Time, r *room.Room) { c.session = r.Join(now, c.conn, hello, server) })
 	}
 	return nil
 }

@@ -39,6 +39,7 @@ type Config struct {
 	// Lease is how long a client can hold a lazy write back. The default is 5 s.
 	Lease  time.Duration
 	Limits Limits
+	Rules  Rules
 
 	// Network is the host to listen on, such as one of package netsim. Nil is the operating system's.
 	Network shared.Network

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"context"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -25,11 +26,13 @@ type host struct {
 	name              string
 	counters          count.Counters
 	players, entities atomic.Int64
+	summary           atomic.Pointer[wire.RoomInfo]
 
-	mu    sync.Mutex
-	room  *room.Room // nil once freed
-	view  *group.View
-	alarm *alarm.Alarm
+	mu         sync.Mutex
+	room       *room.Room // nil once freed
+	view       *group.View
+	alarm      *alarm.Alarm
+	stopServer context.CancelFunc // nil unless Rules.Run is running
 
 	inbox struct {
 		sync.Mutex
@@ -49,11 +52,15 @@ type delivery struct {
 func newHost(r *Relay, name string) *host {
 	h := &host{relay: r, name: name, view: r.mesh.View()}
 	limits := r.cfg.Limits
-	h.room = room.New(r.clock.Now(), room.Config{
+	cfg := room.Config{
 		Name: name, Instance: rand.Uint64()>>1 + 1, Started: r.started, Grace: r.cfg.Grace, Lease: r.cfg.Lease,
 		Limits:   room.Limits{Players: limits.PlayersPerRoom, Entities: limits.EntitiesPerRoom, Bytes: limits.BytesPerRoom},
 		RoomTime: r.roomClock.RoomTime, Count: &h.counters,
-	}, h.view)
+	}
+	if rules := &r.cfg.Rules; rules.Strict || len(rules.Checks) > 0 {
+		cfg.Guard = &guard{r, name, map[*Check]<-chan error{}}
+	}
+	h.room = room.New(r.clock.Now(), cfg, h.view)
 	h.alarm = r.clock.NewAlarm(func() {
 		h.run(func(shared.Time, *room.Room) { h.alarm.Rang() })
 	})
@@ -77,10 +84,25 @@ func (h *host) run(do func(now shared.Time, r *room.Room)) bool {
 	players, entities := h.room.Size()
 	h.players.Store(int64(players))
 	h.entities.Store(int64(entities))
+	h.summary.Store(h.room.Summary())
+	h.setServer(h.relay.cfg.Rules.Run != nil && h.room.WantsServer())
 	if h.room.Empty(now) && h.shutInbox(false) {
-		h.free()
+		h.free(now)
 	}
 	return true
+}
+
+// setServer starts or stops Rules.Run.
+func (h *host) setServer(wanted bool) {
+	switch {
+	case wanted && h.stopServer == nil:
+		var ctx context.Context
+		ctx, h.stopServer = context.WithCancel(context.Background())
+		h.relay.rooms.workers.Go(func() { h.relay.runServer(ctx, h.name) })
+	case !wanted && h.stopServer != nil:
+		h.stopServer()
+		h.stopServer = nil
+	}
 }
 
 // shutInbox stops the mail, unless some is waiting and force is not set.
@@ -94,7 +116,9 @@ func (h *host) shutInbox(force bool) bool {
 	return in.shut
 }
 
-func (h *host) free() {
+func (h *host) free(now shared.Time) {
+	h.setServer(false)
+	h.room.Close(now)
 	h.alarm.Stop()
 	h.room = nil
 }
@@ -103,9 +127,8 @@ func (h *host) close() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.room != nil {
-		h.room.Close(h.relay.clock.Now())
 		h.shutInbox(true)
-		h.free()
+		h.free(h.relay.clock.Now())
 	}
 }
 
@@ -126,7 +149,7 @@ func (h *host) post(d delivery) bool {
 	}
 	if !in.draining {
 		in.draining = true
-		h.relay.rooms.drains.Go(h.drain)
+		h.relay.rooms.workers.Go(h.drain)
 	}
 	return true
 }
@@ -165,9 +188,9 @@ func (h *host) take() (d delivery, lost, ok bool) {
 }
 
 func (h *host) receiveSync(now shared.Time, r *room.Room, d delivery) {
-	m, err := wire.Parse(d.frame)
-	if sync, ok := m.(*wire.Sync); ok {
-		err = r.ReceiveSync(now, d.from, d.link, sync)
+	m, err := wire.ParseAs[*wire.Sync](d.frame)
+	if err == nil {
+		err = r.ReceiveSync(now, d.from, d.link, m)
 	}
 	if err != nil {
 		h.counters.Add(count.BadMessages, 1)

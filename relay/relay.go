@@ -9,10 +9,13 @@
 package relay
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"net"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"github.com/driftless-go/driftless/internal/alarm"
 	"github.com/driftless-go/driftless/internal/transport"
@@ -25,15 +28,18 @@ import (
 
 // Relay is one server. It hosts rooms, alone or as a member of a group.
 type Relay struct {
-	cfg       Config
-	identity  *transport.Identity
-	listener  *transport.Listener
-	mesh      *mesh.Mesh
-	clock     alarm.Clock
-	roomClock *group.Clock
-	started   shared.Time
-	rooms     rooms
-	counters  count.Counters // those of no room, and of rooms that have been freed
+	cfg         Config
+	identity    *transport.Identity
+	listener    *transport.Listener
+	mesh        *mesh.Mesh
+	clock       alarm.Clock
+	roomClock   *group.Clock
+	started     shared.Time
+	rooms       rooms
+	checks      checks
+	admitting   atomic.Int64
+	serverToken string         // makes a client the relay's own
+	counters    count.Counters // those of no room, and of rooms that have been freed
 }
 
 // Listen opens the relay's ports. Clients can connect from then on, and are answered once Serve runs.
@@ -42,7 +48,10 @@ func Listen(cfg Config) (*Relay, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Relay{cfg: cfg, clock: alarm.NewClock()}
+	r := &Relay{cfg: cfg, clock: alarm.NewClock(), serverToken: rand.Text()}
+	if r.checks, err = newChecks(cfg.Rules.Checks); err != nil {
+		return nil, err
+	}
 	r.rooms.relay = r
 	r.started = r.clock.Now()
 	r.roomClock = group.NewClock(r.started, shared.TimeOf(cfg.WallClock()))
@@ -127,11 +136,16 @@ func (r *Relay) URL(room string) string {
 func (r *Relay) WebSocketURL(room string) string { return r.target("ws", room).String() }
 
 func (r *Relay) target(scheme, room string) transport.Target {
-	address := r.member().Address
-	if address == "" {
-		address = net.JoinHostPort("127.0.0.1", strconv.Itoa(int(r.listener.Addr().Port())))
+	return transport.Target{Scheme: scheme, Address: cmp.Or(r.member().Address, r.localTarget(room).Address), Room: room}
+}
+
+// localTarget is the way into a room from the relay's own machine. On one machine, TCP costs less than QUIC.
+func (r *Relay) localTarget(room string) transport.Target {
+	t := transport.Target{Scheme: "ws", Address: r.Addr(), Room: room}
+	if address := r.listener.Addr(); address.Addr().IsUnspecified() {
+		t.Address = net.JoinHostPort("127.0.0.1", strconv.Itoa(int(address.Port())))
 	}
-	return transport.Target{Scheme: scheme, Address: address, Room: room}
+	return t
 }
 
 // Close frees the ports of a relay that is not to be served. To stop one that is, end Serve's context.

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"fmt"
 	"iter"
+	"slices"
+	"strings"
 	"sync"
 
 	"github.com/driftless-go/driftless/entity"
@@ -17,9 +19,9 @@ var errStopping = fmt.Errorf("%w: the relay is stopping", shared.ErrDisconnected
 
 // rooms is a relay's rooms, by name. Finding one takes no lock.
 type rooms struct {
-	relay  *Relay
-	byName sync.Map // of *host
-	drains sync.WaitGroup
+	relay   *Relay
+	byName  sync.Map // of *host
+	workers sync.WaitGroup
 
 	mu      sync.Mutex // taken to make or free a room, after that room's own lock
 	size    int
@@ -93,6 +95,19 @@ func (rs *rooms) deliver(from entity.RelayID, link group.Link, frame []byte) err
 	}
 }
 
+// list returns one page of the rooms that have players and are listed. It does not wait for any room.
+func (rs *rooms) list(m *wire.List) *wire.Listing {
+	var found []wire.RoomInfo
+	for h := range rs.all() {
+		if info := h.summary.Load(); info != nil && info.Players > 0 && !info.Unlisted &&
+			strings.HasPrefix(info.Name, m.Prefix) && info.Name > m.After {
+			found = append(found, *info)
+		}
+	}
+	slices.SortFunc(found, func(a, b wire.RoomInfo) int { return strings.Compare(a.Name, b.Name) })
+	return &wire.Listing{Rooms: found[:min(len(found), wire.MaxListed)]}
+}
+
 // pokeAll has every room look at the group again.
 func (rs *rooms) pokeAll() {
 	for h := range rs.all() {
@@ -108,5 +123,5 @@ func (rs *rooms) closeAll() {
 	for h := range rs.all() {
 		h.close()
 	}
-	rs.drains.Wait()
+	rs.workers.Wait()
 }

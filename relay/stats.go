@@ -13,6 +13,7 @@ type Stats struct {
 	PeersUp  int // other members of the group that can be reached
 
 	WritesAccepted, WritesRefused int64
+	EventsAccepted, EventsRefused int64
 	UpdatesSent, PacketsSent      int64
 	// BytesSent and BytesReceived are those of clients, without the transport's headers.
 	BytesSent, BytesReceived int64
@@ -23,6 +24,10 @@ type Stats struct {
 	// BadMessages counts malformed frames, values and handshakes, from clients and from peers.
 	BadMessages  int64
 	JoinsRefused int64
+	// HookFailures counts the times that one of the Rules panicked, hung or, for Run, failed.
+	HookFailures int64
+	// EventsLost counts the times that a client or a peer was behind by more events than a room keeps.
+	EventsLost int64
 	// ClientsDropped counts connections closed because the client was silent or did not keep up.
 	ClientsDropped int64
 	// PeerMessagesDropped counts what a full queue between relays has dropped. It is sent again.
@@ -51,6 +56,8 @@ func (r *Relay) Stats() Stats {
 		}
 	}
 	s.WritesAccepted, s.WritesRefused = c.Get(count.WritesAccepted), c.Get(count.WritesRefused)
+	s.EventsAccepted, s.EventsRefused = c.Get(count.EventsAccepted), c.Get(count.EventsRefused)
+	s.HookFailures, s.EventsLost = c.Get(count.HookFailures), c.Get(count.EventsLost)
 	s.UpdatesSent, s.PacketsSent = c.Get(count.UpdatesSent), c.Get(count.PacketsSent)
 	s.BytesSent, s.BytesReceived = c.Get(count.BytesSent), c.Get(count.BytesReceived)
 	s.Fetches, s.Polls = c.Get(count.Fetches), c.Get(count.Polls)

@@ -7,8 +7,8 @@ import "errors"
 var (
 	// ErrClosed means that the room was closed, by the game or for good by the relay.
 	ErrClosed = errors.New("room is closed")
-	// ErrNotFound means that the entity does not exist, or no longer does.
-	ErrNotFound = errors.New("no such entity")
+	// ErrNotFound means that the entity or the player is not in the room, or no longer is.
+	ErrNotFound = errors.New("not found")
 	// ErrNotOwner means that the entity is not this player's to change.
 	ErrNotOwner = errors.New("not the entity's owner")
 	// ErrStale means that a write lost to one that was made after it.
@@ -21,6 +21,8 @@ var (
 	ErrInvalid = errors.New("invalid argument")
 	// ErrLimit means that a size or a count is past its limit.
 	ErrLimit = errors.New("limit reached")
+	// ErrFull means that a room has no seat for the player.
+	ErrFull = errors.New("room is full")
 	// ErrDisconnected means that the call needs a relay and the client has none just now.
 	ErrDisconnected = errors.New("not connected to a relay")
 	// ErrUnavailable means that a player or a relay whose word is needed did not give it.

@@ -39,7 +39,7 @@ func (l *Link[N]) Receive(now shared.Time, h *wire.Header) (d Delivery[N], apply
 		l.sawLoss = true
 		return d, false, nil
 	}
-	if h.Report {
+	if h.HasContent() {
 		l.ackAt = min(l.ackAt, now.Add(l.ackDelay()))
 	}
 	d.After = l.applied

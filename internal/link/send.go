@@ -73,7 +73,7 @@ func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reli
 	}
 	if news || l.flights.Len() < 4*maxFlights {
 		size := 0
-		if h.Report {
+		if h.HasContent() {
 			size = len(frame)
 			l.loaded++
 		}
@@ -86,7 +86,7 @@ func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reli
 		l.bulk = h.Seq
 	}
 	// A packet with no content takes a datagram even then, as a sign of life past a stalled stream.
-	if reliable || !l.datagrams || l.acked < l.bulk && (h.Report || h.Seq == 1) {
+	if reliable || !l.datagrams || l.acked < l.bulk && (h.HasContent() || h.Seq == 1) {
 		l.conn.Send(frame)
 		if h.Base <= l.Settled() {
 			l.anchor = h.Seq

@@ -41,9 +41,11 @@ type Target struct {
 	// Pin, unless empty, is the only key that the relay may have: see Identity.Pin.
 	// It has no effect on ws, which has no certificate, or in a browser.
 	Pin string
+	// Token is what the player joins with. Dial does not use it.
+	Token string
 }
 
-// ParseURL reads scheme://host[:port][/room][?pin=PIN&path=/prefix]. The room is all that lies
+// ParseURL reads scheme://host[:port][/room][?pin=PIN&path=/prefix&token=T]. The room is all that lies
 // between the first slash and the question mark, percent-decoded; a percent sign that starts no
 // escape stands for itself. Errors wrap shared.ErrInvalid.
 func ParseURL(raw string) (Target, error) {
@@ -77,7 +79,7 @@ func ParseURL(raw string) (Target, error) {
 	if !utf8.ValidString(t.Room) {
 		return Target{}, invalidURL("has a room name that is not UTF-8 once decoded: write a percent sign as %%25")
 	}
-	if t.Pin, t.Path, err = parseQuery(query); err != nil {
+	if err := t.parseQuery(query); err != nil {
 		return Target{}, err
 	}
 	return t, nil
@@ -116,26 +118,28 @@ func isHostName(name string) bool {
 }
 
 // parseQuery refuses what it does not know, so that a misspelt pin is not quietly no pin.
-func parseQuery(query string) (pin, path string, err error) {
+func (t *Target) parseQuery(query string) error {
 	for field := range strings.SplitSeq(query, "&") {
 		switch key, value, _ := strings.Cut(field, "="); {
 		case field == "":
 		case key == "pin":
-			pin = unescape(value)
-			hash, err := pinEncoding.DecodeString(pin)
-			if err != nil || len(hash) != pinSize || len(pin) != pinEncoding.EncodedLen(pinSize) {
-				return "", "", invalidURL("has a bad pin: copy all %d characters from the URL that the relay printed",
+			t.Pin = unescape(value)
+			hash, err := pinEncoding.DecodeString(t.Pin)
+			if err != nil || len(hash) != pinSize || len(t.Pin) != pinEncoding.EncodedLen(pinSize) {
+				return invalidURL("has a bad pin: copy all %d characters from the URL that the relay printed",
 					pinEncoding.EncodedLen(pinSize))
 			}
 		case key == "path":
-			if path = unescape(value); path != "" && path[0] != '/' {
-				path = "/" + path
+			if t.Path = unescape(value); t.Path != "" && t.Path[0] != '/' {
+				t.Path = "/" + t.Path
 			}
+		case key == "token":
+			t.Token = unescape(value)
 		default:
-			return "", "", invalidURL("has the parameter %q: use only pin and path, and write a question mark in a room name as %%3F", key)
+			return invalidURL("has the parameter %q: use only pin, path and token, and write a question mark in a room name as %%3F", key)
 		}
 	}
-	return pin, path, nil
+	return nil
 }
 
 func invalidURL(format string, args ...any) error {
@@ -176,6 +180,10 @@ func (t Target) String() string {
 	}
 	if t.Path != "" {
 		s += separator + "path=" + escape(t.Path)
+		separator = "&"
+	}
+	if t.Token != "" {
+		s += separator + "token=" + escape(t.Token)
 	}
 	return s
 }

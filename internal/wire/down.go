@@ -12,6 +12,8 @@ type Down struct {
 	// Outdated lists the slots of entities for which something newer exists. An entry or a patch
 	// clears the mark.
 	Outdated []uint32
+	// Left lists the slots of entities that have left the client's area.
+	Left []uint32
 }
 
 // Absence is why a client is not to see an entity that has not been deleted.
@@ -29,6 +31,7 @@ const (
 type Entry struct {
 	Slot    uint32
 	Absence Absence
+	Orphan  bool // it stays, but its owner is not in the room
 	Record
 }
 
@@ -54,7 +57,7 @@ func (p *Patch) code(c *coder) {
 }
 
 func (d *Down) code(c *coder) {
-	main, rest := len(d.Patches) > 0, len(d.Entries)+len(d.Outdated) > 0
+	main, rest := len(d.Patches) > 0, len(d.Entries)+len(d.Outdated)+len(d.Left) > 0
 	d.Header.code(c, &main, &rest)
 	c.span(&d.Lead)
 	if rest {
@@ -63,6 +66,7 @@ func (d *Down) code(c *coder) {
 			e := item(c, &d.Entries, i)
 			number(c, &e.Slot)
 			number(c, &e.Absence)
+			c.flags(&e.Orphan)
 			e.code(c, &kind)
 			if e.Absence > Outside || e.Absence != Present && !e.Deleted {
 				c.fail("impossible absence")
@@ -70,6 +74,9 @@ func (d *Down) code(c *coder) {
 		}
 		for i := range length(c, &d.Outdated, MaxItems) {
 			number(c, item(c, &d.Outdated, i))
+		}
+		for i := range length(c, &d.Left, MaxItems) {
+			number(c, item(c, &d.Left, i))
 		}
 	}
 	if main {
@@ -81,7 +88,10 @@ func (d *Down) code(c *coder) {
 
 // Reset empties the packet and keeps its storage.
 func (d *Down) Reset() {
-	*d = Down{Header: Header{Ops: d.Ops[:0]}, Entries: d.Entries[:0], Patches: d.Patches[:0], Outdated: d.Outdated[:0]}
+	*d = Down{
+		Header: Header{Ops: d.Ops[:0]}, Entries: d.Entries[:0], Patches: d.Patches[:0],
+		Outdated: d.Outdated[:0], Left: d.Left[:0],
+	}
 }
 
 // AppendTo appends the packet's bytes to dst.

@@ -24,6 +24,7 @@ var causes = [...]error{
 	shared.ErrMissed,
 	shared.ErrDisconnected,
 	shared.ErrClosed,
+	shared.ErrFull,
 }
 
 const maxReason = 512

@@ -60,10 +60,17 @@ type Hello struct {
 	Room     string
 	Secret   Secret
 	Session  uint32 // counts the player's connections, from 1
-	Resumed  bool   // the client has a replica, so it must be told of what has gone
-	Name     string
-	Meta     []byte
-	Ops      [][]byte // settings to apply before the room is sent
+	Token    string
+	Profile  Profile
+	// Resumed says that the client has a replica, so it must be told of what has gone, and a Bookmark.
+	Resumed  bool
+	Bookmark Bookmark
+	// Settings, if Founding is set, become the room's unless it has some.
+	Founding bool
+	Settings Settings
+	// Stranger says that the client came by a listing, and is not to get into an unlisted room.
+	Stranger bool
+	Ops      [][]byte // Loosen and Area, to apply before the room is sent
 }
 
 func (*Hello) messageType() messageType { return typeHello }
@@ -75,9 +82,14 @@ func (m *Hello) code(c *coder) {
 	c.name(&m.Room)
 	c.raw(m.Secret[:])
 	number(c, &m.Session)
-	c.flags(&m.Resumed)
-	c.name(&m.Name)
-	c.bytes(&m.Meta, MaxMeta)
+	c.text(&m.Token, shared.MaxTokenSize)
+	m.Profile.code(c)
+	if c.flags(&m.Resumed, &m.Founding, &m.Stranger); m.Resumed {
+		m.Bookmark.code(c)
+	}
+	if m.Founding {
+		m.Settings.code(c)
+	}
 	for i := range length(c, &m.Ops, MaxKinds+8) {
 		c.bytes(item(c, &m.Ops, i), maxOp)
 	}
@@ -93,6 +105,8 @@ type Welcome struct {
 	Time    shared.Time // room time at sending, from which the times in packets count
 	Hold    shared.Time // how long the relay had the Hello
 	Lease   shared.Time // how long an acknowledged write lets the client hold lazy ones back
+	Grace   shared.Time // how long a player can be gone and stay in the room
+	Joined  shared.Time // the clock from which the client is sent events, unless it had a Bookmark
 }
 
 func (*Welcome) messageType() messageType { return typeWelcome }
@@ -103,6 +117,8 @@ func (m *Welcome) code(c *coder) {
 	c.span(&m.Time)
 	c.span(&m.Hold)
 	c.span(&m.Lease)
+	c.span(&m.Grace)
+	c.before(m.Time, &m.Joined)
 }
 
 // Goodbye is the last message on a connection, from either end. Its form will not change.

@@ -31,6 +31,8 @@ const (
 	typePeerHello
 	typePulse
 	typeSync
+	typeList
+	typeListing
 )
 
 const (
@@ -44,26 +46,48 @@ const (
 	typeLoosen
 	typeMissed
 	typeLoaded
+	typeProfile
+	typePresence
+	typeSettings
+	typeArea
+	typeTransfer
+	typeWitness
+	typeWitnessed
+	typeEvent
+	typeEventsHeld
+	typeEventFailure
 )
 
 var messageTypes = map[messageType]func() Message{
-	typeHello:     blank[Hello],
-	typeWelcome:   blank[Welcome],
-	typeGoodbye:   blank[Goodbye],
-	typeFragment:  blank[Fragment],
-	typePeerHello: blank[PeerHello],
-	typePulse:     blank[Pulse],
-	typeSync:      blank[Sync],
-	typeGroup:     blank[Group],
-	typeRefusal:   blank[Refusal],
-	typeFetch:     blank[Fetch],
-	typeAnswer:    blank[Answer],
-	typePoll:      blank[Poll],
-	typeConfirm:   blank[Confirm],
-	typeVerdict:   blank[Verdict],
-	typeLoosen:    blank[Loosen],
-	typeMissed:    blank[Missed],
-	typeLoaded:    blank[Loaded],
+	typeHello:        blank[Hello],
+	typeWelcome:      blank[Welcome],
+	typeGoodbye:      blank[Goodbye],
+	typeFragment:     blank[Fragment],
+	typePeerHello:    blank[PeerHello],
+	typePulse:        blank[Pulse],
+	typeSync:         blank[Sync],
+	typeGroup:        blank[Group],
+	typeRefusal:      blank[Refusal],
+	typeFetch:        blank[Fetch],
+	typeAnswer:       blank[Answer],
+	typePoll:         blank[Poll],
+	typeConfirm:      blank[Confirm],
+	typeVerdict:      blank[Verdict],
+	typeLoosen:       blank[Loosen],
+	typeMissed:       blank[Missed],
+	typeLoaded:       blank[Loaded],
+	typeList:         blank[List],
+	typeListing:      blank[Listing],
+	typeProfile:      blank[Profile],
+	typePresence:     blank[Presence],
+	typeSettings:     blank[Settings],
+	typeArea:         blank[Area],
+	typeTransfer:     blank[Transfer],
+	typeWitness:      blank[Witness],
+	typeWitnessed:    blank[Witnessed],
+	typeEvent:        blank[Event],
+	typeEventsHeld:   blank[EventsHeld],
+	typeEventFailure: blank[EventFailure],
 }
 
 func blank[T any, P interface {
@@ -98,6 +122,16 @@ func Parse(b []byte) (Message, error) {
 		return nil, c.err
 	}
 	return m, nil
+}
+
+// ParseAs decodes a message that must be of one type.
+func ParseAs[M Message](b []byte) (M, error) {
+	m, err := Parse(b)
+	typed, ok := m.(M)
+	if err == nil && !ok {
+		err = Unexpected(m)
+	}
+	return typed, err
 }
 
 // Unexpected returns the error for a well-formed message that has no place where it came.

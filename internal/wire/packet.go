@@ -30,10 +30,13 @@ type Header struct {
 	Loss      bool        // packets have gone missing on their way to the sender
 	// Partial says that there are changes which the packet neither carries nor gives notice of.
 	Partial bool
-	// Report says that the packet has the sender's notices. One without it changes nothing.
+	// Report says that the packet has the sender's notices. One without it changes no entity.
 	Report bool
 	Ops    []Op
 }
+
+// HasContent reports whether the packet is more than an acknowledgement.
+func (h *Header) HasContent() bool { return h.Report || len(h.Ops) > 0 }
 
 // Op is an encoded Message, delivered once and in order. It is repeated as state is.
 type Op struct {
@@ -51,7 +54,7 @@ func (h *Header) code(c *coder, main, rest *bool) {
 	number(c, &h.Ack)
 	c.span(&h.Hold)
 	c.before(0, &h.Time)
-	if !packet || h.Base >= h.Seq || !h.Report && (*main || *rest || ops) {
+	if !packet || h.Base >= h.Seq || !h.Report && (*main || *rest) {
 		c.fail("impossible packet header")
 	}
 	if !ops {

@@ -77,15 +77,15 @@ type Sync struct {
 	Partial  bool        // more changes follow
 	Updates  []Update
 	Holds    []Hold
-	Letters  []Letter // only when not Partial, so that each arrives after the state that it rests on
+	// Events and Letters come only when the Sync is not Partial, each after the state that it rests on.
+	Events  []Event
+	Letters []Letter
 }
 
 // Update is a record on its way between relays.
 type Update struct {
 	Record
 	Urgency Urgency
-	Placed  bool
-	At      Point
 }
 
 // Hold says whether a relay's players hold back something newer for an entity. The highest Clock counts.
@@ -136,9 +136,6 @@ func (m *Sync) code(c *coder) {
 		u.code(c, &kind)
 		number(c, &u.Urgency.Pace)
 		u.Urgency.codeTimes(c, u.Made)
-		if c.flags(&u.Placed); u.Placed {
-			u.At.code(c)
-		}
 	}
 	for i := range length(c, &m.Holds, MaxItems) {
 		h := item(c, &m.Holds, i)
@@ -146,6 +143,9 @@ func (m *Sync) code(c *coder) {
 		number(c, &h.Relay)
 		c.span(&h.Clock)
 		c.flags(&h.On)
+	}
+	for i := range length(c, &m.Events, MaxItems) {
+		item(c, &m.Events, i).code(c)
 	}
 	for i := range length(c, &m.Letters, MaxItems) {
 		l := item(c, &m.Letters, i)

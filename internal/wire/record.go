@@ -11,11 +11,14 @@ type Key struct {
 	ID   entity.ID
 }
 
-// PlayerKind is the kind of the records that say who is in the room. No game can declare it.
-const PlayerKind = ""
+// SystemKind is the kind of the records that relays write. Their values are messages. No game can declare it.
+const SystemKind = ""
 
 // PlayerKey returns the key of a player's record, whose value is a Presence.
-func PlayerKey(p entity.PlayerID) Key { return Key{PlayerKind, entity.Spawned(p, 0)} }
+func PlayerKey(p entity.PlayerID) Key { return Key{SystemKind, entity.Spawned(p, 0)} }
+
+// RoomKey returns the key of the room's record, whose value is its Settings.
+func RoomKey() Key { return Key{SystemKind, entity.Named("room")} }
 
 // Size returns an upper bound of the key's size on the wire.
 func (k Key) Size() int { return len(k.Kind) + len(k.ID.Name()) + 20 }
@@ -50,12 +53,23 @@ func (k *Key) code(c *coder, previous *string) {
 	}
 }
 
-// Point is where a positioned entity is.
+// Point is a position in the plane.
 type Point struct{ X, Y float32 }
 
 func (p *Point) code(c *coder) {
 	c.float(&p.X)
 	c.float(&p.Y)
+}
+
+// Place is what the writer of a moving entity tells the relay, which cannot read values.
+type Place struct {
+	At    Point
+	Jumps uint8 // counts teleports, so that readers know not to glide
+}
+
+func (p *Place) code(c *coder) {
+	p.At.code(c)
+	number(c, &p.Jumps)
 }
 
 // Record is one version of an entity, whole.
@@ -65,6 +79,7 @@ type Record struct {
 	Version entity.Version
 	Made    shared.Time // the room time at which the writer made it
 	Deleted bool
+	Place   Place // if its rules say that it moves
 	Value   []byte
 }
 
@@ -90,6 +105,9 @@ func (r *Record) code(c *coder, kind *string) {
 	c.span(&v.Stamp.Clock)
 	number(c, &v.Stamp.Relay)
 	c.before(v.Stamp.Clock, &r.Made)
+	if !r.Deleted && r.Rules.Has(entity.RuleMoves) {
+		r.Place.code(c)
+	}
 	if !r.Deleted {
 		c.bytes(&r.Value, shared.MaxValueSize)
 	}
@@ -137,37 +155,4 @@ func (u *Urgency) codeTimes(c *coder, made shared.Time) {
 		c.span(&delta)
 		u.Deadline = u.Start + delta
 	}
-}
-
-// Presence is the value of a player's record. The record's deletion says that the player has left.
-type Presence struct {
-	Home   entity.RelayID // the relay that the player last connected to
-	Joined shared.Time    // kept across reconnects
-	Name   string
-	Meta   []byte
-}
-
-// MaxMeta is the most bytes of metadata that a player or a room has.
-const MaxMeta = 1024
-
-func (p *Presence) code(c *coder) {
-	number(c, &p.Home)
-	c.span(&p.Joined)
-	c.name(&p.Name)
-	c.bytes(&p.Meta, MaxMeta)
-}
-
-// Bytes returns the presence as a record's value.
-func (p Presence) Bytes() []byte {
-	var c coder
-	p.code(&c)
-	return c.buf
-}
-
-// ParsePresence reverses Bytes.
-func ParsePresence(value []byte) (Presence, error) {
-	var p Presence
-	c := coder{buf: value, reading: true}
-	p.code(&c)
-	return p, c.err
 }

@@ -46,8 +46,8 @@ type Write struct {
 	Made    shared.Time
 	Urgency Urgency
 	Deleted bool
-	Placed  bool // At is set
-	At      Point
+	Placed  bool
+	Place   Place
 	Value   []byte
 }
 
@@ -69,7 +69,7 @@ func (w *Write) code(c *coder, h *Header, kind *string) {
 	c.before(h.Time, &w.Made)
 	w.Urgency.codeTimes(c, w.Made)
 	if w.Placed {
-		w.At.code(c)
+		w.Place.code(c)
 	}
 	if w.Draft > MaxDrafts || w.Patched && w.Draft == 0 || w.Deleted && w.Draft != 0 {
 		c.fail("impossible write")

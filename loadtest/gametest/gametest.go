@@ -61,7 +61,8 @@ type World struct {
 // Player is a client, on a host of its own.
 type Player struct {
 	*clientsdk.Room
-	Host *netsim.Host
+	// Machine is its host on the network.
+	Machine *netsim.Host
 }
 
 // Run runs test in a new world, inside a synctest bubble, and then closes all that is in the world.
@@ -134,11 +135,11 @@ func (w *World) Join(relay entity.RelayID, options ...clientsdk.Option) *Player 
 
 // JoinURL adds a player to the room that url names.
 func (w *World) JoinURL(url string, options ...clientsdk.Option) (*Player, error) {
-	p := &Player{Host: w.NewHost()}
+	p := &Player{Machine: w.NewHost()}
 	ctx, cancel := context.WithTimeout(w.t.Context(), time.Minute)
 	defer cancel()
 	var err error
-	if p.Room, err = clientsdk.Join(ctx, url, append(options, clientsdk.WithNetwork(p.Host))...); err != nil {
+	if p.Room, err = clientsdk.Join(ctx, url, append(options, clientsdk.WithNetwork(p.Machine))...); err != nil {
 		return nil, err
 	}
 	w.mu.Lock()
@@ -191,7 +192,7 @@ func (w *World) CutOff(relay entity.RelayID) {
 }
 
 // Isolate breaks all of a player's links.
-func (w *World) Isolate(p *Player) { w.Net.Isolate(p.Host.Name()) }
+func (w *World) Isolate(p *Player) { w.Net.Isolate(p.Machine.Name()) }
 
 // Heal mends every broken link.
 func (w *World) Heal() { w.Net.Heal() }

@@ -121,7 +121,7 @@ func (c *chaos) explain(want map[entity.ID]int32) {
 		return
 	}
 	for i, p := range c.players {
-		c.t.Logf("player %d, %v: %+v", i, p.Room.Player(), p.Status())
+		c.t.Logf("player %d, %v: %+v", i, p.id(), p.Status())
 		c.logDifferences(p.avatars, want)
 		c.logDifferences(p.tiles, c.players[(i+1)%len(c.players)].tiles.numbers())
 	}

@@ -102,7 +102,7 @@ func TestOnlyTheOwnerWritesAnOwnedEntity(t *testing.T) {
 		w.Settle()
 		mustFail(t, ben.avatars.Write(avatar, thing{}), clientsdk.ErrNotOwner)
 		mustFail(t, ben.avatars.Delete(avatar), clientsdk.ErrNotOwner)
-		if info, _ := ben.avatars.Info(avatar); info.Owner != ana.Player.Player() || info.Stamp.Relay != 1 {
+		if info, _ := ben.avatars.Info(avatar); info.Owner != ana.id() || info.Stamp.Relay != 1 {
 			t.Fatalf("info is %+v", info)
 		}
 		ben.tiles.write(tile, 2)
@@ -241,9 +241,9 @@ func TestLimitsRefuseAndOthersPlayOn(t *testing.T) {
 	limit := func(cfg *relay.Config) { cfg.Limits = relay.Limits{Rooms: 1, PlayersPerRoom: 2, EntitiesPerRoom: 2} }
 	gametest.Run(t, gametest.Config{Relay: limit}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
-		for _, room := range []string{"test", "second"} {
+		for room, want := range map[string]error{"test": clientsdk.ErrFull, "second": clientsdk.ErrLimit} {
 			_, err := w.JoinURL(w.URL(1, room))
-			mustFail(t, err, clientsdk.ErrLimit)
+			mustFail(t, err, want)
 		}
 		first, _, third := ana.tiles.spawn(1), ana.tiles.spawn(2), ana.tiles.spawn(3)
 		w.Settle()

@@ -142,13 +142,15 @@ func agree(players ...player) bool {
 	})
 }
 
+func (p player) id() entity.PlayerID { return p.Room.Player() }
+
 func (p player) connected() bool { return p.Status().State == clientsdk.Connected }
 
 // pin keeps a player on its relay, by cutting it off from the others.
 func pin(w *world, p player) {
 	for _, id := range w.Cluster.IDs() {
 		if id != p.Status().Relay {
-			w.Net.Cut(p.Host.Name(), cluster.HostName(id))
+			w.Net.Cut(p.Machine.Name(), cluster.HostName(id))
 		}
 	}
 }

@@ -191,7 +191,7 @@ func TestADeadWriterFailsReadsUntilItsLeaseEnds(t *testing.T) {
 		for _, p := range []player{ben, cleo} {
 			_, err := p.avatars.ReadTimed(t.Context(), dead, 50*ms)
 			mustFail(t, err, clientsdk.ErrUnavailable)
-			if !strings.Contains(err.Error(), "from player "+ana.Room.Player().String()) {
+			if !strings.Contains(err.Error(), "from player "+ana.id().String()) {
 				t.Fatalf("%q does not name the writer", err)
 			}
 		}

@@ -22,11 +22,13 @@ type Call struct {
 
 	id uint64
 	// One of these says what the call is for.
-	fetch   *wire.Fetch
-	receipt Receipt
-	barrier *barrier
+	fetch    *wire.Fetch
+	receipt  Receipt
+	barrier  *barrier
+	transfer *wire.Transfer
 
-	asked bool // its question has been put on this connection
+	giveUpAt shared.Time // for a transfer with no connection
+	asked    bool        // its question has been put on this connection
 }
 
 // barrier is passed when the relay has acknowledged all that was ready when it was made.
@@ -81,7 +83,7 @@ func (r *Replica) CancelAll(err error) {
 // Flush sends every write now. The call ends when the relay has acknowledged them.
 // It is nil if there is nothing to wait for.
 func (r *Replica) Flush(now shared.Time) *Call {
-	if r.pending.bytes == 0 {
+	if r.PendingBytes() == 0 {
 		return nil
 	}
 	r.pending.releaseAll()
@@ -147,6 +149,8 @@ func (r *Replica) resendCalls(now shared.Time) {
 			call.barrier.seq, r.conn.urgent = 0, true
 		case call.fetch != nil:
 			r.askFetch(now, call)
+		case call.transfer != nil:
+			r.askTransfer(now, call)
 		}
 	}
 }
@@ -164,6 +168,8 @@ func (r *Replica) expireCalls(now shared.Time) {
 		switch {
 		case call.fetch != nil:
 			end = r.readUntil
+		case call.transfer != nil:
+			end = call.giveUpAt
 		case call.receipt.ticket != nil:
 			if end, err = now, errUnconfirmed; !call.asked {
 				end += call.receipt.deadline - r.clock.estimate(now)

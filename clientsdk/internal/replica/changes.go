@@ -32,6 +32,7 @@ type cursors []weak.Pointer[Cursor]
 type Change struct {
 	Item
 	Serial                     uint64
+	Owner                      entity.PlayerID
 	Removed, Outside, Rollback bool
 	Reason                     error
 }
@@ -50,7 +51,7 @@ func (k *Kind) AppendChanges(changes []Change, c *Cursor) []Change {
 		if !e.exists && e.changed <= since {
 			continue
 		}
-		change := Change{Item: Item{e.id, e.value}, Serial: e.changed, Removed: !e.exists}
+		change := Change{Item: Item{e.id, e.value}, Serial: e.changed, Owner: e.owner, Removed: !e.exists}
 		change.Outside = !e.exists && e.base.absence == wire.Outside
 		if e.rolledBack > since {
 			change.Rollback, change.Reason = true, e.reason

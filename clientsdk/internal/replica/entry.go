@@ -70,6 +70,7 @@ type Entry struct {
 	highest  entity.Version // since the last rollback
 	own      *write
 	draft    uint8
+	trail    *Trail
 
 	value  *Value // what is shown, or was last
 	exists bool
@@ -88,8 +89,17 @@ type state struct {
 	rules   entity.Rules
 	value   *Value // nil if deleted or absent
 	absence wire.Absence
+	orphan  bool // its owner is not in the room
 	made    shared.Time
-	mine    bool // this client wrote it, and so must see that the group does not lose it
+	place   wire.Place // as of the last whole state, or own write
+	mine    bool       // this client wrote it, and so must see that the group does not lose it
+}
+
+func (s *state) owner() entity.PlayerID {
+	if s.orphan {
+		return 0
+	}
+	return s.version.Owner
 }
 
 // Kind returns the kind of the given name.
@@ -175,7 +185,7 @@ func (k *Kind) AppendAll(items []Item) []Item {
 // refresh brings what is shown of e up to date, and reports whether that changed it.
 func (r *Replica) refresh(now shared.Time, e *Entry) bool {
 	known := e.known()
-	value, owner := known.value, known.version.Owner
+	value, owner := known.value, known.owner()
 	if w := e.own; w != nil && w.shown {
 		if value = w.value; !w.rules.Has(entity.RuleShared) {
 			owner = r.me
@@ -194,6 +204,9 @@ func (r *Replica) refresh(now shared.Time, e *Entry) bool {
 		fallthrough
 	default:
 		e.value, e.owner = value, owner
+	}
+	if e.kind.name == wire.SystemKind {
+		r.roster.refresh(e)
 	}
 	r.touch(e)
 	return true

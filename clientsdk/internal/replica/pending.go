@@ -25,6 +25,7 @@ type write struct {
 	rules   entity.Rules
 	value   *Value // nil for a deletion
 	made    shared.Time
+	place   wire.Place
 	urgency wire.Urgency
 	stage   stage
 	due     shared.Time // if held
@@ -36,6 +37,7 @@ type write struct {
 	sentSeq   uint64 // the packet that first carried the last value sent, or zero once that is acknowledged
 	sentAt    shared.Time
 	sentValue *Value
+	sentMade  shared.Time
 	noticeSeq uint64 // the packet that first gave notice of the held value
 	emitted   uint64
 	tickets   []*ticket
@@ -60,8 +62,8 @@ func (w *write) size() int {
 	return writeOverhead + len(w.value.Bytes)
 }
 
-// put makes value the entity's pending write. The caller then holds it or releases it.
-func (p *pending) put(e *Entry, rules entity.Rules, value *Value, made shared.Time) *write {
+// put makes a state the entity's pending write. The caller then holds it or releases it.
+func (p *pending) put(e *Entry, s *state) *write {
 	w := e.own
 	if w == nil {
 		w = &write{entry: e}
@@ -72,7 +74,8 @@ func (p *pending) put(e *Entry, rules entity.Rules, value *Value, made shared.Ti
 	if w.stage == sent {
 		w.stage, w.urgency = 0, wire.Urgency{}
 	}
-	w.rules, w.value, w.made, w.shown, w.contested = rules, value, made, true, false
+	w.rules, w.value, w.made, w.place = s.rules, s.value, s.made, s.place
+	w.shown, w.contested = true, false
 	p.bytes += w.size()
 	return w
 }
@@ -122,8 +125,8 @@ func (p *pending) fly(w *write) {
 	}
 }
 
-// PendingBytes returns about how many bytes of writes have yet to be acknowledged.
-func (r *Replica) PendingBytes() int { return r.pending.bytes }
+// PendingBytes returns about how many bytes of writes and events have yet to be acknowledged.
+func (r *Replica) PendingBytes() int { return r.pending.bytes + r.events.unacknowledged() }
 
 // resendWrites starts every pending write again, on a new connection. None is under a lease any more.
 func (r *Replica) resendWrites() {
@@ -163,7 +166,7 @@ func (r *Replica) complete(now shared.Time, w *write) {
 		return
 	}
 	if e.session == r.session && sameValue(e.base.value, w.value) && e.base.absence == wire.Present {
-		e.base.mine, e.base.made = true, min(w.made, e.base.version.Stamp.Clock)
+		e.base.mine, e.base.made, e.base.place = true, min(w.made, e.base.version.Stamp.Clock), w.place
 	}
 	w.stage, e.own, e.ahead, e.highest = done, nil, nil, e.base.version
 	r.pending.bytes -= w.size()

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"time"
-	"unicode/utf8"
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
@@ -24,7 +23,7 @@ func (r *Replica) Read(now shared.Time, k *Kind, id entity.ID, timed bool, delta
 		}
 		return e.value, nil
 	}
-	if len(id.Name()) > shared.MaxNameSize || !utf8.ValidString(id.Name()) || id == (entity.ID{}) {
+	if !validID(id) {
 		return nil, nil
 	}
 	call := r.calls.start(&Call{fetch: &wire.Fetch{Key: wire.Key{Kind: k.name, ID: id}, Bound: bound}})
@@ -55,7 +54,9 @@ func (r *Replica) askFetch(now shared.Time, call *Call) {
 		return
 	}
 	call.fetch.Call = call.id
-	r.report(now, r.find(call.fetch.Key))
+	if e := r.find(call.fetch.Key); call.fetch.Bound != 0 || e != nil && e.own != nil {
+		r.report(now, e)
+	}
 	r.tell(now, call.fetch)
 }
 
@@ -142,6 +143,7 @@ func (r *Replica) judged(m *wire.Verdict) {
 	case call.fetch != nil && m.Err == nil:
 		r.calls.finish(call, wire.Unexpected(m))
 	default:
+		r.news = r.news || call.transfer != nil
 		r.calls.finish(call, m.Err)
 	}
 }

@@ -76,7 +76,8 @@ func (r *Replica) receivePacket(now shared.Time, frame []byte) error {
 
 func (r *Replica) takeTime(now shared.Time, d *wire.Down, delivery *link.Delivery[struct{}]) {
 	theirs := r.conn.epoch + d.Time
-	r.clock.writes.Observe(theirs + d.Lead)
+	r.heard = theirs + d.Lead
+	r.clock.writes.Observe(r.heard)
 	if delivery.Measured {
 		r.clock.sample(now, theirs, delivery.RTT)
 	}
@@ -102,6 +103,9 @@ func (r *Replica) apply(now shared.Time, d *wire.Down, after uint64) error {
 		if e := c.slots[slot]; e != nil {
 			e.outdated = true
 		}
+	}
+	for _, slot := range d.Left {
+		r.applyLeft(now, slot)
 	}
 	if d.Partial || d.Report {
 		c.complete = !d.Partial
@@ -130,6 +134,7 @@ func (r *Replica) apply(now shared.Time, d *wire.Down, after uint64) error {
 		}
 	}
 	r.acknowledge(now, c.link.Acked())
+	r.events.acknowledge(now, c.link.Acked())
 	r.calls.acknowledge(c.link.Acked())
 	for _, m := range ops {
 		if err := r.operation(now, m); err != nil {
@@ -151,6 +156,12 @@ func (r *Replica) operation(now shared.Time, m wire.Message) error {
 		r.answered(m)
 	case *wire.Verdict:
 		r.judged(m)
+	case *wire.Event:
+		r.receiveEvent(now, m)
+	case *wire.EventsHeld:
+		r.events.release(m.Serial)
+	case *wire.EventFailure:
+		r.eventFailed(m)
 	case *wire.Missed:
 		r.stats.MissedDeadlines += int64(m.Count)
 		r.stats.LastMiss, r.news = m.Worst.Sub(0), true
@@ -171,7 +182,7 @@ func (r *Replica) report(now shared.Time, e *Entry) {
 func (r *Replica) applyEntry(now shared.Time, in *wire.Entry) {
 	e := r.Kind(in.Key.Kind).entry(in.Key.ID)
 	e.slot, r.conn.slots[in.Slot] = in.Slot, e
-	next := state{version: in.Version, rules: in.Rules, absence: in.Absence, made: in.Made}
+	next := state{version: in.Version, rules: in.Rules, absence: in.Absence, orphan: in.Orphan, made: in.Made, place: in.Place}
 	if !in.Deleted {
 		next.value = &Value{Bytes: bytes.Clone(in.Value)}
 	}
@@ -213,7 +224,7 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	r.stats.Updates++
 	previous := *e.known()
 	if previous.mine && sameValue(previous.value, next.value) {
-		next.mine, next.made = true, previous.made
+		next.mine, next.made, next.place = next.version.Owner == previous.version.Owner, previous.made, previous.place
 	}
 	behind := previous.version.Supersedes(next.version) && previous.absence == wire.Present &&
 		(next.absence == wire.Present || previous.value == nil)
@@ -229,8 +240,14 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 		echo := w.sentSeq != 0 && w.sentSeq <= r.conn.down.Ack && sameValue(next.value, w.sentValue)
 		w.contested = w.contested || !echo && next.version != previous.version && w.rules.Has(entity.RuleShared)
 		if next.version.Final || next.value != nil && next.version.Owner != r.me && !w.rules.Has(entity.RuleShared) && !behind {
-			w.shown = false
+			// It will be refused, and the sooner the game hears why the better.
+			if w.shown = false; w.stage == held {
+				r.release(w, now)
+			}
 		}
+	}
+	if !behind && (next.version != previous.version || e.trail == nil || next.value == nil) {
+		r.extendTrail(now, e)
 	}
 	if next.version.Supersedes(e.highest) {
 		e.highest = next.version

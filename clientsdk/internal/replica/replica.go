@@ -6,6 +6,8 @@
 package replica
 
 import (
+	"bytes"
+	"cmp"
 	"fmt"
 	"time"
 
@@ -34,8 +36,11 @@ var errSilent = fmt.Errorf("%w: the relay stopped answering", shared.ErrDisconne
 type Config struct {
 	Room         string
 	Secret       wire.Secret
-	Name         string
-	Meta         []byte
+	Token        string
+	Profile      wire.Profile
+	Settings     *wire.Settings // for the room, if it has none
+	Stranger     bool
+	Area         wire.Area
 	LazyInterval time.Duration
 }
 
@@ -43,24 +48,29 @@ type Config struct {
 type Stats struct {
 	PacketsSent, PacketsReceived, BytesSent, BytesReceived int64
 	Updates, Fetches, Rollbacks, MissedDeadlines           int64
-	RemovalsDropped                                        int64
+	RemovalsDropped, EventsLost                            int64
 	LastMiss                                               time.Duration
 }
 
 // Replica is one client's copy of a room.
 type Replica struct {
-	cfg   Config
-	me    entity.PlayerID
-	clock clock
-	kinds map[string]*Kind
-	group []wire.Member
-	loose map[string]time.Duration
-	stats Stats
+	cfg    Config
+	me     entity.PlayerID
+	clock  clock
+	kinds  map[string]*Kind
+	group  []wire.Member
+	loose  map[string]time.Duration
+	area   wire.Area
+	roster roster
+	events events
+	stats  Stats
 
-	session   uint32
-	conn      *connection // nil between connections
-	loaded    bool        // has been, on some connection
-	readUntil shared.Time // when the lease for reading ends
+	session      uint32
+	helloProfile []byte      // encoded, as the last hello had it
+	conn         *connection // nil between connections
+	loaded       bool        // has been, on some connection
+	readUntil    shared.Time // when the lease for reading ends
+	heard        shared.Time // a relay's clock, when last heard
 
 	spawned uint64
 	pending pending
@@ -76,13 +86,15 @@ type Replica struct {
 
 // connection is what lasts as long as one connection to a relay.
 type connection struct {
-	conn   link.Conn
-	link   *link.Link[struct{}]
-	relay  entity.RelayID
-	epoch  shared.Time
-	lease  time.Duration
-	slots  map[uint32]*Entry
-	drafts drafts
+	conn         link.Conn
+	link         *link.Link[struct{}]
+	relay        entity.RelayID
+	epoch        shared.Time
+	lease, grace time.Duration
+	area         wire.Area // as last sent
+	areaAt       shared.Time
+	slots        map[uint32]*Entry
+	drafts       drafts
 
 	loaded   bool
 	complete bool // the replica is a cut of the relay's room: nothing is missing without a notice
@@ -93,7 +105,7 @@ type connection struct {
 	sendAt   shared.Time // when there is news to send
 	newsAt   shared.Time
 	timedAt  shared.Time // when a timed write last went
-	reportAt uint64      // the last packet with news
+	reportAt uint64      // the last report with news
 	report   bool        // the next packet is to be a report even if it has nothing in it
 	urgent   bool
 
@@ -107,23 +119,32 @@ func New(cfg Config) *Replica {
 	return &Replica{
 		cfg: cfg, me: cfg.Secret.Player(), kinds: map[string]*Kind{}, loose: map[string]time.Duration{},
 		pending: pending{heldDue: shared.Never}, calls: calls{open: map[uint64]*Call{}}, rollbackAt: shared.Never,
+		area: cfg.Area, roster: roster{players: map[entity.PlayerID]Player{}},
+		events: events{inboxes: map[string]*Inbox{}, senders: map[entity.PlayerID]lastEvent{}},
 	}
 }
 
 // Hello returns the first message for a new connection.
 func (r *Replica) Hello() *wire.Hello {
 	r.session++
-	return &wire.Hello{
-		Versions: wire.OurVersions(), Room: r.cfg.Room, Secret: r.cfg.Secret, Session: r.session,
-		Resumed: r.loaded, Name: r.cfg.Name, Meta: r.cfg.Meta, Ops: r.settings(),
+	hello := &wire.Hello{
+		Versions: wire.OurVersions(), Room: r.cfg.Room, Secret: r.cfg.Secret, Session: r.session, Token: r.cfg.Token,
+		Profile: r.cfg.Profile, Resumed: r.loaded, Bookmark: r.bookmark(), Stranger: r.cfg.Stranger && !r.loaded,
+		Ops: r.settings(),
 	}
+	// If the group has lost the room, it gets back the settings that it had.
+	if settings := cmp.Or(r.roster.settings, r.cfg.Settings); settings != nil {
+		hello.Founding, hello.Settings = true, *settings
+	}
+	r.helloProfile = wire.Encode(&hello.Profile)
+	return hello
 }
 
 // Attach starts on a connection whose Hello, sent at the given time, has been welcomed.
 func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welcome) {
 	r.conn = &connection{
 		conn: conn, link: link.New[struct{}](now, conn), relay: w.Relay, epoch: w.Time, lease: w.Lease.Sub(0),
-		slots: map[uint32]*Entry{}, sendAt: now, report: true,
+		grace: w.Grace.Sub(0), area: r.area, slots: map[uint32]*Entry{}, sendAt: now, report: true,
 	}
 	rtt := max(0, (now - w.Hold).Sub(helloAt))
 	r.conn.link.Sample(rtt)
@@ -132,7 +153,14 @@ func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welco
 	for _, op := range r.settings() { // they may have changed since the hello
 		r.conn.link.Queue(op)
 	}
+	if !bytes.Equal(wire.Encode(&r.cfg.Profile), r.helloProfile) {
+		r.tell(now, &r.cfg.Profile)
+	}
+	if !r.loaded {
+		r.events.joined = w.Joined
+	}
 	r.resendWrites()
+	r.resendEvents()
 	r.resendCalls(now)
 }
 
@@ -177,6 +205,7 @@ func (r *Replica) Tick(now shared.Time) error {
 	if now >= r.sweepAt {
 		r.sweepAt = now.Add(sweepInterval)
 		r.sweepRemoved(now)
+		r.sweepEvents(now)
 	}
 	if now >= r.rollbackAt {
 		r.rollBackAhead(now)
@@ -273,7 +302,7 @@ func (r *Replica) settings() (ops [][]byte) {
 	for kind, delta := range r.loose {
 		ops = append(ops, wire.Encode(&wire.Loosen{Kind: kind, Delta: shared.Time(0).Add(delta)}))
 	}
-	return ops
+	return append(ops, wire.Encode(&r.area))
 }
 
 // tell sends an operation at once, if there is a connection.

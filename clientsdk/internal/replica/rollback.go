@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -59,6 +60,8 @@ func (r *Replica) finishLoading(now shared.Time) {
 				if e.base.mine {
 					r.rewrite(now, e, &e.base)
 				}
+			case r.area.Radius > 0 && e.known().rules.Has(entity.RuleMoves) && e.known().value != nil && e.owner != r.me && !e.known().mine:
+				r.advance(now, e, state{version: e.known().version, rules: e.known().rules, absence: wire.Outside})
 			default:
 				if e.ahead == nil {
 					r.keepAhead(e, e.base)
@@ -83,7 +86,7 @@ func (r *Replica) rewrite(now shared.Time, e *Entry, s *state) {
 	if e.own != nil {
 		return
 	}
-	w := r.pending.put(e, s.rules, s.value, s.made)
+	w := r.pending.put(e, s)
 	w.urgency.Pace, w.contested = wire.AtOnce, true
 	r.release(w, now)
 	r.refresh(now, e)
@@ -96,6 +99,7 @@ func (r *Replica) rollBackAhead(now shared.Time) {
 			continue
 		}
 		if e.ahead = nil; r.refresh(now, e) {
+			r.extendTrail(now, e)
 			r.markRollback(e, errLost)
 		}
 	}

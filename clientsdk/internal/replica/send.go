@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/patch"
 	"github.com/driftless-go/driftless/internal/wire"
@@ -61,27 +62,36 @@ func (r *Replica) send(now shared.Time, reliable bool) {
 		}
 	}
 	b.addRepeats()
+	r.queueArea(now)
 	// An operation may rest on the writes before it.
 	if p.ready.Len() == 0 {
 		r.queueConfirms()
 		b.news += c.link.AddOps(&up.Header, budget)
 	}
 
-	// A value or an operation can cause others to act, so a packet with any gives notice of what is held.
+	// A packet that others can act on gives notice of what is held. One that only asks does not,
+	// or each read that missed would make other players' reads miss.
 	mustReport := c.report && budget > 0
-	if up.Report = b.size+len(up.Ops) > 0 || c.reportAt > up.Base || mustReport; up.Report {
+	if up.Report = b.size > 0 || c.reportAt > up.Base || mustReport; up.Report {
 		b.addNotices(budget + b.news)
 		up.Partial = p.ready.Len()+p.unnoticed.Len() > 0
 	}
 	news := b.news > 0 || mustReport
 	if news {
-		c.reportAt, c.newsAt = up.Seq, now
+		c.newsAt = now
 	}
-	c.report = c.report && !mustReport || up.Partial
+	if news && up.Report {
+		c.reportAt = up.Seq
+	}
+	c.report = c.report && (!mustReport || c.link.OpsWaiting()) || up.Partial
 	if c.sendAt = shared.Never; c.report || p.ready.Len() > 0 || c.link.OpsWaiting() {
 		c.sendAt = now
 	} else if up.Report {
 		r.calls.place(up.Seq)
+		r.events.place(up.Seq)
+	}
+	if r.area != c.area {
+		c.sendAt = min(c.sendAt, c.areaAt.Add(2*areaInterval))
 	}
 	up.Urgent, c.urgent = c.urgent, c.urgent && c.sendAt == now
 
@@ -116,7 +126,8 @@ func (b *batch) addWrite(w *write) {
 	c, e := b.conn, w.entry
 	isNews := w.stage != sent
 	if isNews {
-		w.stage, w.sentSeq, w.sentAt, w.sentValue, w.noticeSeq = sent, c.up.Seq, b.now, w.value, 0
+		w.stage, w.sentSeq, w.sentAt, w.noticeSeq = sent, c.up.Seq, b.now, 0
+		w.sentValue, w.sentMade = w.value, w.made
 		for _, t := range w.tickets {
 			if t.seq == 0 {
 				t.seq, t.session = c.up.Seq, b.session
@@ -129,6 +140,7 @@ func (b *batch) addWrite(w *write) {
 	out := wire.Write{
 		First: w.sentSeq, Key: e.key(), Rules: w.rules, Seen: e.known().version.Stamp.Clock,
 		Made: w.made - c.epoch, Urgency: w.urgency, Deleted: w.value == nil,
+		Placed: w.value != nil && w.rules.Has(entity.RuleMoves), Place: w.place,
 	}
 	out.Urgency.Start -= c.epoch
 	out.Urgency.Deadline -= c.epoch

@@ -30,6 +30,9 @@ type Write struct {
 	Spawn bool
 	Timed bool
 	Delta time.Duration
+	// For a kind that moves: where it is, whether it jumped there, and whether to skip a lazy write that changes nothing.
+	At              wire.Point
+	Jump, IfChanged bool
 }
 
 // Write shows a write at once, and sends it when it is due. It returns the receipt of a timed one.
@@ -43,9 +46,19 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 	if req.Value != nil {
 		value = &Value{Bytes: req.Value}
 	}
+	if req.IfChanged && !req.Timed && e.exists && sameValue(value, e.value) {
+		return Receipt{}, nil
+	}
+	place := wire.Place{At: req.At, Jumps: e.known().place.Jumps}
+	if e.own != nil {
+		place.Jumps = e.own.place.Jumps
+	}
+	if req.Jump {
+		place.Jumps++
+	}
 	holdUntil := r.leaseEnd(now, e, req)
 	lifecycle := value == nil || !e.exists
-	w := r.pending.put(e, req.Rules, value, r.clock.next(now))
+	w := r.pending.put(e, &state{rules: req.Rules, value: value, made: r.clock.next(now), place: place})
 	r.refresh(now, e)
 
 	var receipt Receipt
@@ -75,19 +88,23 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 	return receipt, nil
 }
 
+func validID(id entity.ID) bool {
+	return id != entity.ID{} && len(id.Name()) <= shared.MaxNameSize && utf8.ValidString(id.Name())
+}
+
 func (r *Replica) checkWrite(e *Entry, req *Write) error {
-	name, exists := req.ID.Name(), e != nil && e.exists
+	exists := e != nil && e.exists
 	switch {
-	case req.ID == entity.ID{}:
-		return fmt.Errorf("%w: an id comes from Spawn, or from entity.Named with a name that is not empty", shared.ErrInvalid)
-	case len(name) > shared.MaxNameSize || !utf8.ValidString(name):
-		return fmt.Errorf("%w: a name is at most %d bytes of UTF-8", shared.ErrInvalid, shared.MaxNameSize)
+	case !validID(req.ID):
+		return fmt.Errorf("%w: an id comes from Spawn, or from entity.Named with 1 to %d bytes of UTF-8", shared.ErrInvalid, shared.MaxNameSize)
 	case req.Delta < 0:
 		return fmt.Errorf("%w: Δ is negative (%v)", shared.ErrInvalid, req.Delta)
-	case !exists && !req.Spawn && (name == "" || req.Value == nil):
+	case !exists && !req.Spawn && (req.ID.Name() == "" || req.Value == nil):
 		return shared.ErrNotFound
 	case exists && e.known().value != nil && e.known().rules != req.Rules:
 		return fmt.Errorf("%w: it is (%v) in the room, and (%v) in this program", shared.ErrRules, e.known().rules, req.Rules)
+	case exists && !req.Rules.Has(entity.RuleShared) && e.owner == 0:
+		return fmt.Errorf("%w: nobody is, so claim it first", shared.ErrNotOwner)
 	case exists && !req.Rules.Has(entity.RuleShared) && e.owner != r.me:
 		return fmt.Errorf("%w: player %v is", shared.ErrNotOwner, e.owner)
 	case r.pending.bytes+len(req.Value) > maxPending && (e == nil || e.own == nil):

@@ -10,6 +10,10 @@ type Event int
 const (
 	WritesAccepted Event = iota
 	WritesRefused
+	EventsAccepted
+	EventsRefused
+	EventsLost
+	HookFailures
 	UpdatesSent
 	PacketsSent
 	BytesSent

@@ -143,7 +143,7 @@ func (t *Table) Update(now shared.Time) (view *View, changed bool) {
 }
 
 func (t *Table) describe(now shared.Time, old Member) Member {
-	m := Member{Member: old.Member, Lost: old.Lost}
+	m := Member{Member: old.Member, Lost: old.Lost, Met: old.Met}
 	route, ok := t.route(m.ID)
 	if m.Up = ok; !ok {
 		if old.Up {
@@ -159,7 +159,7 @@ func (t *Table) describe(now shared.Time, old Member) Member {
 		m.Address = t.configured[m.ID]
 	}
 	if n := t.neighbours[m.ID]; n != nil {
-		m.Link = n.link
+		m.Link, m.Met = n.link, true
 		for _, r := range n.pulse.Routes {
 			if len(r.Path) == 1 {
 				m.Neighbours = append(m.Neighbours, r.ID)

@@ -30,6 +30,7 @@ type Member struct {
 	Link Link           // nil unless it is a neighbour; a new connection is a new Link
 	Via  entity.RelayID // the neighbour that leads to it, if it is Up
 	Lost shared.Time    // when it was last heard of, by the relay's own clock, if it is not Up
+	Met  bool           // it has been a neighbour at some time since this relay started
 	// Neighbours lists the relays that it says it is linked to, if it is itself a neighbour.
 	Neighbours []entity.RelayID
 }

@@ -1,6 +1,7 @@
 package room
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/driftless-go/driftless/entity"
@@ -20,7 +21,7 @@ type draft struct {
 
 // resolve makes a patched write whole, and remembers a write that has a draft number.
 func (w *writer) resolve(write *wire.Write) error {
-	if !write.Patched && (write.Key.Kind == wire.PlayerKind || write.Key.ID == entity.ID{}) {
+	if !write.Patched && (write.Key.Kind == wire.SystemKind && write.Key != wire.RoomKey() || write.Key.ID == entity.ID{}) {
 		return fmt.Errorf("%w: a write to no entity", shared.ErrProtocol)
 	}
 	if write.Draft == 0 {
@@ -34,7 +35,7 @@ func (w *writer) resolve(write *wire.Write) error {
 		*d = draft{write.Key, write.Rules, write.Seen, append(d.value[:0], write.Value...)}
 		return nil
 	}
-	if d.key.Kind == "" {
+	if d.key == (wire.Key{}) {
 		return fmt.Errorf("%w: a patch to no draft", shared.ErrProtocol)
 	}
 	err := patch.Apply(d.value, write.Value)
@@ -45,8 +46,8 @@ func (w *writer) resolve(write *wire.Write) error {
 // accept stamps and merges one write from the packets after one and through another, or refuses it.
 // Either way the writer is owed the entity's state.
 func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through uint64) {
-	u := wire.Update{Urgency: w.Urgency, Placed: w.Placed, At: w.At, Record: wire.Record{
-		Key: w.Key, Rules: w.Rules, Deleted: w.Deleted, Value: w.Value,
+	u := wire.Update{Urgency: w.Urgency, Record: wire.Record{
+		Key: w.Key, Rules: w.Rules, Deleted: w.Deleted, Place: w.Place, Value: w.Value,
 	}}
 	u.Version.Stamp = r.stamp(now)
 	u.Made = min(s.epoch+w.Made, u.Version.Stamp.Clock)
@@ -59,9 +60,12 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 	}
 
 	e := r.store.find(w.Key)
-	err := r.checkWrite(s, e, w)
+	err := r.checkWrite(s, e, &u.Record)
 	if err == nil {
 		err = r.order(now, s, e, &u, w.Seen)
+	}
+	if err == nil && r.cfg.Guard != nil && !s.server && w.Key.Kind != wire.SystemKind {
+		err = r.askGuard(s, e, u.Record)
 	}
 	if err == nil {
 		r.count(count.WritesAccepted)
@@ -80,7 +84,15 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 }
 
 // checkWrite applies the checks that do not depend on the order of writes. e may be nil.
-func (r *Room) checkWrite(s *Session, e *entry, w *wire.Write) error {
+func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record) error {
+	if w.Key.Kind == wire.SystemKind {
+		return cmp.Or(checkSystem(w), r.checkHost(s))
+	}
+	if r.cfg.Guard != nil {
+		if err := r.cfg.Guard.CheckKind(w.Key.Kind, w.Rules); err != nil {
+			return err
+		}
+	}
 	k, limits := r.store.kinds[w.Key.Kind], r.cfg.Limits
 	rules, size := w.Rules, 0
 	if e != nil {
@@ -109,6 +121,14 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Write) error {
 	return nil
 }
 
+func (r *Room) askGuard(s *Session, e *entry, next wire.Record) error {
+	if e == nil || e.deleted {
+		return r.cfg.Guard.CheckWrite(s.player.id, nil, &next)
+	}
+	old := e.record()
+	return r.cfg.Guard.CheckWrite(s.player.id, &old, &next)
+}
+
 // order completes the version of a write that may follow e, which may be nil, or says why it may not.
 // seen is the clock of the version that the writer had.
 func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen shared.Time) error {
@@ -134,6 +154,8 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 
 	u.Version.Owner, u.Version.Session = me, s.number
 	switch {
+	case r.givingUp(s.player, u.Key):
+		return refuse(shared.ErrNotOwner)
 	case e != nil && e.version.Owner == me:
 		u.Version.Term = e.version.Term
 	case e == nil && creator == me:

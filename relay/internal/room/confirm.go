@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -63,15 +62,6 @@ func (r *Room) locate(c *confirmation) bool {
 	return true
 }
 
-// hearVerdict takes another relay's verdict.
-func (r *Room) hearVerdict(from entity.RelayID, m *wire.Verdict) {
-	for _, c := range r.confirmations {
-		if c.relays.answered(m.Call, from) && m.Err != nil {
-			c.err = m.Err
-		}
-	}
-}
-
 // advanceConfirmation answers and reports true if the verdict is known.
 // Unless thorough, it stops at the first reader that it has to wait for.
 func (r *Room) advanceConfirmation(now shared.Time, c *confirmation, thorough bool) bool {
@@ -101,7 +91,10 @@ func (r *Room) advanceConfirmation(now shared.Time, c *confirmation, thorough bo
 func (r *Room) judge(now shared.Time, c *confirmation, s *Session) (known bool, err error) {
 	deadline := c.confirm.Deadline
 	if e := r.store.find(c.confirm.Key); e != nil {
-		deadline = max(deadline, c.confirm.Start.Add(s.reader.looseFor(e)))
+		if e.visible() && !s.sees(e) && !s.ended && s.out.items[e] == nil {
+			return true, nil // a read outside its area always comes here
+		}
+		deadline = max(deadline, c.confirm.Start.Add(s.looseFor(e)))
 	}
 	at, arrived := s.reader.arrivals.find(uint64(c.cover))
 	leaseEnd, due := s.link.HeardAt().Add(link.ReadLease), r.local(now, deadline)

@@ -110,7 +110,11 @@ func (r *Room) finishInquiry(now shared.Time, q *inquiry, e *entry, m *wire.Answ
 		m.Kind, m.AsOf = q.fetch.Key.Kind, r.asOf(now, r.store.kinds[q.fetch.Key.Kind], s != nil)
 	}
 	if s != nil && e != nil {
-		s.out.owe(e)
+		if m.Outside = e.visible() && !s.sees(e); m.Outside {
+			m.Value = e.track.Value()
+		} else {
+			s.out.owe(e)
+		}
 	}
 	r.answer(now, q.asker, m)
 }
@@ -141,7 +145,7 @@ func (r *Room) pollWriters(now shared.Time, q *inquiry, e *entry) (silent *Sessi
 			}
 			isOwner := e != nil && e.version.Owner == s.player.id
 			if s.writer.reportAt >= bound {
-				ownerSpoke = ownerSpoke || isOwner && !s.ended && s.soleWriter(e)
+				ownerSpoke = ownerSpoke || isOwner && !s.ended && r.soleWriter(s, e)
 				continue
 			}
 			// Those who cannot write this entity are asked too, but not waited for:
@@ -158,7 +162,9 @@ func (r *Room) pollWriters(now shared.Time, q *inquiry, e *entry) (silent *Sessi
 }
 
 // soleWriter reports whether nobody else can come to write an entity that the client owns without its knowing.
-func (s *Session) soleWriter(e *entry) bool { return isSpawned(e.id) }
+func (r *Room) soleWriter(s *Session, e *entry) bool {
+	return isSpawned(e.id) && !e.rules.Has(entity.RuleStays) && !r.givingUp(s.player, e.key())
+}
 
 func (r *Room) poll(now shared.Time, q *inquiry, s *Session) {
 	if s.ended || slices.Contains(q.polled, s) {

@@ -63,8 +63,41 @@ func (r *Room) receiveLetter(now shared.Time, p *peer, letter wire.Letter) error
 		r.confirm(now, asker{relay: letter.From, call: m.Call}, m)
 	case *wire.Verdict:
 		r.hearVerdict(letter.From, m)
+	case *wire.Transfer:
+		r.startTransfer(now, asker{relay: letter.From, call: m.Call}, m)
+	case *wire.Witness:
+		r.post(now, letter.From, &wire.Witnessed{Call: m.Call, Waiting: r.waitingBefore(m.Ticket, letter.From)})
+	case *wire.Witnessed:
+		r.hearWitness(now, letter.From, m)
 	default:
 		return wire.Unexpected(m)
 	}
 	return nil
+}
+
+func (r *Room) hearVerdict(from entity.RelayID, m *wire.Verdict) {
+	for _, c := range r.confirmations {
+		if c.relays.answered(m.Call, from) && m.Err != nil {
+			c.err = m.Err
+		}
+	}
+	for _, t := range r.transfers {
+		if t.relays.answered(m.Call, from) {
+			t.err = m.Err
+		}
+	}
+}
+
+func (r *Room) hearWitness(now shared.Time, from entity.RelayID, m *wire.Witnessed) {
+	for _, t := range r.transfers {
+		t.relays.answered(m.Call, from)
+	}
+	for _, s := range r.lobby {
+		if a := s.application; a.relays.answered(m.Call, from) {
+			a.ahead = append(a.ahead, m.Waiting...)
+		}
+	}
+	if r.events.witnesses.answered(m.Call, from) {
+		r.sweepBy(now)
+	}
 }

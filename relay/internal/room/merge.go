@@ -26,48 +26,55 @@ func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
 		return e
 	}
 
-	held, wasVisible := e.track.Rev(), e.visible()
-	r.replace(now, e, u)
-	if k.name == wire.PlayerKind {
-		r.presenceChanged(now, e)
+	rev := revision{held: e.track.Rev(), urgency: u.Urgency, writer: from.session}
+	wasVisible, wasAt := e.visible(), e.place.At
+	if r.replace(now, e, u) {
+		rev.glided = &wasAt
+	}
+	if k.name == wire.SystemKind {
+		r.systemChanged(now, e)
 	}
 	if wasVisible || e.visible() || e.deleted {
-		r.announce(now, e, held, u.Urgency, from.session)
+		r.announce(now, e, &rev)
 	}
 	r.forward(now, e, u.Urgency, from.peer)
 	return e
 }
 
-// replace makes u the entry's version.
-func (r *Room) replace(now shared.Time, e *entry, u *wire.Update) {
-	// A patch carries only bytes and a clock, so any other difference needs the whole record.
+// replace makes u the entry's version, and reports whether it differs only as a patch can say:
+// in its value, its place and its clock.
+func (r *Room) replace(now shared.Time, e *entry, u *wire.Update) bool {
 	alike := e.version
 	alike.Stamp.Clock = u.Version.Stamp.Clock
-	same := alike == u.Version && e.rules == u.Rules && !e.deleted && !u.Deleted
+	same := alike == u.Version && e.rules == u.Rules && e.place.Jumps == u.Place.Jumps && !e.deleted && !u.Deleted
 
 	r.store.account(e, -1)
 	if same {
 		e.track.Set(u.Value, e.track.Rev()+1)
 		e.version, e.made = u.Version, u.Made
+		r.grid.move(e, u.Place)
 	} else {
 		r.disown(e)
+		r.grid.remove(e)
 		e.track.Reset(u.Value, e.track.Rev()+1)
-		e.version, e.made, e.rules, e.deleted = u.Version, u.Made, u.Rules, u.Deleted
+		e.version, e.made, e.rules, e.deleted, e.place = u.Version, u.Made, u.Rules, u.Deleted, u.Place
+		r.grid.add(e)
 		r.own(now, e)
 	}
 	r.store.account(e, 1)
 	if e.deleted {
 		r.store.tombstones.Push(tombstone{e, e.version.Stamp, now})
 	}
+	return same
 }
 
-// setHidden hides an entity from clients, or shows it again.
-func (r *Room) setHidden(now shared.Time, e *entry, hidden bool) {
-	if e.hidden == hidden {
+// setOrphan tells clients that an entity's owner has left, or is back.
+func (r *Room) setOrphan(now shared.Time, e *entry, orphan bool) {
+	if e.orphan == orphan {
 		return
 	}
 	held := e.track.Rev()
-	e.hidden = hidden
+	e.orphan = orphan
 	e.track.Reset(e.track.Value(), held+1)
-	r.announce(now, e, held, atOnce, nil)
+	r.announce(now, e, &revision{held: held, urgency: atOnce})
 }

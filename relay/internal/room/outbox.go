@@ -80,6 +80,9 @@ func (o *outbox) item(e *entry, held uint64) *item {
 
 func (o *outbox) loaded(e *entry) bool { return !o.loading || e.slot < o.cursor }
 
+// tracks reports whether a change to e needs an item, which it does not if loading has yet to get to it.
+func (o *outbox) tracks(e *entry) bool { return o.loaded(e) || o.items[e] != nil }
+
 // retire drops an item, if nothing is left to do for it.
 func (o *outbox) retire(it *item) {
 	if it.heap != nil || it.isOwed || it.isNotice || it.isFlying {

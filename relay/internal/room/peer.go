@@ -41,9 +41,11 @@ type peer struct {
 	due     shared.Time
 	changes map[*entry]change
 	order   ring.Ring[*entry]
-	letters ring.Ring[wire.Letter]
-	posted  int     // bytes in letters
-	syncs   timeLog // from its clock to this relay's, once its Sync was applied
+	// nextEvent is its place in the log. It is sent its own events too if they are from before metAt.
+	nextEvent, metAt uint64
+	letters          ring.Ring[wire.Letter]
+	posted           int     // bytes in letters
+	syncs            timeLog // from its clock to this relay's, once its Sync was applied
 }
 
 // change is what a neighbour has yet to be sent of one entity.
@@ -52,7 +54,10 @@ type change struct {
 	record, holds bool
 }
 
-func (p *peer) owed() bool { return p.order.Len() > 0 }
+// owes reports whether a neighbour has yet to be sent something.
+func (r *Room) owes(p *peer) bool {
+	return p.theirs != 0 && (p.order.Len()+p.letters.Len() > 0 || p.nextEvent < r.events.end())
+}
 
 // SetView tells the room of a change in the group.
 func (r *Room) SetView(now shared.Time, view *group.View) {
@@ -79,9 +84,9 @@ func (r *Room) SetView(now shared.Time, view *group.View) {
 	if !view.Whole() || !r.inStep() {
 		r.wholeAt = shared.Never
 	}
-	if members := view.Public(); !slices.Equal(members, old.Public()) {
+	if !slices.Equal(view.Public(), old.Public()) {
 		for _, s := range r.sessions {
-			s.tell(now, &wire.Group{Members: members})
+			r.tellGroup(now, s)
 		}
 	}
 }
@@ -165,7 +170,7 @@ func (r *Room) sync(now shared.Time, p *peer) {
 		m := r.nextSync(p)
 		r.packet.frame = wire.Append(r.packet.frame[:0], m)
 		p.link.Send(r.packet.frame)
-		if p.theirs == 0 || p.order.Len()+p.letters.Len() == 0 {
+		if !r.owes(p) {
 			p.due = shared.Never
 			return
 		}
@@ -177,7 +182,8 @@ func (r *Room) nextSync(p *peer) *wire.Sync {
 	m := &r.packet.sync
 	*m = wire.Sync{
 		Room: r.cfg.Name, From: r.cfg.Instance, To: p.theirs, Clock: r.clock.Last(),
-		Occupied: r.present+len(r.lobby) > 0, Updates: m.Updates[:0], Holds: m.Holds[:0], Letters: m.Letters[:0],
+		Occupied: r.present+len(r.lobby) > 0,
+		Updates:  m.Updates[:0], Holds: m.Holds[:0], Events: m.Events[:0], Letters: m.Letters[:0],
 	}
 	size := 0
 	for p.order.Len() > 0 && size < syncBudget {
@@ -198,8 +204,10 @@ func (r *Room) nextSync(p *peer) *wire.Sync {
 			size += (len(h.remote) + 1) * e.key().Size()
 		}
 	}
-	m.Partial = p.theirs == 0 || p.order.Len() > 0
-	for !m.Partial && p.letters.Len() > 0 && size < 2*syncBudget {
+	if m.Partial = p.theirs == 0 || p.order.Len() > 0; m.Partial || !r.addEvents(p, m, syncBudget) {
+		return m
+	}
+	for p.letters.Len() > 0 && size < 2*syncBudget {
 		letter := p.letters.Pop()
 		m.Letters = append(m.Letters, letter)
 		p.posted -= len(letter.Body)
@@ -241,6 +249,13 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 	}
 	p.loaded = p.loaded || m.To == r.cfg.Instance
 	p.syncs.add(uint64(m.Clock), r.clock.Tick(0), peerLogSize)
+	for i := range m.Events {
+		if event := &m.Events[i]; event.From == 0 || event.Clock > m.Clock || entity.Validate(event.Value) != nil {
+			err = fmt.Errorf("%w: malformed event", shared.ErrProtocol)
+		} else {
+			r.logEvent(now, event, from)
+		}
+	}
 	for _, letter := range m.Letters {
 		if e := r.receiveLetter(now, p, letter); e != nil {
 			err = e
@@ -255,6 +270,7 @@ const maxPeerLead = 24 * time.Hour
 // meet starts sending the whole room to a copy of it that has not been heard from before.
 func (r *Room) meet(now shared.Time, p *peer, instance uint64) {
 	p.theirs, p.loaded, p.due, p.syncs = instance, false, now, timeLog{}
+	p.nextEvent, p.metAt = r.events.first, r.events.end()
 	r.wholeAt = shared.Never
 	for _, e := range r.store.slots {
 		if e != nil {
@@ -268,8 +284,8 @@ func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock sha
 	switch {
 	case u.Version.Stamp.Clock > clock || u.Made > u.Version.Stamp.Clock:
 		err = fmt.Errorf("%w: an update from the future", shared.ErrProtocol)
-	case u.Key.Kind == wire.PlayerKind:
-		if err = checkPresence(u); err == nil && r.vouch(now, u) {
+	case u.Key.Kind == wire.SystemKind:
+		if err = checkSystem(&u.Record); err == nil && r.vouch(now, u) {
 			return nil
 		}
 	case !u.Deleted:

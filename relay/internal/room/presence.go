@@ -1,8 +1,6 @@
 package room
 
 import (
-	"fmt"
-
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -25,6 +23,8 @@ type player struct {
 	kinds    map[*kind]int // how many of each kind it owns
 }
 
+func (p *player) seated() bool { return p.here && !p.presence.Server }
+
 func (r *Room) player(now shared.Time, id entity.PlayerID) *player {
 	p := r.players[id]
 	if p == nil {
@@ -40,14 +40,14 @@ func (r *Room) player(now shared.Time, id entity.PlayerID) *player {
 
 // own and disown keep the players' lists in step with an entry's owner.
 func (r *Room) own(now shared.Time, e *entry) {
-	e.hidden = false
-	if e.deleted || e.version.Owner == 0 || e.kind.name == wire.PlayerKind {
+	e.orphan = false
+	if e.deleted || e.version.Owner == 0 || e.kind.name == wire.SystemKind {
 		return
 	}
 	p := r.player(now, e.version.Owner)
 	p.owned[e] = struct{}{}
 	p.kinds[e.kind]++
-	p.idleAt, e.hidden = now, !p.here
+	p.idleAt, e.orphan = now, !p.here
 }
 
 func (r *Room) disown(e *entry) {
@@ -69,7 +69,7 @@ func (r *Room) writePresence(now shared.Time, id entity.PlayerID, session uint32
 		Version: entity.Version{Owner: id, Session: session, Stamp: stamp},
 	}}
 	if presence != nil {
-		u.Value = presence.Bytes()
+		u.Value = wire.Encode(presence)
 	}
 	r.merge(now, &u, source{})
 }
@@ -78,18 +78,6 @@ func (r *Room) depart(now shared.Time, p *player) {
 	if p.here {
 		r.writePresence(now, p.id, p.record.version.Session, nil)
 	}
-}
-
-// checkPresence vets a player's record from a neighbour.
-func checkPresence(u *wire.Update) error {
-	if u.Key != wire.PlayerKey(u.Version.Owner) || u.Version.Final {
-		return fmt.Errorf("%w: malformed player record", shared.ErrProtocol)
-	}
-	if u.Deleted {
-		return nil
-	}
-	_, err := wire.ParsePresence(u.Value)
-	return err
 }
 
 // vouch answers a neighbour's word that a player has left, if it came from a relay that only
@@ -111,25 +99,30 @@ func (r *Room) vouch(now shared.Time, u *wire.Update) bool {
 // presenceChanged acts on a new version of a player's record.
 func (r *Room) presenceChanged(now shared.Time, e *entry) {
 	p := r.player(now, e.version.Owner)
-	p.record, p.idleAt = e, now
-	if !e.deleted {
-		p.presence, _ = wire.ParsePresence(append([]byte(nil), e.track.Value()...)) // vetted on the way in
+	wasHere, wasSeated := p.here, p.seated()
+	if p.record, p.idleAt, p.here = e, now, !e.deleted; p.here {
+		presence, _ := wire.ParseAs[*wire.Presence](e.track.Value()) // vetted on the way in
+		p.presence = *presence
 	}
 	if s := p.session; s != nil && s.number < e.version.Session {
+		s.resumed = true
 		r.Drop(now, s, errReplaced)
 	}
-	if p.here == !e.deleted {
+	if p.seated() != wasSeated {
+		if wasSeated {
+			r.present--
+		} else {
+			r.present++
+			r.occupied = true
+			r.greet(now)
+		}
+		r.summarise(r.summary.Settings)
+	}
+	if p.here == wasHere {
 		return
 	}
-	if p.here = !e.deleted; p.here {
-		r.present++
-		r.occupied = true
-		r.greet(now)
-	} else {
-		r.present--
-	}
 	for owned := range p.owned {
-		r.setHidden(now, owned, !p.here)
+		r.setOrphan(now, owned, !p.here)
 		if p.here {
 			r.forward(now, owned, atOnce, nil) // a relay that waited longer for the player has dropped it
 		}
@@ -160,6 +153,7 @@ func (r *Room) sweepPlayers(now shared.Time) {
 		case p.here:
 			r.sweepBy(end)
 		case now.Sub(p.idleAt) >= r.retention():
+			p.idleAt = now
 			r.forget(p)
 		}
 	}
@@ -169,7 +163,8 @@ func (r *Room) sweepPlayers(now shared.Time) {
 // Should it return, its client brings them back.
 func (r *Room) forget(p *player) {
 	for e := range p.owned {
-		if e.hidden && r.store.remove(e) {
+		if e.hidden() && r.store.remove(e) {
+			r.grid.remove(e)
 			r.disown(e)
 		}
 	}

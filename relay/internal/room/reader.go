@@ -59,15 +59,18 @@ func (l *timeLog) find(key uint64) (at shared.Time, ok bool) {
 	return l.marks.At(i).at, true
 }
 
-// looseFor returns the reader's own Δ for an entity, or zero.
-func (rd *reader) looseFor(e *entry) time.Duration {
-	if len(rd.loose) == 0 {
-		return 0
+// looseFor returns the reader's own Δ for an entity, or zero. Word of players is never held back.
+func (s *Session) looseFor(e *entry) (delta time.Duration) {
+	if loose := s.reader.loose; len(loose) > 0 && e.kind.name != wire.SystemKind {
+		var ok bool
+		if delta, ok = loose[e.kind.name]; !ok {
+			delta = loose[""]
+		}
 	}
-	if delta, ok := rd.loose[e.kind.name]; ok {
-		return delta
+	if a := s.area; a != nil && a.FarDelta != 0 && e.moves() && !a.within(e.place.At, a.Near) {
+		delta = max(delta, min(a.FarDelta.Sub(0), maxDelay))
 	}
-	return rd.loose[""]
+	return delta
 }
 
 func (rd *reader) miss(late shared.Time) {

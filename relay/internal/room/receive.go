@@ -43,7 +43,7 @@ func (r *Room) Receive(now shared.Time, s *Session, frame []byte) error {
 }
 
 func (r *Room) receivePacket(now shared.Time, s *Session, frame []byte) error {
-	if s.hello != nil {
+	if s.application != nil {
 		return fmt.Errorf("%w: a packet before the welcome", shared.ErrProtocol)
 	}
 	up := &r.packet.up
@@ -58,10 +58,8 @@ func (r *Room) receivePacket(now shared.Time, s *Session, frame []byte) error {
 	if apply {
 		r.recheck = true
 		r.landed(now, s, up, delivery.Landed)
-		if up.Report {
-			if err := r.applyBatch(now, s, up, delivery.After); err != nil {
-				return err
-			}
+		if err := r.applyBatch(now, s, up, delivery.After); err != nil {
+			return err
 		}
 	}
 	s.plan(now)
@@ -88,7 +86,9 @@ func (r *Room) applyBatch(now shared.Time, s *Session, up *wire.Up, after uint64
 	for _, key := range up.Notices {
 		r.notice(now, s, key)
 	}
-	r.reported(now, s, up.Seq, min(s.epoch+up.Time, roomNow), up.Partial)
+	if up.Report {
+		r.reported(now, s, up.Seq, min(s.epoch+up.Time, roomNow), up.Partial)
+	}
 
 	for _, op := range up.Ops {
 		if op.First <= after {
@@ -115,24 +115,29 @@ func (r *Room) operation(now shared.Time, s *Session, m wire.Message) error {
 		if a, ok := s.open(now, m.Call); ok {
 			r.confirm(now, a, m)
 		}
+	case *wire.Transfer:
+		if a, ok := s.open(now, m.Call); ok {
+			r.startTransfer(now, a, m)
+		}
+	case *wire.Event:
+		return r.acceptEvent(now, s, m)
+	case *wire.Profile:
+		presence := s.player.presence
+		presence.Profile = *m
+		r.writePresence(now, s.player.id, s.number, &presence)
 	default:
 		return r.applySetting(now, s, m)
 	}
 	return nil
 }
 
-// setting applies an operation from a hello.
-func (r *Room) setting(now shared.Time, s *Session, op []byte) error {
-	m, err := wire.Parse(op)
-	if err != nil {
-		return err
-	}
-	return r.applySetting(now, s, m)
-}
-
+// applySetting applies an operation that can also come in a hello.
 func (r *Room) applySetting(now shared.Time, s *Session, m wire.Message) error {
-	if m, ok := m.(*wire.Loosen); ok {
+	switch m := m.(type) {
+	case *wire.Loosen:
 		return s.loosen(now, m)
+	case *wire.Area:
+		return r.setArea(now, s, m)
 	}
 	return wire.Unexpected(m)
 }

@@ -92,7 +92,9 @@ func (r *Room) checkRequests(now shared.Time) {
 	r.confirmations = slices.DeleteFunc(r.confirmations, func(c *confirmation) bool {
 		return c.asker.gone() || r.advanceConfirmation(now, c, thorough)
 	})
-	if len(r.inquiries)+len(r.confirmations) == 0 {
+	// A transfer outlives its asker's connection, since the player may be giving something up.
+	r.transfers = slices.DeleteFunc(r.transfers, func(t *transfer) bool { return r.advanceTransfer(now, t) })
+	if len(r.inquiries)+len(r.confirmations)+len(r.transfers) == 0 {
 		r.recheckAt = shared.Never
 	} else if thorough || r.recheckAt == shared.Never {
 		r.recheckAt = now.Add(recheckInterval)

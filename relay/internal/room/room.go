@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/shared"
@@ -37,6 +38,17 @@ type Config struct {
 	// RoomTime converts a reading of the monotonic clock.
 	RoomTime func(now shared.Time) shared.Time
 	Count    *count.Counters
+	// Guard is the game's rules, or nil.
+	Guard Guard
+}
+
+// Guard is asked about what players do. The slices that it is given are good only during the call.
+type Guard interface {
+	// CheckKind vets the rules that a client declares for a kind.
+	CheckKind(name string, rules entity.Rules) error
+	// CheckWrite vets a write that is otherwise in order. old is nil if the entity does not exist.
+	CheckWrite(by entity.PlayerID, old, next *wire.Record) error
+	CheckEvent(m *wire.Event) error
 }
 
 // Limits bounds what players can put in a room.
@@ -48,11 +60,14 @@ type Room struct {
 	view    *group.View
 	clock   shared.Lamport
 	store   store
+	grid    grid
+	events  eventLog
+	summary *wire.RoomInfo
 	created shared.Time
 	sweepAt shared.Time
 
 	players  map[entity.PlayerID]*player
-	present  int
+	present  int  // players who have a seat
 	occupied bool // has ever had a player
 
 	lobby    []*Session // not yet welcomed, because the room is still loading
@@ -68,7 +83,8 @@ type Room struct {
 	calls         uint64
 	inquiries     []*inquiry
 	confirmations []*confirmation
-	recheck       bool // something that an inquiry or a confirmation waits for may have come
+	transfers     []*transfer
+	recheck       bool // something that one of these waits for may have come
 	recheckAt     shared.Time
 }
 
@@ -78,9 +94,11 @@ func New(now shared.Time, cfg Config, view *group.View) *Room {
 		cfg: cfg, view: view, created: now, sweepAt: now.Add(sweepInterval),
 		store:   store{kinds: map[string]*kind{}},
 		players: map[entity.PlayerID]*player{},
+		events:  eventLog{senders: map[entity.PlayerID]sender{}},
 		calls:   cfg.Instance >> 32, loadedBy: now.Add(syncPatience),
 		wholeAt: shared.Never, recheckAt: shared.Never,
 	}
+	r.summarise(wire.Settings{})
 	r.SetView(now, view)
 	return r
 }
@@ -93,8 +111,8 @@ func (r *Room) Tick(now shared.Time) shared.Time {
 	if r.loadedBy != 0 && (now >= r.loadedBy || !r.view.Starting && r.inStep()) {
 		r.loadedBy = 0
 	}
-	if r.loadedBy == 0 {
-		r.welcomeLobby(now)
+	if r.loadedBy == 0 && len(r.lobby) > 0 {
+		r.serveLobby(now)
 	}
 	if r.recheck || now >= r.recheckAt {
 		r.checkRequests(now)
@@ -114,6 +132,8 @@ func (r *Room) Tick(now shared.Time) shared.Time {
 	}
 	if r.loadedBy != 0 {
 		next = min(next, r.loadedBy)
+	} else if len(r.lobby) > 0 {
+		next = min(next, now.Add(recheckInterval))
 	}
 	return min(next, r.sweepAt)
 }
@@ -123,6 +143,7 @@ func (r *Room) sweep(now shared.Time) {
 	r.sweepSessions(now)
 	r.sweepPlayers(now)
 	r.sweepTombstones(now)
+	r.sweepEvents(now)
 }
 
 // sweepBy brings the next sweep forward.
@@ -131,7 +152,7 @@ func (r *Room) sweepBy(t shared.Time) { r.sweepAt = min(r.sweepAt, t) }
 // Empty reports whether the room can be freed: nobody is in it on any relay, and the neighbours know.
 func (r *Room) Empty(now shared.Time) bool {
 	return r.present == 0 && len(r.lobby) == 0 && (r.occupied || now.Sub(r.created) >= linger) &&
-		!slices.ContainsFunc(r.peers, (*peer).owed)
+		!slices.ContainsFunc(r.peers, r.owes)
 }
 
 // Size returns the number of players on this relay, and of entities, tombstones included.

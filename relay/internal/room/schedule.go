@@ -23,23 +23,30 @@ const (
 	maxDelay = time.Minute
 )
 
-// announce offers every client an entity that has changed from revision held.
-// Its writer, if any, is in no hurry, and gets it with the acknowledgement.
-func (r *Room) announce(now shared.Time, e *entry, held uint64, u wire.Urgency, writer *Session) {
+// revision describes a change to an entity.
+type revision struct {
+	held    uint64 // the revision before
+	urgency wire.Urgency
+	writer  *Session    // who is in no hurry, and gets it with the acknowledgement
+	glided  *wire.Point // where the entity was, if nothing but its value has changed
+}
+
+// announce offers a changed entity to every client that is to have it.
+func (r *Room) announce(now shared.Time, e *entry, rev *revision) {
 	skew := r.local(now, 0)
 	for _, s := range r.sessions {
-		switch {
-		case s == writer:
-			s.out.item(e, held)
-		case s.out.loaded(e) || s.out.items[e] != nil:
-			s.offer(now, skew, s.out.item(e, held), u)
+		switch wanted := s.follow(e, rev.held, rev.glided); {
+		case s == rev.writer:
+			s.out.item(e, rev.held)
+		case wanted && s.out.tracks(e):
+			s.offer(now, skew, s.out.item(e, rev.held), rev.urgency)
 		}
 	}
 }
 
 // offer schedules an item. Adding skew to a room time gives the monotonic clock's.
 func (s *Session) offer(now, skew shared.Time, it *item, u wire.Urgency) {
-	loose := s.reader.looseFor(it.entry)
+	loose := s.looseFor(it.entry)
 	var due shared.Time
 	switch u.Pace {
 	case wire.AtOnce:
@@ -84,7 +91,7 @@ func (s *Session) newsDue(now shared.Time) shared.Time {
 	case o.prompted || o.loading:
 		return now
 	default:
-		return max(min(o.waiting.due(), o.later.due()), o.newsAt.Add(minGap))
+		return max(min(o.waiting.due(), o.later.due(), s.mail.dueAt), o.newsAt.Add(minGap))
 	}
 }
 

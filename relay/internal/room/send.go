@@ -1,6 +1,8 @@
 package room
 
 import (
+	"time"
+
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
@@ -54,6 +56,7 @@ func (r *Room) send(now shared.Time, s *Session) {
 	r.addLoad(p, budget)
 	p.addWaiting(now, budget)
 	p.addRepeats(now)
+	r.queueEvents(s, budget)
 	p.addOps(now, budget)
 
 	// Values can be read, so a packet with any must also say what else has changed.
@@ -92,8 +95,8 @@ func (r *Room) send(now shared.Time, s *Session) {
 func (p *packet) addOwed(budget int) {
 	o, taken := &p.session.out, 0
 	for ; taken < len(o.owed) && p.news < budget; taken++ {
-		o.owed[taken].isOwed = false
 		p.addValue(o.owed[taken])
+		o.owed[taken].isOwed = false
 	}
 	o.owed = o.owed[:copy(o.owed, o.owed[taken:])]
 }
@@ -107,7 +110,7 @@ func (r *Room) addLoad(p *packet, budget int) {
 			s.link.Queue(wire.Encode(&wire.Loaded{}))
 			return
 		}
-		if e := r.store.slots[o.cursor]; e != nil && (e.visible() || s.resumed) {
+		if e := r.store.slots[o.cursor]; e != nil && (e.visible() && s.sees(e) || !e.visible() && s.resumed) {
 			p.addValue(o.item(e, 0))
 		}
 		o.cursor++
@@ -194,29 +197,41 @@ func (p *packet) addValue(it *item) {
 	if it.emitted == d.Seq {
 		return
 	}
-	size := itemSize
-	if held := it.held(d.Base, s.link.Settled()); held != 0 && e.visible() && e.track.Reaches(held) {
-		body := e.patchFrom(held)
-		d.Patches = append(d.Patches, wire.Patch{Slot: e.slot, Age: p.clock - e.version.Stamp.Clock, Body: body})
-		size += len(body)
-	} else {
-		entry := wire.Entry{Slot: e.slot, Record: e.record()}
-		if e.hidden {
+	size, rev := itemSize, e.track.Rev()
+	held, outside := it.held(d.Base, s.link.Settled()), e.visible() && !s.sees(e)
+	switch {
+	case outside && held != 0 && !it.isOwed:
+		d.Left = append(d.Left, e.slot)
+	case held != 0 && e.visible() && !outside && e.track.Reaches(held):
+		patch := wire.Patch{Slot: e.slot, Age: p.clock - e.version.Stamp.Clock, Body: e.patchFrom(held)}
+		if e.moves() {
+			patch.Lag = uint32(min(e.version.Stamp.Clock.Sub(e.made), time.Hour).Round(time.Millisecond).Milliseconds())
+		}
+		d.Patches = append(d.Patches, patch)
+		size += len(patch.Body)
+	default:
+		entry := wire.Entry{Slot: e.slot, Orphan: e.orphan, Record: e.record()}
+		if e.hidden() {
 			entry.Absence, entry.Deleted, entry.Value = wire.OwnerGone, true, nil
+		} else if outside {
+			entry.Absence, entry.Deleted, entry.Value = wire.Outside, true, nil
 		}
 		d.Entries = append(d.Entries, entry)
 		size += entry.Size()
 	}
-	if s.outdated(e) {
+	if outside {
+		it.forget()
+		rev = 0
+	} else if s.outdated(e) {
 		d.Outdated = append(d.Outdated, e.slot)
 	}
 
 	p.size += size
-	if repeat := it.sentSeq > d.Base && it.sent == e.track.Rev() && it.heap == nil && !it.isNotice; !repeat {
+	if repeat := it.sentSeq > d.Base && it.sent == rev && it.heap == nil && !it.isOwed && !it.isNotice; !repeat {
 		p.news += size
-		it.sent, it.sentSeq = e.track.Rev(), d.Seq
+		it.sent, it.sentSeq = rev, d.Seq
 		if it.midSeq == 0 {
-			it.mid, it.midSeq = it.sent, d.Seq
+			it.mid, it.midSeq = rev, d.Seq
 		}
 	}
 	p.deadline, it.deadline = min(p.deadline, it.deadline), shared.Never

@@ -1,6 +1,7 @@
 package room
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -36,7 +37,7 @@ type Session struct {
 	number  uint32
 	conn    link.Conn
 	link    *link.Link[sentNote]
-	hello   *wire.Hello // until it is welcomed
+	server  bool
 	resumed bool
 	ended   bool
 	epoch   shared.Time // the room time from which packets count
@@ -44,69 +45,12 @@ type Session struct {
 	wake    shared.Time // when serve has work
 	calls   int         // requests that have yet to be answered
 
-	out    outbox
-	reader reader
-	writer writer
-}
-
-// Join takes a client's hello, whose versions the caller has settled. The welcome follows
-// once the room has loaded.
-func (r *Room) Join(now shared.Time, conn link.Conn, hello *wire.Hello) *Session {
-	s := &Session{
-		number: hello.Session, conn: conn, link: link.New[sentNote](now, conn),
-		hello: hello, resumed: hello.Resumed, ackedAt: now,
-	}
-	s.out.init()
-	r.lobby = append(r.lobby, s)
-	r.greet(now)
-	return s
-}
-
-func (r *Room) welcomeLobby(now shared.Time) {
-	for len(r.lobby) > 0 {
-		s := r.lobby[0]
-		r.lobby = r.lobby[1:]
-		if err := r.welcome(now, s); err != nil {
-			r.count(count.JoinsRefused)
-			s.ended = true
-			s.conn.Send(wire.Encode(&wire.Goodbye{Err: err}))
-			s.conn.Close()
-		}
-	}
-}
-
-func (r *Room) welcome(now shared.Time, s *Session) error {
-	hello, id := s.hello, s.hello.Secret.Player()
-	presence := wire.Presence{Home: r.view.Self, Joined: r.clock.Tick(r.cfg.RoomTime(now)), Name: hello.Name, Meta: hello.Meta}
-	if e := r.store.find(wire.PlayerKey(id)); e != nil && e.version.Session >= hello.Session {
-		return errReplaced
-	}
-	if p := r.players[id]; p != nil && p.here {
-		presence.Joined = p.presence.Joined
-	} else if r.present >= r.cfg.Limits.Players {
-		return fmt.Errorf("%w: room %q is full, with %d players", shared.ErrLimit, r.cfg.Name, r.present)
-	}
-	for _, op := range hello.Ops {
-		if err := r.setting(now, s, op); err != nil {
-			return err
-		}
-	}
-
-	s.player, s.hello, s.epoch = r.player(now, id), nil, r.cfg.RoomTime(now)
-	if old := s.player.session; old != nil {
-		r.Drop(now, old, errReplaced)
-	}
-	s.player.session = s
-	r.writePresence(now, id, s.number, &presence)
-	s.reader.since = r.clock.Last()
-	r.sessions = append(r.sessions, s)
-	s.conn.Send(wire.Encode(&wire.Welcome{
-		Version: min(hello.Versions.Max, wire.Version), Relay: r.view.Self, Time: s.epoch,
-		Hold: now - s.link.HeardAt(), Lease: shared.Time(0).Add(r.cfg.Lease),
-	}))
-	s.out.urgent = true // to measure the round trip
-	s.tell(now, &wire.Group{Members: r.view.Public()})
-	return nil
+	application *application // until it is welcomed
+	area        *area        // nil for everything
+	mail        mailbox
+	out         outbox
+	reader      reader
+	writer      writer
 }
 
 // Drop ends a connection that has failed or is at fault, and tells the client why if it can.
@@ -115,7 +59,7 @@ func (r *Room) Drop(now shared.Time, s *Session, reason error) {
 	if s.ended {
 		return
 	}
-	s.conn.Send(wire.Encode(&wire.Goodbye{Again: true, Err: reason}))
+	s.conn.Send(wire.Encode(&wire.Goodbye{Again: !s.server || !errors.Is(reason, errStopping), Err: reason}))
 	if !r.end(now, s) {
 		return
 	}
@@ -145,19 +89,19 @@ func (r *Room) goodbye(now shared.Time, s *Session, m *wire.Goodbye) {
 func (r *Room) end(now shared.Time, s *Session) bool {
 	s.ended, r.recheck = true, true
 	s.conn.Close()
-	if s.hello != nil {
+	if s.application != nil {
 		r.lobby = slices.DeleteFunc(r.lobby, func(other *Session) bool { return other == s })
 		return false
 	}
 	r.sessions = slices.DeleteFunc(r.sessions, func(other *Session) bool { return other == s })
 	s.out.discard()
-	s.writer.drafts = nil
+	s.writer.drafts, s.area = nil, nil
 	s.player.session, s.player.leaveAt = nil, s.link.HeardAt().Add(r.cfg.Grace)
 	r.sweepBy(max(now, s.player.leaveAt))
 	return true
 }
 
-// Close tells every client to go to another relay, and the neighbours what they have yet to hear.
+// Close tells every client to go to another relay, a server that it is over, and the neighbours what they have yet to hear.
 func (r *Room) Close(now shared.Time) {
 	for _, s := range slices.Concat(r.lobby, r.sessions) {
 		r.Drop(now, s, errStopping)

@@ -36,10 +36,11 @@ type entry struct {
 	slot    uint32
 	rules   entity.Rules
 	deleted bool
-	hidden  bool  // its owner is not in the room
+	orphan  bool  // its owner is not in the room
 	refs    int32 // outboxes and peers that mention it, and so keep its slot from being reused
 	version entity.Version
 	made    shared.Time
+	place   wire.Place
 	track   patch.Track
 	patches *patchCache
 	holding *holding
@@ -99,7 +100,7 @@ func (s *store) remove(e *entry) bool {
 
 // account adds an entry to the room's totals, or with sign -1 takes it out.
 func (s *store) account(e *entry, sign int) {
-	if !e.deleted && e.kind.name != wire.PlayerKind {
+	if !e.deleted && e.kind.name != wire.SystemKind {
 		s.live += sign
 		s.bytes += sign * len(e.track.Value())
 	}
@@ -107,12 +108,24 @@ func (s *store) account(e *entry, sign int) {
 
 func (e *entry) key() wire.Key { return wire.Key{Kind: e.kind.name, ID: e.id} }
 
-func (e *entry) visible() bool { return !e.deleted && !e.hidden }
+// hidden reports whether the entity has gone with its owner, who may yet return.
+func (e *entry) hidden() bool { return e.orphan && !e.rules.Has(entity.RuleStays) }
+
+func (e *entry) visible() bool { return !e.deleted && !e.hidden() }
+
+// owner returns who owns the entity and is in the room, or zero.
+func (e *entry) owner() entity.PlayerID {
+	if e.orphan {
+		return 0
+	}
+	return e.version.Owner
+}
 
 // record returns the entry's version. Its value is good until the entry next changes.
 func (e *entry) record() wire.Record {
 	return wire.Record{
-		Key: e.key(), Rules: e.rules, Version: e.version, Made: e.made, Deleted: e.deleted, Value: e.track.Value(),
+		Key: e.key(), Rules: e.rules, Version: e.version, Made: e.made,
+		Deleted: e.deleted, Place: e.place, Value: e.track.Value(),
 	}
 }
 

@@ -106,7 +106,7 @@ func (r *Room) release(now shared.Time, s *Session) {
 // notice marks an entity outdated, on the word of a client that may write it.
 func (r *Room) notice(now shared.Time, s *Session, key wire.Key) {
 	e := r.store.find(key)
-	if e == nil || key.Kind == wire.PlayerKind || !e.rules.Has(entity.RuleShared) && e.version.Owner != s.player.id {
+	if e == nil || key.Kind == wire.SystemKind || !e.rules.Has(entity.RuleShared) && e.version.Owner != s.player.id {
 		return
 	}
 	if _, ok := s.writer.held[e]; ok {
@@ -202,7 +202,7 @@ func (r *Room) markOutdated(now shared.Time, e *entry) {
 	}
 	skew := r.local(now, 0)
 	for _, s := range r.sessions {
-		if !s.out.loaded(e) && s.out.items[e] == nil {
+		if !s.out.tracks(e) || !s.sees(e) {
 			continue
 		}
 		switch it := s.out.item(e, e.track.Rev()); {

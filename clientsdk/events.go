@@ -1,0 +1,109 @@
+package clientsdk
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+
+	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Events sends and receives a room's events of one type. Each arrives once, in its sender's order,
+// also across a reconnect or a change of relay. A player gets those sent after it joined.
+type Events[T any] struct {
+	room  *Room
+	event entity.Event[T]
+	inbox *replica.Inbox
+}
+
+// OpenEvents returns the room's events of a type, with those that have come since joining.
+// Opening a type twice gives the same queue.
+func OpenEvents[T any](room *Room, event entity.Event[T]) *Events[T] {
+	if event.Name() == "" {
+		panic("clientsdk: OpenEvents needs an event made by entity.NewEvent")
+	}
+	room.mu.Lock()
+	defer room.mu.Unlock()
+	return &Events[T]{room, event, room.replica.Inbox(event.Name())}
+}
+
+// Send sends an event to everyone, the sender too. It never waits. While about 4 MiB of events,
+// or 25,000 small ones, have yet to reach every relay, it fails with ErrLimit.
+func (e *Events[T]) Send(value T) error { return e.send(0, value) }
+
+// SendTo is Send for one player, who must be in the room.
+func (e *Events[T]) SendTo(player entity.PlayerID, value T) error {
+	if player == 0 {
+		return fmt.Errorf("%w: the event is for nobody", shared.ErrNotFound)
+	}
+	return e.send(player, value)
+}
+
+// SendToOwner is SendTo for whoever owns an entity, as far as this replica knows. set is any *Set.
+func (e *Events[T]) SendToOwner(set interface{ Info(entity.ID) (Info, bool) }, id entity.ID, value T) error {
+	info, ok := set.Info(id)
+	if !ok || info.Owner == 0 {
+		return fmt.Errorf("entity %v with an owner: %w", id, shared.ErrNotFound)
+	}
+	return e.send(info.Owner, value)
+}
+
+func (e *Events[T]) send(to entity.PlayerID, value T) error {
+	data, err := e.event.Encode(value)
+	if err != nil {
+		return err
+	}
+	r := e.room
+	return r.change(func(now shared.Time) error {
+		if to != 0 && !r.replica.Knows(to) {
+			return fmt.Errorf("%w: player %v is not in the room", shared.ErrNotFound, to)
+		}
+		return r.replica.SendEvent(now, e.event.Name(), to, data)
+	})
+}
+
+// Event is an event that has come.
+type Event[T any] struct {
+	From entity.PlayerID
+	// To is zero if it was for everyone.
+	To entity.PlayerID
+	// Serial rises with each event of a sender, whatever its type, and so orders events of different types.
+	Serial uint64
+	Value  T
+}
+
+// Received takes the events that have come, oldest first. What a loop leaves by breaking comes next time.
+//
+// An error stands where something went wrong: ErrRefused with an own event that the relay's rules turned
+// down, ErrBadValue with one that cannot be decoded, and ErrLimit where events were lost, because
+// 8 MiB of them were left untaken or the client was away for longer than the relay keeps them.
+func (e *Events[T]) Received() iter.Seq2[Event[T], error] {
+	return func(yield func(Event[T], error) bool) {
+		r := e.room
+		r.mu.Lock()
+		waiting := e.inbox.Len()
+		r.mu.Unlock()
+		for range waiting {
+			r.mu.Lock()
+			got, ok := r.replica.TakeEvent(e.inbox)
+			r.mu.Unlock()
+			if !ok || !yield(e.decode(got)) {
+				return
+			}
+		}
+	}
+}
+
+func (e *Events[T]) decode(got replica.Received) (Event[T], error) {
+	event := Event[T]{From: got.From, To: got.To, Serial: got.Serial}
+	if got.Value == nil {
+		return event, got.Err
+	}
+	var err error
+	if event.Value, err = e.event.Decode(got.Value); err != nil {
+		e.room.bad.Add(1)
+	}
+	return event, cmp.Or(got.Err, err)
+}

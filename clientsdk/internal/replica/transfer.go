@@ -1,0 +1,40 @@
+package replica
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// transferPatience is how long a change of owner waits for a connection. It covers a failover.
+const transferPatience = 8 * time.Second
+
+// Transfer starts a claim or, if claim is not set, gives an entity to a player or to nobody.
+func (r *Replica) Transfer(now shared.Time, k *Kind, id entity.ID, claim bool, to entity.PlayerID) (*Call, error) {
+	key := wire.Key{Kind: k.name, ID: id}
+	switch e := k.entries[id]; {
+	case !validID(id), !claim && (e == nil || !e.exists):
+		return nil, fmt.Errorf("%q entity %v: %w", k.name, id, shared.ErrNotFound)
+	case !claim && e.owner != r.me:
+		return nil, fmt.Errorf("%q entity %v: %w", k.name, id, shared.ErrNotOwner)
+	}
+	call := r.calls.start(&Call{transfer: &wire.Transfer{Key: key, Claim: claim, To: to}, giveUpAt: now.Add(transferPatience)})
+	if call.Err == nil {
+		r.askTransfer(now, call)
+	}
+	return call, nil
+}
+
+// askTransfer puts the question, behind the entity's last write.
+func (r *Replica) askTransfer(now shared.Time, call *Call) {
+	if r.conn == nil {
+		r.calls.expireAt = now
+		return
+	}
+	call.transfer.Call = call.id
+	r.report(now, r.find(call.transfer.Key))
+	r.tell(now, call.transfer)
+}

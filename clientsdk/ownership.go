@@ -1,0 +1,78 @@
+package clientsdk
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Request is a change of owner that the group has yet to decide. It ends by itself within
+// about ten seconds, whether or not anyone waits for it.
+//
+// A nil result means that a majority of the group holds the change. ErrNotOwner and ErrNotFound mean
+// that it was turned down. After ErrUnavailable or ErrDisconnected it may yet take effect, which Info shows.
+type Request struct {
+	call *replica.Call
+	err  error
+}
+
+// Result reports whether the request has ended, and how. It never waits.
+func (q Request) Result() (done bool, err error) {
+	if q.call == nil {
+		return true, cmp.Or(q.err, errNoRequest)
+	}
+	select {
+	case <-q.call.Done:
+		return true, q.call.Err
+	default:
+		return false, nil
+	}
+}
+
+var errNoRequest = fmt.Errorf("%w: no request was made", shared.ErrInvalid)
+
+// Wait waits for the result. Ending ctx ends the wait, but not the request.
+func (q Request) Wait(ctx context.Context) error {
+	if q.call != nil {
+		select {
+		case <-q.call.Done:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	_, err := q.Result()
+	return err
+}
+
+// Claim asks to own an entity that has no owner: one that was released, or whose kind Stays and whose
+// owner has left. Of any number of claims at once, on any relays, one wins and the others get ErrNotOwner.
+func (s *Set[T]) Claim(id entity.ID) Request { return s.transfer(id, true, 0) }
+
+// Release gives up an entity, which stays in the room to be claimed.
+// Writes made before the call are kept, and those made after it are refused.
+func (s *Set[T]) Release(id entity.ID) Request { return s.transfer(id, false, 0) }
+
+// HandOver gives an entity to another player in the room.
+// Writes made before the call are kept, and those made after it are refused.
+func (s *Set[T]) HandOver(id entity.ID, to entity.PlayerID) Request {
+	if to == 0 {
+		return Request{err: fmt.Errorf("%w: HandOver needs a player: to give an entity to nobody, use Release", shared.ErrInvalid)}
+	}
+	return s.transfer(id, false, to)
+}
+
+func (s *Set[T]) transfer(id entity.ID, claim bool, to entity.PlayerID) (q Request) {
+	if s.kind.Rules().Has(entity.RuleShared) {
+		return Request{err: fmt.Errorf("%w: kind %q is shared, so nobody owns its entities", shared.ErrInvalid, s.kind.Name())}
+	}
+	r := s.room
+	q.err = r.change(func(now shared.Time) (err error) {
+		q.call, err = r.replica.Transfer(now, s.entries, id, claim, to)
+		return err
+	})
+	return q
+}

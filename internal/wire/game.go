@@ -1,0 +1,200 @@
+package wire
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// Meta is the small metadata of a player or a room.
+type Meta map[string]string
+
+// Size returns what counts against shared.MaxMetaSize.
+func (m Meta) Size() (size int) {
+	for key, value := range m {
+		size += len(key) + len(value) + 2
+	}
+	return size
+}
+
+func (m *Meta) code(c *coder) {
+	keys := slices.Sorted(maps.Keys(*m))
+	for i := range length(c, &keys, shared.MaxMetaSize/2) {
+		key := item(c, &keys, i)
+		value := (*m)[*key]
+		c.text(key, shared.MaxMetaSize)
+		if c.text(&value, shared.MaxMetaSize); !c.reading {
+			continue
+		}
+		if *m == nil {
+			*m = Meta{}
+		}
+		(*m)[*key] = value
+	}
+	if c.reading && m.Size() > shared.MaxMetaSize {
+		c.fail("metadata is too large")
+	}
+}
+
+// Profile is what a player says of itself. As an operation it replaces what it said before.
+type Profile struct {
+	Name string
+	Meta Meta
+}
+
+func (*Profile) messageType() messageType { return typeProfile }
+
+func (m *Profile) code(c *coder) {
+	c.name(&m.Name)
+	m.Meta.code(c)
+}
+
+// Presence is the value of a player's record. The record's deletion says that the player has left.
+type Presence struct {
+	Home   entity.RelayID // the relay that the player last connected to
+	Joined shared.Time    // kept across reconnects
+	Server bool           // it is a relay's own program, and takes no seat
+	Profile
+}
+
+func (*Presence) messageType() messageType { return typePresence }
+
+func (m *Presence) code(c *coder) {
+	number(c, &m.Home)
+	c.span(&m.Joined)
+	c.flags(&m.Server)
+	m.Profile.code(c)
+}
+
+// Settings is the value of the room's record. As an operation, from the host, it replaces it.
+type Settings struct {
+	MaxPlayers uint32 // zero for the relay's limit
+	Unlisted   bool
+	Meta       Meta
+}
+
+func (*Settings) messageType() messageType { return typeSettings }
+
+func (m *Settings) code(c *coder) {
+	number(c, &m.MaxPlayers)
+	c.flags(&m.Unlisted)
+	m.Meta.code(c)
+}
+
+// List takes the place of a Hello, to ask for the rooms whose names have a prefix and sort after After.
+type List struct {
+	Versions      Versions
+	Prefix, After string
+}
+
+func (*List) messageType() messageType { return typeList }
+
+func (m *List) code(c *coder) {
+	if m.Versions.code(c) {
+		c.name(&m.Prefix)
+		c.name(&m.After)
+	}
+}
+
+// MaxListed keeps a Listing within one message.
+const MaxListed = 400
+
+// Listing answers a List, in order of name. A full one may not be the last.
+type Listing struct{ Rooms []RoomInfo }
+
+// RoomInfo describes one room.
+type RoomInfo struct {
+	Name    string
+	Players uint32
+	Settings
+}
+
+func (*Listing) messageType() messageType { return typeListing }
+
+func (m *Listing) code(c *coder) {
+	for i := range length(c, &m.Rooms, MaxListed) {
+		room := item(c, &m.Rooms, i)
+		c.name(&room.Name)
+		number(c, &room.Players)
+		room.Settings.code(c)
+	}
+}
+
+// Area is the part of the world whose moving entities a client wants. A zero Radius means all of it.
+type Area struct {
+	Center Point
+	Radius float32
+	// Entities further away than Near have the reader's Δ FarDelta, unless that is zero.
+	Near     float32
+	FarDelta shared.Time
+}
+
+// AreaMargin is how many radii away an entity must be before it leaves an area. Being more than
+// one, it keeps an entity on the edge from flickering.
+const AreaMargin = 1.15
+
+func (*Area) messageType() messageType { return typeArea }
+
+func (m *Area) code(c *coder) {
+	m.Center.code(c)
+	c.float(&m.Radius)
+	c.float(&m.Near)
+	c.span(&m.FarDelta)
+}
+
+// Transfer asks for a change of owner, and is answered by a Verdict.
+type Transfer struct {
+	Call uint64
+	Key  Key
+	// Claim asks for an entity that has no owner. Otherwise its owner gives it to To, who may be nobody.
+	Claim bool
+	To    entity.PlayerID
+	// Between relays, From is who asks, and Term the entity's term when it did.
+	From entity.PlayerID
+	Term uint32
+}
+
+func (*Transfer) messageType() messageType { return typeTransfer }
+
+func (m *Transfer) code(c *coder) {
+	number(c, &m.Call)
+	m.Key.codeAlone(c)
+	c.flags(&m.Claim)
+	fixed(c, &m.To)
+	fixed(c, &m.From)
+	number(c, &m.Term)
+}
+
+// Witness asks another relay to say that it has all that the asker had when it asked.
+type Witness struct {
+	Call uint64
+	// Ticket, if not zero, also asks who is waiting to join there with an earlier ticket.
+	Ticket shared.Time
+}
+
+func (*Witness) messageType() messageType { return typeWitness }
+
+func (m *Witness) code(c *coder) {
+	number(c, &m.Call)
+	c.span(&m.Ticket)
+}
+
+// Witnessed answers a Witness.
+type Witnessed struct {
+	Call    uint64
+	Waiting []entity.PlayerID
+}
+
+// MaxWaiting is the most players that a Witnessed names.
+const MaxWaiting = 4096
+
+func (*Witnessed) messageType() messageType { return typeWitnessed }
+
+func (m *Witnessed) code(c *coder) {
+	number(c, &m.Call)
+	for i := range length(c, &m.Waiting, MaxWaiting) {
+		fixed(c, item(c, &m.Waiting, i))
+	}
+}

@@ -1,0 +1,161 @@
+package scenarios
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk"
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/loadtest/gametest"
+)
+
+func describe(roster *clientsdk.Roster) string {
+	var words []string
+	for c := range roster.Changes() {
+		sign := "~"
+		if c.Joined {
+			sign = "+"
+		} else if c.Left {
+			sign = "-"
+		}
+		words = append(words, sign+c.Name+c.Meta["team"])
+	}
+	return strings.Join(words, " ")
+}
+
+func TestJoinsAndLeavesAlternate(t *testing.T) {
+	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+		ana := join(t, w, 1, clientsdk.WithName("ana"))
+		roster := clientsdk.OpenRoster(ana.Room)
+		expect := func(want string) {
+			t.Helper()
+			if got := describe(roster); got != want {
+				t.Fatalf("the roster says %q, want %q", got, want)
+			}
+		}
+		ben := join(t, w, 2, clientsdk.WithName("Бен"), clientsdk.WithMeta(map[string]string{"team": "1"}))
+		w.Settle()
+		expect("+ana +Бен1")
+		must(t, ben.SetProfile("ben", map[string]string{"team": "2"}))
+		mustFail(t, ben.SetProfile("ben", map[string]string{"essay": strings.Repeat("x", 2000)}), clientsdk.ErrLimit)
+		w.Settle()
+		expect("~ben2")
+
+		must(t, ben.MoveTo(1))
+		w.Settle()
+		must(t, ben.MoveTo(2))
+		w.Settle()
+		expect("")
+		w.Isolate(ben.Player)
+		w.Crash(2)
+		w.Sleep(5 * time.Second)
+		w.Restart(2)
+		w.Sleep(17 * time.Second)
+		expect("-ben2")
+		w.Heal()
+		w.Sleep(3 * time.Second)
+		expect("+ben2")
+		must(t, ben.Close())
+		w.Sleep(50 * ms)
+		expect("-ben2")
+	})
+}
+
+func TestAnAbandonedJoinLeavesNoGhost(t *testing.T) {
+	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana := join(t, w, 1)
+		for patience := 5 * ms; patience < 50*ms; patience += 4 * ms {
+			ctx, cancel := context.WithTimeout(t.Context(), patience)
+			room, err := clientsdk.Join(ctx, w.URL(1, "test"), clientsdk.WithNetwork(w.NewHost()))
+			if cancel(); err == nil {
+				must(t, room.Close())
+			} else {
+				mustFail(t, err, context.DeadlineExceeded)
+			}
+			w.Sleep(100 * ms)
+			if got := ana.Players(); len(got) != 1 {
+				t.Fatalf("giving up after %v left %v", patience, got)
+			}
+		}
+	})
+}
+
+func TestRoomsAreListedWithTheirSettings(t *testing.T) {
+	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+		open := clientsdk.RoomSettings{MaxPlayers: 4, Meta: map[string]string{"map": "dunes"}}
+		ana := join(t, w, 1, clientsdk.WithRoomSettings(open))
+		ben := join(t, w, 2, clientsdk.WithRoomSettings(clientsdk.RoomSettings{MaxPlayers: 1}))
+		_, err := w.JoinURL(w.URL(1, "secret"), clientsdk.WithRoomSettings(clientsdk.RoomSettings{Unlisted: true}))
+		must(t, err)
+		w.Settle()
+		list := func() string {
+			rooms, err := clientsdk.ListRooms(t.Context(), w.URL(2, ""), clientsdk.WithNetwork(w.NewHost()))
+			must(t, err)
+			return fmt.Sprint(rooms)
+		}
+		if got := list(); got != "[{test 2 {4 false map[map:dunes]}}]" {
+			t.Fatalf("the listing is %s", got)
+		}
+		mustFail(t, ben.SetSettings(open), clientsdk.ErrNotOwner)
+		open.Unlisted = true
+		must(t, ana.SetSettings(open))
+		w.Settle()
+		if got := list(); got != "[]" || !ben.Settings().Unlisted {
+			t.Fatalf("the listing is %s, and the settings %v", got, ben.Settings())
+		}
+	})
+}
+
+func TestACapHoldsAcrossRelays(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
+		w.Settle()
+		errs := make([]error, 12)
+		var joining sync.WaitGroup
+		for i := range errs {
+			joining.Go(func() {
+				_, errs[i] = w.JoinURL(w.URL(entity.RelayID(i%3+1), "test"), clientsdk.WithRoomSettings(clientsdk.RoomSettings{MaxPlayers: 5}))
+			})
+		}
+		joining.Wait()
+		seated := slices.DeleteFunc(errs, func(err error) bool { return errors.Is(err, clientsdk.ErrFull) })
+		if len(seated) != 5 || errors.Join(seated...) != nil {
+			t.Fatalf("for five seats, the joins that were not refused gave %v", seated)
+		}
+	})
+}
+
+func TestJoinAnyFillsRoomsBeforeItStartsMore(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+		_, err := w.JoinURL(w.URL(1, "duel-1"), clientsdk.WithRoomSettings(clientsdk.RoomSettings{Unlisted: true}))
+		must(t, err)
+		rooms := make([]*clientsdk.Room, 9)
+		var joining sync.WaitGroup
+		for i := range rooms {
+			joining.Go(func() {
+				var err error
+				rooms[i], err = clientsdk.JoinAny(t.Context(), w.URL(entity.RelayID(i%2+1), "duel"),
+					clientsdk.WithNetwork(w.NewHost()), clientsdk.WithRoomSettings(clientsdk.RoomSettings{MaxPlayers: 2}))
+				if err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		joining.Wait()
+		sizes := map[string]int{}
+		for _, room := range rooms {
+			if room != nil {
+				sizes[room.Name()]++
+				must(t, room.Close())
+			}
+		}
+		if got := fmt.Sprint(sizes); got != "map[duel-2:2 duel-3:2 duel-4:2 duel-5:2 duel-6:1]" {
+			t.Fatalf("the rooms are %s", got)
+		}
+	})
+}

@@ -1,0 +1,184 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"runtime/debug"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	// checkPatience is well under the silence after which the room's clients would reconnect.
+	checkPatience = 500 * time.Millisecond
+	admitPatience = 5 * time.Second
+	// maxAdmitting is how many calls of Admit can be running. More joins than that are refused.
+	maxAdmitting = 4096
+	rerunPause   = time.Second
+)
+
+// What a player is told. The particulars go to the log.
+var (
+	errHookPanicked = fmt.Errorf("%w: the server's rule failed", shared.ErrRefused)
+	errHookHung     = fmt.Errorf("%w: the server's rule did not answer in time", shared.ErrRefused)
+)
+
+// refusal makes a game's error one that wraps ErrRefused and nothing else.
+func refusal(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %s", shared.ErrRefused, err.Error())
+}
+
+// startHook runs game code on a goroutine of its own, and sends its result once.
+func (r *Relay) startHook(what, room string, hook func() error) <-chan error {
+	result := make(chan error, 1)
+	go func() {
+		err := errHookPanicked // also if it ends its goroutine
+		defer func() {
+			if cause := recover(); cause != nil {
+				r.hookFailed(what, room, "panic", fmt.Sprint(cause), "stack", string(debug.Stack()))
+			}
+			result <- err
+		}()
+		err = hook()
+	}()
+	return result
+}
+
+func (r *Relay) hookFailed(what, room string, details ...any) {
+	r.counters.Add(count.HookFailures, 1)
+	r.cfg.Logger.Error("a rule failed", append([]any{"rule", what, "room", room}, details...)...)
+}
+
+// awaitHook waits for a hook's result, and returns errHookHung if it does not come in time.
+func (r *Relay) awaitHook(what, room string, result <-chan error, patience time.Duration) error {
+	timer := time.NewTimer(patience)
+	defer timer.Stop()
+	select {
+	case err := <-result:
+		return err
+	case <-timer.C:
+		r.hookFailed(what, room, "hung for", patience)
+		return errHookHung
+	}
+}
+
+func (r *Relay) admit(hello *wire.Hello, remote string) error {
+	admit := r.cfg.Rules.Admit
+	if admit == nil {
+		return nil
+	}
+	if r.admitting.Add(1) > maxAdmitting {
+		r.admitting.Add(-1)
+		return fmt.Errorf("%w: %d players are already waiting to be admitted", shared.ErrLimit, maxAdmitting)
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), admitPatience)
+	defer cancel()
+	join := Join{hello.Room, hello.Secret.Player(), hello.Profile.Name, maps.Clone(hello.Profile.Meta), hello.Token, remote}
+	return r.awaitHook("Admit", hello.Room, r.startHook("Admit", hello.Room, func() error {
+		defer r.admitting.Add(-1)
+		return refusal(admit(ctx, join))
+	}), admitPatience)
+}
+
+// checks is Rules.Checks by name.
+type checks struct{ kinds, events map[string]*Check }
+
+func newChecks(list []Check) (checks, error) {
+	c := checks{map[string]*Check{}, map[string]*Check{}}
+	for _, check := range list {
+		byName := c.kinds
+		if check.isEvent {
+			byName = c.events
+		}
+		if byName[check.name] != nil || check.name == "" {
+			return c, invalid("Rules.Checks has an empty check, or two for %q", check.name)
+		}
+		byName[check.name] = &check
+	}
+	return c, nil
+}
+
+// guard applies the checks in one room, under that room's lock.
+type guard struct {
+	relay *Relay
+	room  string
+	// hung holds the checks that have not returned. Until one does, all that it would vet is refused
+	// at once, so it costs the room one pause and the relay one goroutine.
+	hung map[*Check]<-chan error
+}
+
+func (g *guard) CheckKind(name string, rules entity.Rules) error {
+	switch c := g.relay.checks.kinds[name]; {
+	case c == nil && g.relay.cfg.Rules.Strict:
+		return fmt.Errorf("%w: it knows no kind %q", shared.ErrRefused, name)
+	case c != nil && c.rules != rules:
+		return fmt.Errorf("%w: the relay has %q as (%v), and this program as (%v)", shared.ErrRules, name, c.rules, rules)
+	}
+	return nil
+}
+
+func (g *guard) CheckWrite(by entity.PlayerID, old, next *wire.Record) error {
+	c := g.relay.checks.kinds[next.Key.Kind]
+	if c == nil || c.write == nil {
+		return nil
+	}
+	return g.run(c, c.write(g.room, by, old, next))
+}
+
+func (g *guard) CheckEvent(m *wire.Event) error {
+	switch c := g.relay.checks.events[m.Name]; {
+	case c == nil && g.relay.cfg.Rules.Strict:
+		return fmt.Errorf("%w: it knows no event %q", shared.ErrRefused, m.Name)
+	case c != nil && c.event != nil:
+		return g.run(c, c.event(g.room, m))
+	}
+	return nil
+}
+
+func (g *guard) run(c *Check, hook func() error) error {
+	if result, ok := g.hung[c]; ok {
+		if len(result) == 0 {
+			return errHookHung
+		}
+		delete(g.hung, c)
+	}
+	result := g.relay.startHook(c.name, g.room, hook)
+	err := g.relay.awaitHook(c.name, g.room, result, checkPatience)
+	if errors.Is(err, errHookHung) {
+		g.hung[c] = result
+	}
+	return err
+}
+
+// runServer keeps Rules.Run running for one room until ctx ends. It does not wait for one that ignores that.
+func (r *Relay) runServer(ctx context.Context, room string) {
+	target := r.localTarget(room)
+	target.Token = r.serverToken
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case err := <-r.startHook("Run", room, func() error { return r.cfg.Rules.Run(ctx, room, target.String()) }):
+			if err == nil || ctx.Err() != nil {
+				return
+			}
+			if !errors.Is(err, errHookPanicked) {
+				r.hookFailed("Run", room, "error", err)
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(rerunPause):
+		}
+	}
+}

@@ -1,0 +1,152 @@
+package room
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// The member with the lowest id, the arbiter, decides every change of owner. A grant is a new version
+// of the entity with a higher term, and is reported once a majority of the group has it.
+
+// transferPatience is how long a change of owner waits for the arbiter, or the arbiter for its majority.
+const transferPatience = 4 * time.Second
+
+// transfer is a claim, a release or a hand-over: at the player's relay, at the arbiter, or at both if they are one.
+type transfer struct {
+	asker   asker
+	request wire.Transfer
+	expires shared.Time
+	relays  canvass // the arbiter, or at the arbiter its witnesses
+	decided bool
+	err     error
+}
+
+func (r *Room) arbiter() entity.RelayID { return r.view.Members[0].ID }
+
+func (r *Room) startTransfer(now shared.Time, a asker, m *wire.Transfer) {
+	if slices.ContainsFunc(r.transfers, func(t *transfer) bool { return t.asker == a }) {
+		return
+	}
+	t := &transfer{asker: a, request: *m, expires: now.Add(transferPatience)}
+	if s := a.session; s != nil {
+		t.request.From, t.request.Term = s.player.id, 0
+		if e := r.store.find(m.Key); e != nil {
+			t.request.Term = e.version.Term
+		}
+	}
+	if r.arbiter() != r.view.Self {
+		t.relays = r.newCanvass([]entity.RelayID{r.arbiter()})
+		t.request.Call, t.expires = t.relays.call, t.expires.Add(relayPatience)
+	}
+	if !r.advanceTransfer(now, t) {
+		r.transfers = append(r.transfers, t)
+		r.recheck = true
+	}
+}
+
+// givingUp reports whether a player has asked to part with an entity, and has not had the answer.
+func (r *Room) givingUp(p *player, key wire.Key) bool {
+	return slices.ContainsFunc(r.transfers, func(t *transfer) bool {
+		return !t.request.Claim && t.request.From == p.id && t.request.Key == key && t.request.To != p.id
+	})
+}
+
+// advanceTransfer answers and reports true if the transfer is over.
+func (r *Room) advanceTransfer(now shared.Time, t *transfer) bool {
+	var over bool
+	if r.arbiter() == r.view.Self {
+		over = r.arbitrate(now, t)
+	} else {
+		over = r.awaitArbiter(now, t)
+	}
+	if !over {
+		return false
+	}
+	if e, s := r.store.find(t.request.Key), t.asker.session; e != nil && s != nil && !s.ended {
+		s.out.owe(e)
+	}
+	r.answer(now, t.asker, &wire.Verdict{Call: t.asker.call, Err: t.err})
+	return true
+}
+
+func (r *Room) awaitArbiter(now shared.Time, t *transfer) bool {
+	if len(t.relays.pending) == 0 {
+		return true
+	}
+	if m := r.view.Member(r.arbiter()); now >= t.expires || !m.Up && now.Sub(m.Lost) >= transferPatience {
+		t.err = fmt.Errorf("%w from relay %d, which decides who owns what", shared.ErrUnavailable, m.ID)
+		return true
+	}
+	r.ask(now, &t.relays, &t.request)
+	return false
+}
+
+func (r *Room) arbitrate(now shared.Time, t *transfer) bool {
+	if !t.decided && r.mayDecide(now) {
+		if t.err = r.decide(now, &t.request); t.err != nil {
+			return true
+		}
+		t.decided, t.relays = true, r.newCanvass(r.view.Others())
+	}
+	if t.decided && len(r.view.Members)-len(t.relays.pending) >= r.majority() {
+		return true
+	}
+	if now >= t.expires {
+		t.err = fmt.Errorf("%w from enough of the group for relay %d to change an owner", shared.ErrUnavailable, r.view.Self)
+		return true
+	}
+	r.ask(now, &t.relays, &wire.Witness{Call: t.relays.call})
+	return false
+}
+
+func (r *Room) majority() int { return len(r.view.Members)/2 + 1 }
+
+// mayDecide reports whether the arbiter can reach a majority, and knows every grant that still counts.
+// It has no memory of those from before it started. So it must have met every member since, or have
+// waited out the grace, by when a winner whom only an absent member knew of has left.
+func (r *Room) mayDecide(now shared.Time) bool {
+	up := 0
+	for _, m := range r.view.Members {
+		if m.ID != r.view.Self && !m.Met && now.Sub(r.cfg.Started) < r.cfg.Grace {
+			return false
+		}
+		if m.Up {
+			up++
+		}
+	}
+	return up >= r.majority() && r.loadedBy == 0 && r.inStep()
+}
+
+// decide grants a request or says why not. One that has already been granted is granted again,
+// since a player whose relay died before the answer asks again.
+func (r *Room) decide(now shared.Time, m *wire.Transfer) error {
+	e := r.store.find(m.Key)
+	if e == nil || !e.visible() || m.Key.Kind == wire.SystemKind {
+		return fmt.Errorf("%s: %w", describe(m.Key), shared.ErrNotFound)
+	}
+	owner, to := e.owner(), m.To
+	if m.Claim {
+		to = m.From
+	}
+	switch recipient := r.players[to]; {
+	case e.rules.Has(entity.RuleShared):
+		return fmt.Errorf("%w: %s is shared, so nobody owns it", shared.ErrInvalid, describe(m.Key))
+	case owner == to || to == 0 && owner != m.From:
+		return nil
+	case m.Claim && (owner != 0 || e.version.Term != m.Term):
+		return fmt.Errorf("%s: %w: another player has claimed it", describe(m.Key), shared.ErrNotOwner)
+	case !m.Claim && owner != m.From:
+		return fmt.Errorf("%s: %w", describe(m.Key), shared.ErrNotOwner)
+	case to != 0 && (recipient == nil || !recipient.here):
+		return fmt.Errorf("%w: player %v is not in the room", shared.ErrNotFound, to)
+	}
+	u := wire.Update{Record: e.record(), Urgency: atOnce}
+	u.Version = entity.Version{Term: r.nextTerm(now, e), Owner: to, Stamp: r.stamp(now)}
+	r.merge(now, &u, source{})
+	return nil
+}

@@ -1,0 +1,127 @@
+package relay
+
+import (
+	"bytes"
+	"context"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+)
+
+// Rules is a game's own code on the relay. Give every member of a group the same.
+//
+// Each function runs on a goroutine of its own, and those of different rooms run at the same time.
+// One that panics or takes too long refuses what it was asked about, is logged, and harms no other room.
+// An error's text is sent to the player, whose own error wraps ErrRefused.
+type Rules struct {
+	// Admit, unless nil, can refuse a join. It is asked again at each reconnect, and has five seconds.
+	Admit func(ctx context.Context, join Join) error
+	// Checks fixes kinds and vets writes and events. See FixKind, CheckWrites and CheckEvents.
+	Checks []Check
+	// Strict refuses every kind and event that Checks does not name.
+	Strict bool
+	// Run, unless nil, is the server's own part in each room. It runs on one relay of the group, from
+	// when the room has a player until ctx ends, and is started again if it fails. Joining url with
+	// clientsdk makes it a player that can own entities, takes no seat, is not listed, and skips
+	// Admit and the checks. In a partition, each side runs one.
+	Run func(ctx context.Context, room, url string) error
+}
+
+// Join is a player's request to enter a room.
+type Join struct {
+	Room   string
+	Player entity.PlayerID
+	// Name, Meta and Token are whatever the client gave.
+	Name   string
+	Meta   map[string]string
+	Token  string
+	Remote string // the client's address
+}
+
+// Check is a rule about one kind or one event.
+type Check struct {
+	name    string
+	isEvent bool
+	rules   entity.Rules
+	// Each returns the game's part of the check, which must not touch the room's memory.
+	write func(room string, by entity.PlayerID, old, next *wire.Record) func() error
+	event func(room string, m *wire.Event) func() error
+}
+
+// FixKind makes a kind's rules those of this declaration, whatever clients declare.
+func FixKind[T any](kind entity.Kind[T]) Check { return Check{name: kind.Name(), rules: kind.Rules()} }
+
+// Write is a player's change to an entity.
+type Write[T any] struct {
+	Room   string
+	Player entity.PlayerID
+	ID     entity.ID
+	// Old is nil if the write creates the entity, and New if it deletes it.
+	Old, New *T
+	// Elapsed is the time between the two writes, by the room clock. A client can date a write
+	// earlier than it was made, but not later than it arrives.
+	Elapsed time.Duration
+}
+
+// CheckWrites is FixKind, and also has check vet each write that reaches this relay. A lazy write
+// that the next one replaced never does. If check returns an error, the writer's replica rolls back
+// and learns why. The room waits for check, for half a second at most.
+func CheckWrites[T any](kind entity.Kind[T], check func(Write[T]) error) Check {
+	c := FixKind(kind)
+	c.write = func(room string, by entity.PlayerID, old, next *wire.Record) func() error {
+		w := Write[T]{Room: room, Player: by, ID: next.Key.ID}
+		var before, after []byte
+		if old != nil {
+			before, w.Elapsed = bytes.Clone(old.Value), max(0, next.Made.Sub(old.Made))
+		}
+		if !next.Deleted {
+			after = bytes.Clone(next.Value)
+		}
+		return func() (err error) {
+			if w.New, err = decodeOptional(kind, after); err != nil {
+				return err
+			}
+			if w.Old, err = decodeOptional(kind, before); err != nil {
+				return err
+			}
+			return refusal(check(w))
+		}
+	}
+	return c
+}
+
+func decodeOptional[T any](kind entity.Kind[T], data []byte) (*T, error) {
+	if data == nil {
+		return nil, nil
+	}
+	value, err := kind.Decode(data)
+	return &value, err
+}
+
+// Event is an event that a player sends.
+type Event[T any] struct {
+	Room string
+	From entity.PlayerID
+	// To is zero for everyone.
+	To    entity.PlayerID
+	Value T
+}
+
+// CheckEvents has check vet each event of a type, as CheckWrites does writes. A nil check lets all through.
+func CheckEvents[T any](event entity.Event[T], check func(Event[T]) error) Check {
+	c := Check{name: event.Name(), isEvent: true}
+	if check == nil {
+		return c
+	}
+	c.event = func(room string, m *wire.Event) func() error {
+		e, data := Event[T]{Room: room, From: m.From, To: m.To}, bytes.Clone(m.Value)
+		return func() (err error) {
+			if e.Value, err = event.Decode(data); err != nil {
+				return err
+			}
+			return refusal(check(e))
+		}
+	}
+	return c
+}
