@@ -7,8 +7,7 @@ import (
 )
 
 const (
-	// The arena is a square. At this speed, in units a second, a unit of error is 10 ms of walking.
-	arenaSize = 1000
+	// At this speed, in units a second, a unit of error is 10 ms of walking.
 	walkSpeed = 100
 
 	shortestLeg   = 300 * time.Millisecond
@@ -22,6 +21,7 @@ type vector struct{ x, y float64 }
 // works out the truth for itself. It remembers the current leg, which makes rising times cheap.
 type path struct {
 	seed, bot uint64
+	side      float64 // of the square world
 
 	random     *rand.Rand
 	start, end time.Duration
@@ -29,8 +29,8 @@ type path struct {
 	from, velocity vector
 }
 
-func newPath(seed uint64, bot int) *path {
-	p := &path{seed: seed, bot: uint64(bot)}
+func newPath(seed uint64, bot int, side float64) *path {
+	p := &path{seed: seed, bot: uint64(bot), side: side}
 	p.rewind()
 	return p
 }
@@ -38,7 +38,7 @@ func newPath(seed uint64, bot int) *path {
 func (p *path) rewind() {
 	p.random = rand.New(rand.NewPCG(p.seed, ^p.bot)) // not the sequence of Seat.Rand
 	p.start, p.end, p.velocity = 0, 0, vector{}
-	p.from = vector{p.random.Float64() * arenaSize, p.random.Float64() * arenaSize}
+	p.from = vector{p.random.Float64() * p.side, p.random.Float64() * p.side}
 }
 
 // at returns the position and the velocity at a time that is not negative.
@@ -50,8 +50,8 @@ func (p *path) at(t time.Duration) (position, velocity vector) {
 		p.turn()
 	}
 	free := p.along(t)
-	position.x, velocity.x = fold(free.x, p.velocity.x)
-	position.y, velocity.y = fold(free.y, p.velocity.y)
+	position.x, velocity.x = p.fold(free.x, p.velocity.x)
+	position.y, velocity.y = p.fold(free.y, p.velocity.y)
 	return position, velocity
 }
 
@@ -72,10 +72,10 @@ func (p *path) turn() {
 }
 
 // fold bounces free movement along one axis off the walls.
-func fold(x, v float64) (position, velocity float64) {
-	x -= 2 * arenaSize * math.Floor(x/(2*arenaSize))
-	if x > arenaSize {
-		return 2*arenaSize - x, 0 - v // never a negative zero
+func (p *path) fold(x, v float64) (position, velocity float64) {
+	x -= 2 * p.side * math.Floor(x/(2*p.side))
+	if x > p.side {
+		return 2*p.side - x, 0 - v // never a negative zero
 	}
 	return x, v
 }

@@ -47,8 +47,13 @@ type Report struct {
 	PositionErrorP50 float64 `json:"position_error_p50"`
 	PositionErrorP99 float64 `json:"position_error_p99"`
 
-	BytesSent     int64 `json:"bytes_sent"`
-	BytesReceived int64 `json:"bytes_received"`
+	// EntitiesSeen is the mean of the numbers given to Seat.Sees.
+	EntitiesSeen float64 `json:"entities_seen"`
+
+	// BytesPerPlayer is what one bot sent and received in a second.
+	BytesPerPlayer float64 `json:"bytes_per_player_second"`
+	BytesSent      int64   `json:"bytes_sent"`
+	BytesReceived  int64   `json:"bytes_received"`
 	// BytesMeasured is "wire" if those include headers and QUIC's acknowledgements, which takes a
 	// simulated network, and otherwise "protocol".
 	BytesMeasured string `json:"bytes_measured"`
@@ -98,6 +103,9 @@ func (r *run) report(played time.Duration, during traffic) Report {
 		PositionSamples:  t.positions.Count(),
 		PositionErrorP50: round(t.positions.Quantile(0.5)), PositionErrorP99: round(t.positions.Quantile(0.99)),
 
+		EntitiesSeen:   round(float64(t.seen.Load()) / float64(max(1, t.sightings.Load()))),
+		BytesPerPlayer: round(float64(during.sent+during.received) / seconds / float64(len(r.seats))),
+
 		BytesSent: during.sent, BytesReceived: during.received, BytesMeasured: "protocol",
 		Reconnects: during.reconnects, Rollbacks: during.rollbacks, FramesSkipped: share(t.skipped.Load(), t.frames.Load()),
 	}
@@ -143,6 +151,9 @@ func (r Report) String() string {
 	}
 	if r.PositionSamples > 0 {
 		line("position error", "p50 %.2f, p99 %.2f", r.PositionErrorP50, r.PositionErrorP99)
+	}
+	if r.EntitiesSeen > 0 {
+		line("entities seen", "%.1f by each bot", r.EntitiesSeen)
 	}
 	counted := "without transport headers"
 	if r.BytesMeasured == "wire" {

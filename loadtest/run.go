@@ -7,9 +7,11 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/loadtest/internal/rig"
 )
 
@@ -49,10 +51,8 @@ func Run(ctx context.Context, cfg Config, newBot NewBot) (Report, error) {
 	if err := r.seat(rooms, newBot); err != nil {
 		return Report{}, err
 	}
-	if difference := r.converge(ctx); ctx.Err() != nil {
-		return Report{}, ctx.Err()
-	} else if difference != "" {
-		return Report{}, fmt.Errorf("the bots do not all see each other after %v (are the relays one group?): %s", convergePatience, difference)
+	if err := r.warmUp(ctx); err != nil {
+		return Report{}, err
 	}
 	report, err := r.measure(ctx)
 	report.Relays = relays.Relays()
@@ -80,11 +80,14 @@ func (r *run) seat(rooms []string, newBot NewBot) error {
 			i := len(r.seats)
 			s := &Seat{
 				Room: r.clients[i].Room, Index: i, Observer: place < cmp.Or(r.cfg.Observers, defaultObservers),
-				Rand: rand.New(rand.NewPCG(r.cfg.Seed, uint64(i))), run: r, table: t,
+				Rand: rand.New(rand.NewPCG(r.cfg.Seed, uint64(i))), Frame: Frame, run: r, table: t,
 			}
 			bot, err := newBot(s)
 			if err != nil {
 				return fmt.Errorf("bot %d: %w", i, err)
+			}
+			if s.Frame <= 0 {
+				return invalid("bot %d set its frame to %v", i, s.Frame)
 			}
 			t.seats, r.seats, r.bots = append(t.seats, s), append(r.seats, s), append(r.bots, bot)
 		}
@@ -93,6 +96,17 @@ func (r *run) seat(rooms []string, newBot NewBot) error {
 		}
 	}
 	return nil
+}
+
+// warmUp lets what the bots spawned arrive, so that it is no part of the measurement.
+func (r *run) warmUp(ctx context.Context) error {
+	if slices.ContainsFunc(r.seats, func(s *Seat) bool { return s.narrowed.Load() }) {
+		// Replicas with areas are meant to differ, so there is no agreement to wait for.
+		rig.Sleep(ctx, time.Second+4*(r.cfg.Link.Delay+r.cfg.Link.Jitter))
+	} else if difference := r.converge(ctx); difference != "" && ctx.Err() == nil {
+		return fmt.Errorf("the bots do not all see each other after %v (are the relays one group?): %s", convergePatience, difference)
+	}
+	return ctx.Err()
 }
 
 func (r *run) elapsed() time.Duration { return time.Since(r.started) }
@@ -115,6 +129,11 @@ func (r *run) measure(ctx context.Context) (Report, error) {
 		return Report{}, err
 	}
 	played, during, interrupted := r.elapsed(), r.traffic().since(before), ctx.Err() != nil
+	for _, s := range r.seats {
+		if s.narrowed.Load() {
+			_ = s.Room.SetArea(clientsdk.Area{}) // a closed room shows as a difference
+		}
+	}
 	difference := r.converge(lasting)
 	settling := r.elapsed() - played
 	stopWatching()

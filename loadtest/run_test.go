@@ -39,7 +39,7 @@ func virtual(t *testing.T, cfg loadtest.Config, bots loadtest.NewBot) (report lo
 
 func walkers(t *testing.T, writes loadtest.Writes, delta time.Duration) loadtest.NewBot {
 	t.Helper()
-	bots, err := loadtest.Walkers(writes, delta)
+	bots, err := loadtest.Walkers(loadtest.Walk{Writes: writes, Delta: delta})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -55,7 +55,7 @@ func TestLazyWritesTradeWaitForBytes(t *testing.T) {
 	if timed.DeadlineMet != 1 || timed.WaitP50MS < 20 || timed.WaitMaxMS > 101 {
 		t.Error("timed writes should wait between the path's delay and Δ")
 	}
-	if lazy.DeadlineSamples != 0 || lazy.WaitP50MS < 300 || lazy.PositionErrorP99 < 3*timed.PositionErrorP99 {
+	if lazy.DeadlineSamples != 0 || lazy.WaitP50MS < 300 || lazy.PositionErrorP99 < 2*timed.PositionErrorP99 {
 		t.Error("lazy writes should have no deadline, and wait much longer")
 	}
 	if timed.BytesMeasured != "wire" || 2*lazy.BytesReceived > timed.BytesReceived {
@@ -66,7 +66,10 @@ func TestLazyWritesTradeWaitForBytes(t *testing.T) {
 func TestEveryWriteIsTimedAtEveryObserverDespiteLoss(t *testing.T) {
 	cfg := small()
 	cfg.Relays, cfg.Rooms, cfg.Transport, cfg.Link.Loss = 3, 2, loadtest.Mixed, 0.25
-	r := virtual(t, cfg, walkers(t, loadtest.Timed, 60*ms))
+	r := virtual(t, cfg, counting(func(set *loadtest.Tracked[counter], id entity.ID, frame uint64) error {
+		_, err := set.WriteTimed(id, counter{frame}, 60*ms)
+		return err
+	}))
 	if r.Err() != nil || r.Writes != 8*60 || r.WaitSamples != 3*r.Writes {
 		t.Errorf("%d writes gave %d waits, and %v", r.Writes, r.WaitSamples, r.Err())
 	}

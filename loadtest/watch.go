@@ -17,6 +17,7 @@ type tally struct {
 
 	frames, skipped, writes atomic.Int64
 	met, missed             atomic.Int64 // deadlines, once for each observer
+	seen, sightings         atomic.Int64
 	backwards               atomic.Int64
 	firstBackwards          atomic.Pointer[string]
 }
@@ -38,6 +39,7 @@ type kindWatcher[T any] struct {
 
 type sighting struct {
 	version uint64 // of the value held
+	inside  bool   // the replica has it
 	timed   int    // how many of the log's writes have been timed
 }
 
@@ -65,6 +67,10 @@ func (w *kindWatcher[T]) look() {
 			continue
 		}
 		s, version := w.sighting(c.ID), w.ledger.version(c.Value)
+		if c.Outside {
+			s.inside = false
+			continue
+		}
 		if c.Removed {
 			s.version = 0
 			w.charge(log, s, now, func(write) (done, held bool) { return log.last == nil, true })
@@ -77,6 +83,7 @@ func (w *kindWatcher[T]) look() {
 		}
 		s.version = version
 		w.charge(log, s, now, func(x write) (done, held bool) { return x.version <= version, true })
+		s.inside = true
 	}
 }
 
@@ -94,6 +101,7 @@ func (w *kindWatcher[T]) finish() {
 // charge times each write whose wait is done, so one that was lost or overtaken waits for the next that arrives.
 func (w *kindWatcher[T]) charge(log *writeLog, s *sighting, now time.Time, judge func(write) (done, held bool)) {
 	t := &w.seat.run.tally
+	excused := !s.inside && w.seat.narrowed.Load() // what was written outside its area was not owed to it
 	log.mu.Lock()
 	defer log.mu.Unlock()
 	for ; s.timed < log.count; s.timed++ {
@@ -102,7 +110,7 @@ func (w *kindWatcher[T]) charge(log *writeLog, s *sighting, now time.Time, judge
 		if !done {
 			return
 		}
-		if x.by == w.seat.Index {
+		if x.by == w.seat.Index || excused {
 			continue
 		}
 		wait := now.Sub(x.at)

@@ -16,8 +16,10 @@ type runCommand struct {
 	Players   int                `default:"20" help:"Bots in each room."`
 	Observers int                `default:"8" help:"Bots in each room that time what they receive."`
 	Duration  time.Duration      `default:"10s" help:"How long the bots play."`
-	Writes    loadtest.Writes    `default:"timed" help:"How bots write, 20 times a second: timed or lazy."`
-	Delta     time.Duration      `default:"100ms" help:"The bound of timed writes."`
+	Writes    loadtest.Writes    `default:"timed" help:"How bots write: timed or lazy, 20 times a second, or auto, in which Move chooses."`
+	Delta     time.Duration      `default:"100ms" help:"The bound of the writes of --writes timed."`
+	World     float64            `default:"1000" help:"Side of the square in which bots walk, at 100 units a second."`
+	View      float64            `placeholder:"RADIUS" help:"Give each bot an area of interest."`
 	Transport loadtest.Transport `placeholder:"quic|ws|mixed" help:"How bots connect. The default is as each URL says, or quic."`
 	common
 
@@ -29,7 +31,7 @@ type runCommand struct {
 
 // Run makes the run and prints its report.
 func (c *runCommand) Run(ctx context.Context) error {
-	bots, err := loadtest.Walkers(c.Writes, c.Delta)
+	bots, err := loadtest.Walkers(loadtest.Walk{Writes: c.Writes, Delta: c.Delta, World: c.World, View: c.View})
 	if err != nil {
 		return err
 	}
