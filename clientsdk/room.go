@@ -117,6 +117,9 @@ func (r *Room) tick(now shared.Time) {
 
 // rest sets the alarm and passes on any news. The caller holds the lock.
 func (r *Room) rest(now shared.Time) {
+	if r.closed {
+		return
+	}
 	r.alarm.Set(now, r.replica.Due())
 	if r.replica.TakeNews() {
 		select {
@@ -188,9 +191,13 @@ func (r *Room) Flush(ctx context.Context) error {
 
 // Settle waits until every earlier write is complete, which is when the promise of ReadTimed starts
 // to cover it. A write made under a lease is complete at once, and Settle leaves it where it is.
+// A causal write is complete when it is confirmed: shown by the relay, after two laps of the group.
 // Any other is complete when a relay has it.
 func (r *Room) Settle(ctx context.Context) error {
 	_, err := r.call(ctx, r.replica.Settle)
+	if err == nil {
+		_, err = r.call(ctx, func(shared.Time) *replica.Call { return r.replica.Confirmed() })
+	}
 	return err
 }
 

@@ -45,8 +45,10 @@ func (s *Set[T]) shown(id entity.ID) *replica.Value {
 
 // Get returns an entity's value as the replica has it. Own writes show at once.
 // An entity whose value does not decode as a T counts as absent.
-func (s *Set[T]) Get(id entity.ID) (value T, ok bool) {
-	if v := s.shown(id); v != nil {
+func (s *Set[T]) Get(id entity.ID) (T, bool) { return s.valueOf(s.shown(id)) }
+
+func (s *Set[T]) valueOf(v *replica.Value) (value T, ok bool) {
+	if v != nil {
 		if decoded, err := s.decode(v); err == nil {
 			return *decoded, true
 		}
@@ -85,12 +87,18 @@ var (
 // All goes through the entities as they were when the loop began, in the order in which they
 // appeared here. The loop may call any method.
 func (s *Set[T]) All() iter.Seq2[entity.ID, T] {
+	return s.each(func(items []replica.Item) []replica.Item {
+		s.room.mu.Lock()
+		defer s.room.mu.Unlock()
+		return s.entries.AppendAll(items)
+	})
+}
+
+func (s *Set[T]) each(appendAll func([]replica.Item) []replica.Item) iter.Seq2[entity.ID, T] {
 	return func(yield func(entity.ID, T) bool) {
 		items := itemScratch.borrow()
 		defer itemScratch.giveBack(items)
-		s.room.mu.Lock()
-		*items = s.entries.AppendAll(*items)
-		s.room.mu.Unlock()
+		*items = appendAll(*items)
 		for _, item := range *items {
 			if value, err := s.decode(item.Value); err == nil && !yield(item.ID, *value) {
 				return
@@ -155,7 +163,8 @@ type Info struct {
 	Owner entity.PlayerID
 	// Stamp is that of the newest version that has come from a relay.
 	Stamp entity.Stamp
-	// Pending says that the value shown is an own write that no relay has acknowledged yet.
+	// Pending says that the value shown is an own write that no relay has acknowledged yet or,
+	// for a causal kind, that an own write to the entity is not confirmed yet.
 	Pending bool
 }
 

@@ -21,6 +21,7 @@ func (s *Set[T]) Spawn(value T) (entity.ID, error) {
 
 // Write is a lazy write. The value shows here at once, and stays here until a read asks for it,
 // the entity gets a timed write, or the lazy interval ends. Writing to a named entity creates it.
+// A write to a causal kind goes out at once.
 func (s *Set[T]) Write(id entity.ID, value T) error {
 	_, err := s.write(&replica.Write{ID: id}, &value)
 	return err
@@ -39,24 +40,29 @@ func (s *Set[T]) Delete(id entity.ID) error {
 	return err
 }
 
-// write completes w with value, which is nil for a deletion, and makes it.
+// encode completes w with value, which is nil for a deletion. previous is the entity's value, if any.
+func (s *Set[T]) encode(w *replica.Write, value *T, previous *replica.Value) (err error) {
+	if w.Rules = s.kind.Rules(); value == nil {
+		return nil
+	}
+	if w.Rules.Has(entity.RuleMoves) {
+		m := s.kind.Motion(*value)
+		if !finiteMotion(m) {
+			return fmt.Errorf("%w: %q entity %v has a motion that is not finite: %v", shared.ErrBadValue, s.kind.Name(), w.ID, m)
+		}
+		w.At.X, w.At.Y = m.Pos.X, m.Pos.Y
+	}
+	var unknownFields []byte
+	if previous != nil {
+		unknownFields = previous.Bytes
+	}
+	w.Value, err = s.kind.Encode(*value, unknownFields)
+	return err
+}
+
 func (s *Set[T]) write(w *replica.Write, value *T) (receipt Receipt, err error) {
-	w.Rules = s.kind.Rules()
-	if value != nil {
-		if w.Rules.Has(entity.RuleMoves) {
-			m := s.kind.Motion(*value)
-			if !finiteMotion(m) {
-				return Receipt{}, fmt.Errorf("%w: %q entity %v has a motion that is not finite: %v", shared.ErrBadValue, s.kind.Name(), w.ID, m)
-			}
-			w.At.X, w.At.Y = m.Pos.X, m.Pos.Y
-		}
-		var previous []byte
-		if v := s.shown(w.ID); v != nil {
-			previous = v.Bytes
-		}
-		if w.Value, err = s.kind.Encode(*value, previous); err != nil {
-			return Receipt{}, err
-		}
+	if err := s.encode(w, value, s.shown(w.ID)); err != nil {
+		return Receipt{}, err
 	}
 	r := s.room
 	err = r.change(func(now shared.Time) (err error) {

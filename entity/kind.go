@@ -18,6 +18,7 @@ const (
 	RuleShared Rules = 1 << iota
 	RuleStays
 	RuleMoves
+	RuleCausal
 )
 
 // Has reports whether rule is among r.
@@ -26,7 +27,9 @@ func (r Rules) Has(rule Rules) bool { return r&rule != 0 }
 // String lists the rules, for error messages.
 func (r Rules) String() string {
 	words := []string{"owned"}
-	if r.Has(RuleShared) {
+	if r.Has(RuleCausal) {
+		words[0] = "causal"
+	} else if r.Has(RuleShared) {
 		words[0] = "shared"
 	}
 	if r.Has(RuleStays) {
@@ -48,6 +51,11 @@ type Option struct {
 // Shared lets every player write and delete the kind's entities.
 // Without it only an entity's owner can, and the entity goes when the owner leaves.
 func Shared() Option { return Option{rules: RuleShared} }
+
+// Causal is for what must never be seen out of order, such as a key and its door. Every player can write
+// the kind's entities. A write shows to others only after all that its writer had seen or written of causal
+// kinds, on any relay, which takes two laps of the group. Causal entities can be in transactions.
+func Causal() Option { return Option{rules: RuleShared | RuleCausal} }
 
 // Stays keeps an owned entity when its owner leaves. It then has no owner, and can be claimed.
 func Stays() Option { return Option{rules: RuleStays} }
@@ -80,7 +88,9 @@ func NewKind[T any](name string, options ...Option) Kind[T] {
 	}
 	switch {
 	case k.rules.Has(RuleShared) && k.rules.Has(RuleStays):
-		panic(fmt.Sprintf("entity: kind %q is Shared, so it has no owner to outlast: leave out Stays", name))
+		panic(fmt.Sprintf("entity: kind %q is Shared or Causal, so it has no owner to outlast: leave out Stays", name))
+	case k.rules.Has(RuleCausal) && k.rules.Has(RuleMoves):
+		panic(fmt.Sprintf("entity: kind %q is Causal, which is too slow for what Moves: make it two kinds", name))
 	case k.policy != nil && k.motion == nil:
 		panic(fmt.Sprintf("entity: kind %q has a policy, and so needs Moves", name))
 	}

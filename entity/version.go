@@ -17,7 +17,7 @@ type Stamp struct {
 func (s Stamp) String() string { return fmt.Sprintf("%d@%d", s.Clock, s.Relay) }
 
 // Version orders the updates of one entity. The fields are compared in the order given.
-// For a shared entity the middle three are zero, and so the stamp decides.
+// For a shared entity Term, Owner and Session are zero, and so the stamp decides.
 // The zero Version is older than any update.
 type Version struct {
 	// Final marks the deletion of a spawned entity, which nothing undoes.
@@ -30,6 +30,8 @@ type Version struct {
 	// the relay that the owner has left never beats one made afterwards.
 	Session uint32
 	Stamp   Stamp
+	// Writer breaks ties for a causal entity, whose Stamp is its writer's clock and names no relay.
+	Writer PlayerID
 }
 
 // Supersedes is the merge rule of relays and clients alike: an update is applied
@@ -45,5 +47,6 @@ func (v Version) Supersedes(held Version) bool {
 		cmp.Compare(v.Session, held.Session),
 		cmp.Compare(v.Stamp.Clock, held.Stamp.Clock),
 		cmp.Compare(v.Stamp.Relay, held.Stamp.Relay),
+		cmp.Compare(v.Writer, held.Writer),
 	) > 0
 }

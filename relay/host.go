@@ -22,11 +22,11 @@ const maxInbox = 64 << 20
 // host gives a room its lock, its alarm and its mail. A client's goroutine runs the room itself.
 // A neighbour's only posts to it, so that one busy room holds up no other.
 type host struct {
-	relay             *Relay
-	name              string
-	counters          count.Counters
-	players, entities atomic.Int64
-	summary           atomic.Pointer[wire.RoomInfo]
+	relay                     *Relay
+	name                      string
+	counters                  count.Counters
+	players, entities, hidden atomic.Int64
+	summary                   atomic.Pointer[wire.RoomInfo]
 
 	mu         sync.Mutex
 	room       *room.Room // nil once freed
@@ -55,7 +55,7 @@ func newHost(r *Relay, name string) *host {
 	cfg := room.Config{
 		Name: name, Instance: rand.Uint64()>>1 + 1, Started: r.started, Grace: r.cfg.Grace, Lease: r.cfg.Lease,
 		Limits:   room.Limits{Players: limits.PlayersPerRoom, Entities: limits.EntitiesPerRoom, Bytes: limits.BytesPerRoom},
-		RoomTime: r.roomClock.RoomTime, Count: &h.counters,
+		RoomTime: r.roomClock.RoomTime, Count: &h.counters, SealKey: r.sealKey,
 	}
 	if rules := &r.cfg.Rules; rules.Strict || len(rules.Checks) > 0 {
 		cfg.Guard = &guard{r, name, map[*Check]<-chan error{}}
@@ -84,6 +84,7 @@ func (h *host) run(do func(now shared.Time, r *room.Room)) bool {
 	players, entities := h.room.Size()
 	h.players.Store(int64(players))
 	h.entities.Store(int64(entities))
+	h.hidden.Store(int64(h.room.HiddenBytes()))
 	h.summary.Store(h.room.Summary())
 	h.setServer(h.relay.cfg.Rules.Run != nil && h.room.WantsServer())
 	if h.room.Empty(now) && h.shutInbox(false) {

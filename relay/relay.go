@@ -38,6 +38,7 @@ type Relay struct {
 	rooms       rooms
 	checks      checks
 	admitting   atomic.Int64
+	sealKey     []byte
 	serverToken string         // makes a client the relay's own
 	counters    count.Counters // those of no room, and of rooms that have been freed
 }
@@ -71,6 +72,7 @@ func Listen(cfg Config) (*Relay, error) {
 		_ = r.listener.Close() // it has served nobody
 		return nil, invalid("%s is not a loopback address, so anyone who reaches it could join: pass --allow-anonymous if that is meant", cfg.Listen)
 	}
+	r.sealKey = r.listener.GroupKey("causal frontiers")
 	r.mesh = mesh.New(mesh.Config{
 		Self: r.member(), Peers: cfg.Peers, Clock: r.clock, RoomClock: r.roomClock,
 		Dial: r.listener.DialPeer, Sync: r.rooms.deliver, ViewChanged: r.rooms.pokeAll,

@@ -1,16 +1,20 @@
 package relay
 
 import (
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/room"
+	"github.com/driftless-go/driftless/shared"
 )
 
 // Stats is what a relay holds now, and what it has counted since it started.
 type Stats struct {
-	Rooms    int
-	Players  int // connected to this relay
-	Entities int // with tombstones and the players' own records
-	PeersUp  int // other members of the group that can be reached
+	Rooms       int
+	Players     int // connected to this relay
+	Entities    int // with tombstones and the players' own records
+	HiddenBytes int // of causal writes that are not shown yet; zero at rest
+	PeersUp     int // other members of the group that can be reached
 
 	WritesAccepted, WritesRefused int64
 	EventsAccepted, EventsRefused int64
@@ -32,6 +36,8 @@ type Stats struct {
 	ClientsDropped int64
 	// PeerMessagesDropped counts what a full queue between relays has dropped. It is sent again.
 	PeerMessagesDropped int64
+	// DigestMismatches counts the times that a room at rest differed from a neighbour's copy, and was mended.
+	DigestMismatches int64
 	// DatagramsDropped and SendOverflows count full send queues, in the whole process.
 	DatagramsDropped, SendOverflows int64
 }
@@ -46,6 +52,7 @@ func (r *Relay) Stats() Stats {
 		h.counters.AddTo(&c)
 		s.Rooms++
 		s.Players += int(h.players.Load())
+		s.HiddenBytes += int(h.hidden.Load())
 		s.Entities += int(h.entities.Load())
 	}
 	r.rooms.mu.Unlock()
@@ -64,6 +71,31 @@ func (r *Relay) Stats() Stats {
 	s.DeadlinesMet, s.DeadlinesMissed = c.Get(count.DeadlinesMet), c.Get(count.DeadlinesMissed)
 	s.BadMessages, s.JoinsRefused = c.Get(count.BadMessages), c.Get(count.JoinsRefused)
 	s.ClientsDropped, s.PeerMessagesDropped = c.Get(count.ClientsDropped), c.Get(count.PeerMessagesDropped)
+	s.DigestMismatches = c.Get(count.DigestMismatches)
 	s.DatagramsDropped, s.SendOverflows = int64(transport.Dropped()), int64(transport.Overflows())
 	return s
+}
+
+// HiddenWrite is a causal write, or a transaction, that a relay holds and does not show yet.
+type HiddenWrite struct {
+	// Origin is the relay that accepted it.
+	Origin entity.RelayID
+	// Writer and Serial identify it on every relay.
+	Writer entity.PlayerID
+	Serial uint64
+	// Lap is how many times it has come by this relay on its way round the ring: 1 or 2,
+	// or 0 if it waits for the group to be whole before it sets out.
+	Lap int
+}
+
+// HiddenWrites returns up to limit of a room's hidden writes, for a look at the ring.
+func (r *Relay) HiddenWrites(name string, limit int) (writes []HiddenWrite) {
+	if h := r.rooms.find(name); h != nil {
+		h.run(func(_ shared.Time, rm *room.Room) {
+			for _, w := range rm.HiddenWrites(limit) {
+				writes = append(writes, HiddenWrite(w))
+			}
+		})
+	}
+	return writes
 }

@@ -3,6 +3,7 @@ package link
 import (
 	"time"
 
+	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -77,7 +78,7 @@ func (l *Link[N]) Patience() time.Duration {
 // Budget returns how many bytes of news the next packet may have. The last item may overstep it.
 // Zero means that the other end has to catch up first.
 func (l *Link[N]) Budget() int {
-	if l.path.flying >= l.path.window || l.loaded >= maxFlights {
+	if l.path.flying >= l.path.window || l.loaded >= maxFlights || l.opsSent >= wire.MaxItems {
 		return 0
 	}
 	return max(min(l.path.window-l.path.flying, l.path.window/2, maxBudget), minBudget)

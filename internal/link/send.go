@@ -1,6 +1,7 @@
 package link
 
 import (
+	"github.com/driftless-go/driftless/internal/ring"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -18,8 +19,14 @@ func (l *Link[N]) Queue(op []byte) {
 // Backlog returns the bytes of operations that the link holds.
 func (l *Link[N]) Backlog() int { return l.opBytes }
 
-// OpsWaiting reports whether any operation has yet to be sent.
-func (l *Link[N]) OpsWaiting() bool { return l.opsSent < l.ops.Len() }
+// WaitingOps returns how many operations have yet to be sent.
+func (l *Link[N]) WaitingOps() int { return l.ops.Len() - l.opsSent }
+
+// Discard lets go of all that the link holds, when its connection has ended.
+func (l *Link[N]) Discard() {
+	l.ops, l.opsSent, l.opBytes = ring.Ring[wire.Op]{}, 0, 0
+	l.flights, l.landed, l.scratch, l.parts = ring.Ring[Flight[N]]{}, nil, nil, assembly{}
+}
 
 // Rewind makes the next packet repeat everything that is not settled.
 func (l *Link[N]) Rewind() { l.repairAt = 0 }
@@ -39,9 +46,9 @@ func (l *Link[N]) Begin(now shared.Time, h *wire.Header) {
 	}
 }
 
-// AddOps adds waiting operations to h while budget lasts, and returns the bytes added.
-func (l *Link[N]) AddOps(h *wire.Header, budget int) (size int) {
-	for ; l.OpsWaiting() && size < budget && l.opsSent < wire.MaxItems; l.opsSent++ {
+// AddOps adds up to limit waiting operations to h while budget lasts, and returns the bytes added.
+func (l *Link[N]) AddOps(h *wire.Header, budget, limit int) (size int) {
+	for end := l.opsSent + min(limit, l.WaitingOps()); l.opsSent < end && size < budget && l.opsSent < wire.MaxItems; l.opsSent++ {
 		op := l.ops.At(l.opsSent)
 		op.First = h.Seq
 		h.Ops = append(h.Ops, *op)

@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/hmac"
 	"crypto/pbkdf2"
+	"crypto/rand"
 	"crypto/sha256"
 	"crypto/tls"
 	"errors"
@@ -163,4 +164,15 @@ func (l *Listener) dialPeer(ctx context.Context, address string) (*quicConn, err
 		}
 		return openWithin(ctx, conn, l.key.introduce)
 	})
+}
+
+// GroupKey returns a key that every relay with this cluster secret has, and nobody else.
+// With no secret it is random. Each purpose gives another key.
+func (l *Listener) GroupKey(purpose string) []byte {
+	if l.key == nil {
+		return []byte(rand.Text())
+	}
+	mac := hmac.New(sha256.New, l.key)
+	mac.Write([]byte("driftless group key: " + purpose))
+	return mac.Sum(nil)
 }

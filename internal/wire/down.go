@@ -14,6 +14,8 @@ type Down struct {
 	Outdated []uint32
 	// Left lists the slots of entities that have left the client's area.
 	Left []uint32
+	// Cut, unless empty, is an encoded Cut.
+	Cut []byte
 }
 
 // Absence is why a client is not to see an entity that has not been deleted.
@@ -57,7 +59,7 @@ func (p *Patch) code(c *coder) {
 }
 
 func (d *Down) code(c *coder) {
-	main, rest := len(d.Patches) > 0, len(d.Entries)+len(d.Outdated)+len(d.Left) > 0
+	main, rest := len(d.Patches) > 0, len(d.Entries)+len(d.Outdated)+len(d.Left)+len(d.Cut) > 0
 	d.Header.code(c, &main, &rest)
 	c.span(&d.Lead)
 	if rest {
@@ -78,6 +80,7 @@ func (d *Down) code(c *coder) {
 		for i := range length(c, &d.Left, MaxItems) {
 			number(c, item(c, &d.Left, i))
 		}
+		c.bytes(&d.Cut, maxOp)
 	}
 	if main {
 		for i := range length(c, &d.Patches, MaxItems) {

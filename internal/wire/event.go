@@ -54,11 +54,12 @@ func (m *EventFailure) code(c *coder) {
 	c.failure(&m.Err)
 }
 
-// Bookmark is where a client that reconnects had got to in the room's events.
+// Bookmark is where a client that reconnects had got to in the room's events and causal entities.
 type Bookmark struct {
-	Joined shared.Time // it is owed no event from before this clock
-	Heard  shared.Time // its relay's clock when it last heard from it
-	Last   []LastEvent
+	Joined   shared.Time // it is owed no event from before this clock
+	Heard    shared.Time // its relay's clock when it last heard from it
+	Last     []LastEvent
+	Frontier Frontier
 }
 
 // LastEvent is the last event that a client got from one sender.
@@ -73,6 +74,7 @@ const MaxBookmarks = 4096
 func (b *Bookmark) code(c *coder) {
 	c.span(&b.Joined)
 	c.span(&b.Heard)
+	b.Frontier.code(c)
 	for i := range length(c, &b.Last, MaxBookmarks) {
 		last := item(c, &b.Last, i)
 		fixed(c, &last.From)

@@ -107,6 +107,7 @@ type Welcome struct {
 	Lease   shared.Time // how long an acknowledged write lets the client hold lazy ones back
 	Grace   shared.Time // how long a player can be gone and stay in the room
 	Joined  shared.Time // the clock from which the client is sent events, unless it had a Bookmark
+	Taken   uint64      // the serial up to which the client need not send its bundles again
 }
 
 func (*Welcome) messageType() messageType { return typeWelcome }
@@ -119,6 +120,7 @@ func (m *Welcome) code(c *coder) {
 	c.span(&m.Lease)
 	c.span(&m.Grace)
 	c.before(m.Time, &m.Joined)
+	number(c, &m.Taken)
 }
 
 // Goodbye is the last message on a connection, from either end. Its form will not change.

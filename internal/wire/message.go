@@ -56,6 +56,13 @@ const (
 	typeEvent
 	typeEventsHeld
 	typeEventFailure
+	typeCut
+	typeDepend
+	typeBundle
+	typeRejection
+	typePass
+	typePassed
+	typeDigest
 )
 
 var messageTypes = map[messageType]func() Message{
@@ -88,6 +95,13 @@ var messageTypes = map[messageType]func() Message{
 	typeEvent:        blank[Event],
 	typeEventsHeld:   blank[EventsHeld],
 	typeEventFailure: blank[EventFailure],
+	typeCut:          blank[Cut],
+	typeDepend:       blank[Depend],
+	typeBundle:       blank[Bundle],
+	typeRejection:    blank[Rejection],
+	typePass:         blank[Pass],
+	typePassed:       blank[Passed],
+	typeDigest:       blank[Digest],
 }
 
 func blank[T any, P interface {

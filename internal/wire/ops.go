@@ -82,8 +82,9 @@ type Confirm struct {
 	Call uint64
 	Key  Key
 	// Sent places the write in what the asker has sent: for a client the number of
-	// the packet that carried it, and for a relay a reading of its clock.
+	// the packet that carried it, or with Causal of its bundle, and for a relay a reading of its clock.
 	Sent            uint64
+	Causal          bool
 	Start, Deadline shared.Time
 }
 
@@ -93,6 +94,7 @@ func (m *Confirm) code(c *coder) {
 	number(c, &m.Call)
 	m.Key.codeAlone(c)
 	number(c, &m.Sent)
+	c.flags(&m.Causal)
 	c.span(&m.Start)
 	c.before(m.Start, &m.Deadline)
 }

@@ -12,7 +12,7 @@ const (
 	// where losing one part does not lose them all.
 	MaxParts = 4
 
-	maxOp = shared.MaxValueSize + 2048
+	maxOp = shared.MaxValueSize + 8192
 )
 
 // IsPacket reports whether a frame is a packet, as opposed to a Message.

@@ -75,8 +75,10 @@ type Sync struct {
 	Clock    shared.Time // the sender's Lamport clock
 	Occupied bool        // the room has players, so a receiver that lacks it is to make it
 	Partial  bool        // more changes follow
-	Updates  []Update
-	Holds    []Hold
+	// Frontier is what the sender shows of causal entities. Needed is how far its records of them reach, if further.
+	Frontier, Needed Vector
+	Updates          []Update
+	Holds            []Hold
 	// Events and Letters come only when the Sync is not Partial, each after the state that it rests on.
 	Events  []Event
 	Letters []Letter
@@ -130,6 +132,8 @@ func (m *Sync) code(c *coder) {
 	fixed(c, &m.From)
 	fixed(c, &m.To)
 	c.span(&m.Clock)
+	m.Frontier.code(c)
+	m.Needed.code(c)
 	var kind string
 	for i := range length(c, &m.Updates, MaxItems) {
 		u := item(c, &m.Updates, i)
@@ -155,3 +159,9 @@ func (m *Sync) code(c *coder) {
 		c.bytes(&l.Body, maxOp)
 	}
 }
+
+// Digest is a sum over the entities of a room that is at rest.
+type Digest struct{ Sum uint64 }
+
+func (*Digest) messageType() messageType { return typeDigest }
+func (m *Digest) code(c *coder)          { fixed(c, &m.Sum) }

@@ -86,6 +86,13 @@ type Record struct {
 // Size returns about how many bytes the record takes on the wire.
 func (r *Record) Size() int { return r.Key.Size() + len(r.Value) + 16 }
 
+// AppendTo appends the record's bytes to dst.
+func (r *Record) AppendTo(dst []byte) []byte {
+	c, kind := coder{buf: dst}, ""
+	r.code(&c, &kind)
+	return c.buf
+}
+
 func (r *Record) code(c *coder, kind *string) {
 	r.Key.code(c, kind)
 	number(c, &r.Rules)
@@ -103,7 +110,12 @@ func (r *Record) code(c *coder, kind *string) {
 		}
 	}
 	c.span(&v.Stamp.Clock)
-	number(c, &v.Stamp.Relay)
+	causal := r.Rules.Has(entity.RuleCausal)
+	if causal {
+		fixed(c, &v.Writer)
+	} else {
+		number(c, &v.Stamp.Relay)
+	}
 	c.before(v.Stamp.Clock, &r.Made)
 	if !r.Deleted && r.Rules.Has(entity.RuleMoves) {
 		r.Place.code(c)
@@ -111,7 +123,7 @@ func (r *Record) code(c *coder, kind *string) {
 	if !r.Deleted {
 		c.bytes(&r.Value, shared.MaxValueSize)
 	}
-	if c.reading && (v.Final && !r.Deleted || v.Stamp.Relay == 0) {
+	if c.reading && (v.Final && !r.Deleted || !causal && v.Stamp.Relay == 0 || causal && owned) {
 		c.fail("impossible version")
 	}
 }

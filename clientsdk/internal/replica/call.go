@@ -26,6 +26,8 @@ type Call struct {
 	receipt  Receipt
 	barrier  *barrier
 	transfer *wire.Transfer
+	depend   *wire.Depend
+	serial   uint64 // of a bundle that is to be confirmed
 
 	giveUpAt shared.Time // for a transfer with no connection
 	asked    bool        // its question has been put on this connection
@@ -151,6 +153,8 @@ func (r *Replica) resendCalls(now shared.Time) {
 			r.askFetch(now, call)
 		case call.transfer != nil:
 			r.askTransfer(now, call)
+		case call.depend != nil:
+			r.tell(now, call.depend)
 		}
 	}
 }

@@ -131,7 +131,7 @@ func (r *Replica) sweepRemoved(now shared.Time) {
 		switch {
 		case e.exists:
 			delete(rm.at, e)
-		case e.own != nil || e.ahead != nil || e.base.value != nil,
+		case e.own != nil || e.locals > 0 || e.ahead != nil || e.base.value != nil,
 			!crowded && (unread || now.Sub(rm.at[e]) < retention):
 			rm.queue.Push(e)
 		default:

@@ -70,6 +70,7 @@ type Entry struct {
 	highest  entity.Version // since the last rollback
 	own      *write
 	draft    uint8
+	locals   int32 // unconfirmed causal writes to it; the one that wins is ahead
 	trail    *Trail
 
 	value  *Value // what is shown, or was last
@@ -159,7 +160,7 @@ func (k *Kind) Info(id entity.ID) (Info, bool) {
 	if e == nil || !e.exists {
 		return Info{}, false
 	}
-	return Info{e.owner, e.known().version.Stamp, e.own != nil}, true
+	return Info{e.owner, e.known().version.Stamp, e.own != nil || e.locals > 0}, true
 }
 
 // Item is an entity that is shown.
@@ -194,6 +195,7 @@ func (r *Replica) refresh(now shared.Time, e *Entry) bool {
 	if value == nil && !e.exists || e.exists && owner == e.owner && sameValue(value, e.value) {
 		return false
 	}
+	r.preserve(e)
 	switch k := e.kind; {
 	case value == nil:
 		k.hide(e)

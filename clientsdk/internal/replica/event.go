@@ -13,12 +13,9 @@ import (
 )
 
 const (
-	// Each event counts as its bytes and eventOverhead. Past maxOutgoing, sending is refused.
-	// Past maxInbox for one name, or maxInboxes for all, new events are lost and the game is told.
-	eventOverhead = 128
-	maxOutgoing   = 4 << 20
-	maxInbox      = 8 << 20
-	maxInboxes    = 32 << 20
+	// Past maxInbox bytes for one name, or maxInboxes for all, new events are lost and the game is told.
+	maxInbox   = 8 << 20
+	maxInboxes = 32 << 20
 	// senderMemory outlasts any relay's copy of an event.
 	senderMemory = 15 * time.Minute
 )
@@ -26,25 +23,12 @@ const (
 var errInboxFull = fmt.Errorf("%w: events were lost, because %d MiB of them had not been taken", shared.ErrLimit, maxInbox>>20)
 
 type events struct {
-	// out holds the client's own until the whole group has them, to send again after a failover.
-	out      ring.Ring[outgoing]
-	outBytes int
-	serial   uint64
-	placed   int // how many of out are in packets on this connection
-	acked    int // how many of those are acknowledged
+	out outlog[struct{}]
 
 	inboxes map[string]*Inbox
 	inBytes int
 	senders map[entity.PlayerID]lastEvent
 	joined  shared.Time
-}
-
-type outgoing struct {
-	serial  uint64
-	op      []byte // nil once refused
-	size    int
-	packet  uint64
-	ackedAt shared.Time
 }
 
 type lastEvent struct {
@@ -67,67 +51,23 @@ type Received struct {
 // SendEvent sends an event at once, or after the next connection is made. The replica keeps value.
 func (r *Replica) SendEvent(now shared.Time, name string, to entity.PlayerID, value []byte) error {
 	ev := &r.events
-	m := wire.Event{Serial: ev.serial + 1, To: to, Name: name, Value: value}
-	size := m.Size() + eventOverhead
-	if ev.outBytes+size > maxOutgoing {
-		return fmt.Errorf("%w: %d MiB of events have yet to reach every relay: send fewer, or try again later", shared.ErrLimit, maxOutgoing>>20)
-	}
-	op := wire.Encode(&m)
-	ev.serial, ev.outBytes = m.Serial, ev.outBytes+size
-	ev.out.Push(outgoing{serial: m.Serial, op: op, size: size})
-	if c := r.conn; c != nil {
-		c.link.Queue(op)
-		c.report, c.sendAt = true, min(c.sendAt, max(now, c.newsAt.Add(minGap)))
+	if !addLogged(r, now, &ev.out, wire.Encode(&wire.Event{Serial: ev.out.serial + 1, To: to, Name: name, Value: value}), struct{}{}) {
+		return fmt.Errorf("%w: %d MiB of events have yet to reach every relay: send fewer, or try again later", shared.ErrLimit, maxOutlog>>20)
 	}
 	return nil
 }
 
-func (r *Replica) resendEvents() {
-	ev := &r.events
-	ev.placed, ev.acked = 0, 0
-	for i := range ev.out.Len() {
-		if op := ev.out.At(i).op; op != nil {
-			r.conn.link.Queue(op)
-		}
-	}
-}
-
-// place notes that packet seq leaves no event behind.
-func (ev *events) place(seq uint64) {
-	for ; ev.placed < ev.out.Len(); ev.placed++ {
-		ev.out.At(ev.placed).packet = seq
-	}
-}
-
-func (ev *events) acknowledge(now shared.Time, ack uint64) {
-	for ; ev.acked < ev.placed && ev.out.At(ev.acked).packet <= ack; ev.acked++ {
-		ev.out.At(ev.acked).ackedAt = now
-	}
-}
-
-func (ev *events) unacknowledged() (size int) {
-	for i := ev.acked; i < ev.out.Len(); i++ {
-		size += ev.out.At(i).size
-	}
-	return size
-}
-
-func (ev *events) dropOldest() {
-	ev.outBytes -= ev.out.Pop().size
-	ev.placed, ev.acked = max(0, ev.placed-1), max(0, ev.acked-1)
-}
-
 func (ev *events) release(serial uint64) {
-	for ev.out.Len() > 0 && ev.out.At(0).serial <= serial {
-		ev.dropOldest()
+	for e := ev.out.oldest(); e != nil && e.serial <= serial; e = ev.out.oldest() {
+		ev.out.pop()
 	}
 }
 
 // sweepEvents lets go of events that only an absent relay lacks. To its players, the sender has left by now.
 func (r *Replica) sweepEvents(now shared.Time) {
 	ev := &r.events
-	for r.conn != nil && ev.acked > 0 && now.Sub(ev.out.At(0).ackedAt) > r.conn.grace {
-		ev.dropOldest()
+	for r.conn != nil && ev.out.acked > 0 && now.Sub(ev.out.oldest().ackedAt) > r.conn.grace {
+		ev.out.pop()
 	}
 	for id, last := range ev.senders {
 		if now.Sub(last.at) > senderMemory {
@@ -137,7 +77,7 @@ func (r *Replica) sweepEvents(now shared.Time) {
 }
 
 func (r *Replica) bookmark() wire.Bookmark {
-	b := wire.Bookmark{Joined: r.events.joined, Heard: r.heard}
+	b := wire.Bookmark{Joined: r.events.joined, Heard: r.heard, Frontier: r.causal.frontier}
 	for id, last := range r.events.senders {
 		if len(b.Last) < wire.MaxBookmarks {
 			b.Last = append(b.Last, wire.LastEvent{From: id, Serial: last.serial})
@@ -165,8 +105,8 @@ func (r *Replica) TakeEvent(in *Inbox) (Received, bool) {
 		return Received{}, false
 	}
 	event := in.queue.Pop()
-	in.bytes -= event.Size() + eventOverhead
-	r.events.inBytes -= event.Size() + eventOverhead
+	in.bytes -= event.Size() + entryOverhead
+	r.events.inBytes -= event.Size() + entryOverhead
 	return event, true
 }
 
@@ -193,8 +133,8 @@ func (r *Replica) deliver(in *Inbox, event Received) {
 		event = Received{Err: errInboxFull}
 	}
 	in.queue.Push(event)
-	in.bytes += event.Size() + eventOverhead
-	r.events.inBytes += event.Size() + eventOverhead
+	in.bytes += event.Size() + entryOverhead
+	r.events.inBytes += event.Size() + entryOverhead
 	r.news = true
 }
 
@@ -207,8 +147,7 @@ func (r *Replica) eventFailed(m *wire.EventFailure) {
 		}
 		return
 	}
-	if i := ev.out.Search(func(o *outgoing) bool { return o.serial >= m.Serial }); i < ev.out.Len() && ev.out.At(i).serial == m.Serial {
-		out := ev.out.At(i)
+	if out := ev.out.find(m.Serial); out != nil {
 		if refused, err := wire.ParseAs[*wire.Event](out.op); err == nil {
 			refused.From, out.op = r.me, nil
 			r.deliver(r.Inbox(refused.Name), Received{*refused, m.Err})

@@ -42,7 +42,7 @@ type write struct {
 	emitted   uint64
 	tickets   []*ticket
 
-	inHeld, inReady, inFlying bool
+	inHeld, inUnnoticed, inReady, inFlying bool
 }
 
 // pending holds the writes. Its lists may name a write that has moved on, which is then skipped.
@@ -51,6 +51,7 @@ type pending struct {
 	heldDue   shared.Time // no later than the first due
 	unnoticed ring.Ring[*write]
 	ready     ring.Ring[*write]
+	taken     uint64 // how many have ever been taken from ready
 	flying    []*write
 	bytes     int
 }
@@ -86,37 +87,55 @@ func (p *pending) hold(w *write, due shared.Time) {
 		return
 	}
 	w.stage, w.due, p.heldDue = held, due, min(p.heldDue, due)
-	p.unnoticed.Push(w)
+	p.announce(w)
 	if !w.inHeld {
 		w.inHeld = true
 		p.held = append(p.held, w)
 	}
 }
 
+// announce has notice given of a write, if a report leaves before it does.
+func (p *pending) announce(w *write) {
+	if !w.inUnnoticed {
+		w.inUnnoticed = true
+		p.unnoticed.Push(w)
+	}
+}
+
 func (p *pending) release(w *write) {
+	p.announce(w)
 	if w.stage = ready; !w.inReady {
 		w.inReady = true
 		p.ready.Push(w)
 	}
 }
 
-// releaseBy releases the held writes that are due by soon, if any is due by now, and reports whether any was.
-func (p *pending) releaseBy(now, soon shared.Time) bool {
-	due := slices.ContainsFunc(p.held, func(w *write) bool { return w.stage == held && w.due <= now })
+// releaseDue releases every held write if any is due, and reports whether any was. One that stayed
+// behind would need a notice, which would send its readers to the relay.
+func (p *pending) releaseDue(now shared.Time) bool {
 	p.heldDue = shared.Never
 	p.held = slices.DeleteFunc(p.held, func(w *write) bool {
-		if w.stage == held && due && w.due <= soon {
-			p.release(w)
-		}
 		if w.inHeld = w.stage == held; w.inHeld {
 			p.heldDue = min(p.heldDue, w.due)
 		}
 		return !w.inHeld
 	})
-	return due
+	if p.heldDue > now {
+		return false
+	}
+	p.releaseAll()
+	return true
 }
 
-func (p *pending) releaseAll() { p.releaseBy(shared.Never, shared.Never) }
+func (p *pending) releaseAll() {
+	for _, w := range p.held {
+		if w.inHeld = false; w.stage == held {
+			p.release(w)
+		}
+	}
+	clear(p.held)
+	p.held, p.heldDue = p.held[:0], shared.Never
+}
 
 func (p *pending) fly(w *write) {
 	if !w.inFlying {
@@ -126,7 +145,9 @@ func (p *pending) fly(w *write) {
 }
 
 // PendingBytes returns about how many bytes of writes and events have yet to be acknowledged.
-func (r *Replica) PendingBytes() int { return r.pending.bytes + r.events.unacknowledged() }
+func (r *Replica) PendingBytes() int {
+	return r.pending.bytes + r.events.out.unacknowledged() + r.causal.bundles.unacknowledged()
+}
 
 // resendWrites starts every pending write again, on a new connection. None is under a lease any more.
 func (r *Replica) resendWrites() {

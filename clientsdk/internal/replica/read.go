@@ -12,12 +12,15 @@ import (
 
 // Read answers a read from the replica if it can, and otherwise starts a call. A nil value means
 // that there is no such entity. If timed, the value is at least as new as every write made delta ago.
-func (r *Replica) Read(now shared.Time, k *Kind, id entity.ID, timed bool, delta time.Duration) (*Value, *Call) {
+func (r *Replica) Read(now shared.Time, k *Kind, id entity.ID, causal, timed bool, delta time.Duration) (*Value, *Call) {
 	var bound shared.Time
 	if timed {
 		bound = max(1, r.clock.estimate(now).Add(-delta))
 	}
-	if e := k.entries[id]; e != nil && r.answers(now, e, bound) {
+	if causal && (!timed || r.conn != nil && bound < k.fresh && len(r.conn.staged) == 0) {
+		return k.Get(id), nil // a cut with own writes on top is all that a causal read promises
+	}
+	if e := k.entries[id]; e != nil && !causal && r.answers(now, e, bound) {
 		if !e.exists {
 			return nil, nil
 		}
@@ -70,6 +73,9 @@ func (r *Replica) answered(m *wire.Answer) {
 	if call.Value = k.Get(call.fetch.Key.ID); m.Outside && call.Value == nil {
 		call.Value = &Value{Bytes: bytes.Clone(m.Value)}
 	}
+	if _, waiting := r.conn.staged[call.fetch.Key]; waiting && m.Err == nil {
+		m.Err = fmt.Errorf("%w from the ring of relays: this relay is still catching up", shared.ErrUnavailable)
+	}
 	r.calls.finish(call, m.Err)
 }
 
@@ -86,6 +92,7 @@ type ticket struct {
 	key     wire.Key
 	session uint32
 	seq     uint64 // zero until they leave
+	causal  bool   // seq is a bundle's serial
 	err     error  // why they were refused
 }
 
@@ -121,12 +128,13 @@ func (r *Replica) queueConfirms() {
 			cs.finish(call, t.err)
 		case t.seq == 0:
 			kept = append(kept, call)
-		case t.session != r.session:
+		case t.session != r.session && !t.causal:
 			cs.finish(call, errUnconfirmed)
 		default:
 			call.asked = true
 			r.conn.link.Queue(wire.Encode(&wire.Confirm{
-				Call: call.id, Key: t.key, Sent: t.seq, Start: call.receipt.start, Deadline: call.receipt.deadline,
+				Call: call.id, Key: t.key, Sent: t.seq, Causal: t.causal,
+				Start: call.receipt.start, Deadline: call.receipt.deadline,
 			}))
 		}
 	}

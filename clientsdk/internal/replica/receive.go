@@ -107,6 +107,13 @@ func (r *Replica) apply(now shared.Time, d *wire.Down, after uint64) error {
 	for _, slot := range d.Left {
 		r.applyLeft(now, slot)
 	}
+	if len(d.Cut) > 0 {
+		cut, err := wire.ParseAs[*wire.Cut](d.Cut)
+		if err != nil {
+			return err
+		}
+		r.applyCut(now, cut)
+	}
 	if d.Partial || d.Report {
 		c.complete = !d.Partial
 	}
@@ -134,7 +141,8 @@ func (r *Replica) apply(now shared.Time, d *wire.Down, after uint64) error {
 		}
 	}
 	r.acknowledge(now, c.link.Acked())
-	r.events.acknowledge(now, c.link.Acked())
+	r.events.out.acknowledge(now, c.link.Acked())
+	r.causal.bundles.acknowledge(now, c.link.Acked())
 	r.calls.acknowledge(c.link.Acked())
 	for _, m := range ops {
 		if err := r.operation(now, m); err != nil {
@@ -162,6 +170,8 @@ func (r *Replica) operation(now shared.Time, m wire.Message) error {
 		r.events.release(m.Serial)
 	case *wire.EventFailure:
 		r.eventFailed(m)
+	case *wire.Rejection:
+		r.rejected(now, m)
 	case *wire.Missed:
 		r.stats.MissedDeadlines += int64(m.Count)
 		r.stats.LastMiss, r.news = m.Worst.Sub(0), true
@@ -180,12 +190,16 @@ func (r *Replica) report(now shared.Time, e *Entry) {
 }
 
 func (r *Replica) applyEntry(now shared.Time, in *wire.Entry) {
-	e := r.Kind(in.Key.Kind).entry(in.Key.ID)
-	e.slot, r.conn.slots[in.Slot] = in.Slot, e
 	next := state{version: in.Version, rules: in.Rules, absence: in.Absence, orphan: in.Orphan, made: in.Made, place: in.Place}
 	if !in.Deleted {
 		next.value = &Value{Bytes: bytes.Clone(in.Value)}
 	}
+	if in.Rules.Has(entity.RuleCausal) {
+		r.conn.staged[in.Key] = next
+		return
+	}
+	e := r.Kind(in.Key.Kind).entry(in.Key.ID)
+	e.slot, r.conn.slots[in.Slot] = in.Slot, e
 	previous := *e.known()
 	r.advance(now, e, next)
 	if next.value == nil && !e.exists {

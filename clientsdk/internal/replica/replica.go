@@ -63,6 +63,7 @@ type Replica struct {
 	area   wire.Area
 	roster roster
 	events events
+	causal causalState
 	stats  Stats
 
 	session      uint32
@@ -94,6 +95,8 @@ type connection struct {
 	area         wire.Area // as last sent
 	areaAt       shared.Time
 	slots        map[uint32]*Entry
+	staged       map[wire.Key]state // causal entities that wait for a cut
+	hadCut       bool
 	drafts       drafts
 
 	loaded   bool
@@ -108,6 +111,9 @@ type connection struct {
 	reportAt uint64      // the last report with news
 	report   bool        // the next packet is to be a report even if it has nothing in it
 	urgent   bool
+	// The first gatedOps waiting operations can go once gate writes have been taken from ready.
+	gatedOps int
+	gate     uint64
 
 	up    wire.Up
 	down  wire.Down
@@ -144,7 +150,8 @@ func (r *Replica) Hello() *wire.Hello {
 func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welcome) {
 	r.conn = &connection{
 		conn: conn, link: link.New[struct{}](now, conn), relay: w.Relay, epoch: w.Time, lease: w.Lease.Sub(0),
-		grace: w.Grace.Sub(0), area: r.area, slots: map[uint32]*Entry{}, sendAt: now, report: true,
+		grace: w.Grace.Sub(0), area: r.area, slots: map[uint32]*Entry{}, staged: map[wire.Key]state{},
+		sendAt: now, report: true,
 	}
 	rtt := max(0, (now - w.Hold).Sub(helloAt))
 	r.conn.link.Sample(rtt)
@@ -160,7 +167,8 @@ func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welco
 		r.events.joined = w.Joined
 	}
 	r.resendWrites()
-	r.resendEvents()
+	r.events.out.resend(r.conn, 0)
+	r.causal.bundles.resend(r.conn, w.Taken)
 	r.resendCalls(now)
 }
 
@@ -184,10 +192,13 @@ func (r *Replica) Leave(now shared.Time, again bool) {
 		return
 	}
 	// The goodbye frees the relay from asking after lazy writes, so they go ahead of it.
+	// If they do not fit, a player who stays lets the connection lapse with its leases.
 	r.pending.releaseAll()
 	c.link.Rewind()
 	r.send(now, true)
-	c.conn.Send(wire.Encode(&wire.Goodbye{Again: again}))
+	if !again || r.pending.ready.Len() == 0 {
+		c.conn.Send(wire.Encode(&wire.Goodbye{Again: again}))
+	}
 	r.Detach(now)
 }
 
@@ -217,8 +228,8 @@ func (r *Replica) Tick(now shared.Time) error {
 	if c == nil {
 		return nil
 	}
-	if now >= r.pending.heldDue {
-		r.releaseDue(now)
+	if now >= r.pending.heldDue && r.pending.releaseDue(now) {
+		c.sendAt = now
 	}
 	if now >= r.probeDue() {
 		if c.probes >= r.probeLimit() {

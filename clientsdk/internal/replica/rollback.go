@@ -54,7 +54,7 @@ func (r *Replica) finishLoading(now shared.Time) {
 	for _, k := range r.kinds {
 		for _, e := range k.entries {
 			switch {
-			case e.session == r.session:
+			case e.session == r.session || e.known().rules.Has(entity.RuleCausal):
 			case e.ahead == nil && e.base.value == nil:
 				// A tombstone stays, against the entity's turning up later from another relay.
 				if e.base.mine {

@@ -11,6 +11,9 @@ import (
 // itemSize is what a write is counted as besides its value. It keeps a packet's lists within wire.MaxItems.
 const itemSize = 24
 
+// minNoticeBudget lets a packet on a narrow link give notice of a few hundred writes.
+const minNoticeBudget = 8 << 10
+
 // arrival is when a packet from the relay was applied, which the relay needs for receipts.
 type arrival struct {
 	seq   uint64
@@ -52,29 +55,38 @@ func (r *Replica) send(now shared.Time, reliable bool) {
 	up.Reset()
 	c.drafts.patches = c.drafts.patches[:0]
 	c.link.Begin(now, &up.Header)
-	up.Time = r.clock.next(now) - c.epoch
+	up.Time = r.clock.estimate(now) - c.epoch
 
 	budget := c.link.Budget()
+	r.queueArea(now)
+	// An operation may rest on the writes that were ready before it, but waits for no later ones.
+	if c.gatedOps == 0 {
+		c.gatedOps, c.gate = c.link.WaitingOps(), p.taken+uint64(p.ready.Len())
+	}
 	for p.ready.Len() > 0 && b.news < budget {
 		w := p.ready.Pop()
+		p.taken++
 		if w.inReady = false; w.stage == ready {
 			b.addWrite(w)
 		}
 	}
 	b.addRepeats()
-	r.queueArea(now)
-	// An operation may rest on the writes before it.
+	r.queueConfirms()
 	if p.ready.Len() == 0 {
-		r.queueConfirms()
-		b.news += c.link.AddOps(&up.Header, budget)
+		c.gatedOps, c.gate = c.link.WaitingOps(), p.taken
+	}
+	if p.taken >= c.gate {
+		before := len(up.Ops)
+		b.news += c.link.AddOps(&up.Header, budget, c.gatedOps)
+		c.gatedOps -= len(up.Ops) - before
 	}
 
 	// A packet that others can act on gives notice of what is held. One that only asks does not,
 	// or each read that missed would make other players' reads miss.
 	mustReport := c.report && budget > 0
 	if up.Report = b.size > 0 || c.reportAt > up.Base || mustReport; up.Report {
-		b.addNotices(budget + b.news)
-		up.Partial = p.ready.Len()+p.unnoticed.Len() > 0
+		b.addNotices(max(budget, minNoticeBudget) + b.news)
+		up.Partial = p.unnoticed.Len() > 0
 	}
 	news := b.news > 0 || mustReport
 	if news {
@@ -83,12 +95,13 @@ func (r *Replica) send(now shared.Time, reliable bool) {
 	if news && up.Report {
 		c.reportAt = up.Seq
 	}
-	c.report = c.report && (!mustReport || c.link.OpsWaiting()) || up.Partial
-	if c.sendAt = shared.Never; c.report || p.ready.Len() > 0 || c.link.OpsWaiting() {
+	c.report = c.report && (!mustReport || c.link.WaitingOps() > 0) || up.Partial
+	if c.sendAt = shared.Never; c.report || p.ready.Len() > 0 || c.link.WaitingOps() > 0 {
 		c.sendAt = now
 	} else if up.Report {
 		r.calls.place(up.Seq)
-		r.events.place(up.Seq)
+		r.events.out.place(up.Seq)
+		r.causal.bundles.place(up.Seq)
 	}
 	if r.area != c.area {
 		c.sendAt = min(c.sendAt, c.areaAt.Add(2*areaInterval))
@@ -164,14 +177,15 @@ func (b *batch) addWrite(w *write) {
 func (b *batch) addNotices(budget int) {
 	for queue := &b.pending.unnoticed; queue.Len() > 0; queue.Pop() {
 		w := *queue.At(0)
-		if w.stage != held || w.noticeSeq != 0 {
-			continue
+		if (w.stage == held || w.stage == ready) && w.noticeSeq == 0 {
+			// The relay can mark only an entity that it has.
+			if b.news >= budget || w.entry.base.value == nil {
+				return
+			}
+			w.noticeSeq = b.conn.up.Seq
+			b.news += b.addNotice(w)
 		}
-		if b.news >= budget {
-			return
-		}
-		w.noticeSeq = b.conn.up.Seq
-		b.news += b.addNotice(w)
+		w.inUnnoticed = false
 	}
 }
 

@@ -41,6 +41,13 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 	if err := r.checkWrite(e, req); err != nil {
 		return Receipt{}, fmt.Errorf("%q entity %v: %w", k.name, req.ID, err)
 	}
+	if req.Rules.Has(entity.RuleCausal) {
+		start := r.clock.estimate(now)
+		t, err := r.commit(now, []wire.CausalWrite{{
+			Key: wire.Key{Kind: k.name, ID: req.ID}, Rules: req.Rules, Deleted: req.Value == nil, Value: req.Value,
+		}})
+		return Receipt{t, start, start.Add(req.Delta)}, err
+	}
 	e = k.entry(req.ID)
 	var value *Value
 	if req.Value != nil {
@@ -88,6 +95,8 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 	return receipt, nil
 }
 
+var errBadID = fmt.Errorf("%w: an id comes from Spawn, or from entity.Named with 1 to %d bytes of UTF-8", shared.ErrInvalid, shared.MaxNameSize)
+
 func validID(id entity.ID) bool {
 	return id != entity.ID{} && len(id.Name()) <= shared.MaxNameSize && utf8.ValidString(id.Name())
 }
@@ -96,7 +105,7 @@ func (r *Replica) checkWrite(e *Entry, req *Write) error {
 	exists := e != nil && e.exists
 	switch {
 	case !validID(req.ID):
-		return fmt.Errorf("%w: an id comes from Spawn, or from entity.Named with 1 to %d bytes of UTF-8", shared.ErrInvalid, shared.MaxNameSize)
+		return errBadID
 	case req.Delta < 0:
 		return fmt.Errorf("%w: Δ is negative (%v)", shared.ErrInvalid, req.Delta)
 	case !exists && !req.Spawn && (req.ID.Name() == "" || req.Value == nil):
@@ -145,12 +154,5 @@ func (r *Replica) release(w *write, due shared.Time) {
 	r.pending.release(w)
 	if c := r.conn; c != nil {
 		c.sendAt = min(c.sendAt, max(due, c.newsAt.Add(minGap)))
-	}
-}
-
-// releaseDue releases the lazy writes whose time has come, and those that would soon follow.
-func (r *Replica) releaseDue(now shared.Time) {
-	if r.pending.releaseBy(now, now.Add(min(r.cfg.LazyInterval, r.conn.lease)/8)) {
-		r.conn.sendAt = now
 	}
 }

@@ -26,6 +26,7 @@ const (
 	JoinsRefused
 	ClientsDropped
 	PeerMessagesDropped
+	DigestMismatches
 	events
 )
 

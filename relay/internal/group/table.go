@@ -55,9 +55,7 @@ func NewTable(now shared.Time, self wire.Member, peers map[entity.RelayID]string
 }
 
 // IDs returns the ids of all members, in order.
-func (t *Table) IDs() []entity.RelayID {
-	return slices.Sorted(slices.Values(append(slices.Collect(maps.Keys(t.configured)), t.self.ID)))
-}
+func (t *Table) IDs() []entity.RelayID { return t.view.IDs() }
 
 // Connect makes id a neighbour, in place of any earlier link to it.
 func (t *Table) Connect(now shared.Time, id entity.RelayID, link Link, first *wire.Pulse) {

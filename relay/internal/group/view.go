@@ -19,6 +19,7 @@ type Link interface {
 // View is the group as one relay sees it. It is never changed once published.
 type View struct {
 	Self    entity.RelayID
+	Epoch   uint64   // numbers the list of members
 	Members []Member // in order of id, Self among them
 	// Starting says that the relay has only just started, and that links may yet come up.
 	Starting bool
@@ -56,15 +57,18 @@ func (v *View) Whole() bool {
 	return !slices.ContainsFunc(v.Members, func(m Member) bool { return !m.Up })
 }
 
-// Others returns the ids of the other members.
-func (v *View) Others() []entity.RelayID {
-	var ids []entity.RelayID
-	for _, m := range v.Members {
-		if m.ID != v.Self {
-			ids = append(ids, m.ID)
-		}
+// IDs returns the ids of all members, in order.
+func (v *View) IDs() []entity.RelayID {
+	ids := make([]entity.RelayID, len(v.Members))
+	for i, m := range v.Members {
+		ids[i] = m.ID
 	}
 	return ids
+}
+
+// Others returns the ids of the other members.
+func (v *View) Others() []entity.RelayID {
+	return slices.DeleteFunc(v.IDs(), func(id entity.RelayID) bool { return id == v.Self })
 }
 
 // Public returns what clients are told.

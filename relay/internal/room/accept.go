@@ -24,6 +24,9 @@ func (w *writer) resolve(write *wire.Write) error {
 	if !write.Patched && (write.Key.Kind == wire.SystemKind && write.Key != wire.RoomKey() || write.Key.ID == entity.ID{}) {
 		return fmt.Errorf("%w: a write to no entity", shared.ErrProtocol)
 	}
+	if write.Rules.Has(entity.RuleCausal) {
+		return fmt.Errorf("%w: a causal write outside a bundle", shared.ErrProtocol)
+	}
 	if write.Draft == 0 {
 		return nil
 	}
@@ -49,12 +52,15 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 	u := wire.Update{Urgency: w.Urgency, Record: wire.Record{
 		Key: w.Key, Rules: w.Rules, Deleted: w.Deleted, Place: w.Place, Value: w.Value,
 	}}
+	r.observe(now, s, s.epoch+w.Made)
 	u.Version.Stamp = r.stamp(now)
-	u.Made = min(s.epoch+w.Made, u.Version.Stamp.Clock)
-	if u.Urgency.Pace == wire.Timed {
-		u.Urgency.Start += s.epoch
-		u.Urgency.Deadline += s.epoch
-		if late := r.cfg.RoomTime(now) - u.Urgency.Deadline; late > 0 {
+	u.Made = min(max(s.epoch+w.Made, 0), u.Version.Stamp.Clock)
+	if roomNow := r.cfg.RoomTime(now); u.Urgency.Pace == wire.Timed {
+		near := func(t shared.Time) shared.Time {
+			return min(max(s.epoch+t, roomNow.Add(-maxDelay)), roomNow.Add(maxDelay))
+		}
+		u.Urgency.Start, u.Urgency.Deadline = near(u.Urgency.Start), near(u.Urgency.Deadline)
+		if late := roomNow - u.Urgency.Deadline; late > 0 {
 			s.reader.miss(late)
 		}
 	}
@@ -64,7 +70,7 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 	if err == nil {
 		err = r.order(now, s, e, &u, w.Seen)
 	}
-	if err == nil && r.cfg.Guard != nil && !s.server && w.Key.Kind != wire.SystemKind {
+	if err == nil {
 		err = r.askGuard(s, e, u.Record)
 	}
 	if err == nil {
@@ -122,6 +128,9 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record) error {
 }
 
 func (r *Room) askGuard(s *Session, e *entry, next wire.Record) error {
+	if r.cfg.Guard == nil || s.server || next.Key.Kind == wire.SystemKind {
+		return nil
+	}
 	if e == nil || e.deleted {
 		return r.cfg.Guard.CheckWrite(s.player.id, nil, &next)
 	}
@@ -158,7 +167,8 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 		return refuse(shared.ErrNotOwner)
 	case e != nil && e.version.Owner == me:
 		u.Version.Term = e.version.Term
-	case e == nil && creator == me:
+	// What stays is never dropped with its owner, so if it is missing it may have been claimed and deleted.
+	case e == nil && creator == me && (!u.Rules.Has(entity.RuleStays) || seen == 0 || seen > r.store.purged):
 		u.Version.Term = 1
 	case spawned && e == nil:
 		return refuse(shared.ErrNotFound)

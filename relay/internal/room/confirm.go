@@ -39,14 +39,18 @@ func (r *Room) confirm(now shared.Time, a asker, m *wire.Confirm) {
 	}
 }
 
-// locate finds the write in the room's history, and reports false if its batch is still unfinished.
+// locate finds the write in the room's history, and reports false if its batch is
+// still unfinished or its bundle still hidden.
 func (r *Room) locate(c *confirmation) bool {
 	writer := c.asker.session
 	if writer == nil {
 		c.cover = shared.Time(c.confirm.Sent)
 	} else {
-		var ok bool
-		if c.cover, ok = writer.writer.batches.find(c.confirm.Sent); !ok {
+		log, ok := &writer.writer.batches, false
+		if c.confirm.Causal {
+			log = &writer.causal.shown
+		}
+		if c.cover, ok = log.find(c.confirm.Sent); !ok {
 			return false
 		}
 		c.relays = r.newCanvass(r.view.Others())
@@ -66,7 +70,10 @@ func (r *Room) locate(c *confirmation) bool {
 // Unless thorough, it stops at the first reader that it has to wait for.
 func (r *Room) advanceConfirmation(now shared.Time, c *confirmation, thorough bool) bool {
 	if c.cover == 0 && !r.locate(c) {
-		return false
+		if r.cfg.RoomTime(now) <= c.confirm.Deadline {
+			return false
+		}
+		c.err = fmt.Errorf("%w: relay %d could not show the write in time", shared.ErrMissed, r.view.Self)
 	}
 	for i := len(c.readers) - 1; i >= 0 && c.err == nil; i-- {
 		var known bool

@@ -156,7 +156,7 @@ func (r *Room) trimEvents(now shared.Time) {
 // entities that were due before it, but not for later ones, so that neither starves the other.
 func (r *Room) queueEvents(s *Session, budget int) {
 	l, box, o := &r.events, &s.mail, &s.out
-	if box.next < l.end() && (o.loading || len(o.owed) > 0 || s.link.OpsWaiting()) || budget == 0 {
+	if box.next < l.end() && (o.loading || len(o.owed) > 0 || s.link.WaitingOps() > 0) || budget == 0 {
 		return
 	}
 	if box.next < l.first {

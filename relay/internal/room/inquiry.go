@@ -110,9 +110,11 @@ func (r *Room) finishInquiry(now shared.Time, q *inquiry, e *entry, m *wire.Answ
 		m.Kind, m.AsOf = q.fetch.Key.Kind, r.asOf(now, r.store.kinds[q.fetch.Key.Kind], s != nil)
 	}
 	if s != nil && e != nil {
-		if m.Outside = e.visible() && !s.sees(e); m.Outside {
+		if m.Outside = e.visible() && !s.sees(e); m.Outside && s.backlog() > maxBacklog/2 {
+			m.Outside, m.Err = false, fmt.Errorf("%w: the answers to earlier reads have yet to be delivered", shared.ErrLimit)
+		} else if m.Outside {
 			m.Value = e.track.Value()
-		} else {
+		} else if !e.causal() { // a causal entity comes with its cut
 			s.out.owe(e)
 		}
 	}

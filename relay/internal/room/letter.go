@@ -5,6 +5,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/causal"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -65,6 +66,14 @@ func (r *Room) receiveLetter(now shared.Time, p *peer, letter wire.Letter) error
 		r.hearVerdict(letter.From, m)
 	case *wire.Transfer:
 		r.startTransfer(now, asker{relay: letter.From, call: m.Call}, m)
+	case *wire.Digest:
+		if letter.From == p.id {
+			r.hearDigest(now, p, m)
+		}
+	case *wire.Pass:
+		return r.receivePass(now, letter.From, m)
+	case *wire.Passed:
+		r.withRing(now, nil, func(ring *causal.Ring) { ring.Acknowledged(now, letter.From, m) })
 	case *wire.Witness:
 		r.post(now, letter.From, &wire.Witnessed{Call: m.Call, Waiting: r.waitingBefore(m.Ticket, letter.From)})
 	case *wire.Witnessed:

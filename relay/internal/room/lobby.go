@@ -36,6 +36,7 @@ func (r *Room) Join(now shared.Time, conn link.Conn, hello *wire.Hello, server b
 		application: &application{hello: hello, id: hello.Secret.Player()}, resumed: hello.Resumed, ackedAt: now,
 	}
 	s.out.init()
+	s.causal.room = &r.causal
 	r.lobby = append(r.lobby, s)
 	r.greet(now)
 	return s
@@ -155,9 +156,13 @@ func (r *Room) welcome(now shared.Time, s *Session) error {
 	s.out.urgent = true // to measure the round trip
 	r.tellGroup(now, s)
 	r.openMailbox(now, s, hello)
+	_ = r.depend(now, s, &hello.Bookmark.Frontier) // a lone relay that has restarted knows neither the seal nor the writes
+	writer := r.causalWriter(now, id)
+	s.causal.shown.add(writer.shown, r.clock.Last(), logSize)
 	s.conn.Send(wire.Encode(&wire.Welcome{
 		Version: min(hello.Versions.Max, wire.Version), Relay: r.view.Self, Time: s.epoch, Hold: now - s.link.HeardAt(),
 		Lease: shared.Time(0).Add(r.cfg.Lease), Grace: shared.Time(0).Add(r.cfg.Grace), Joined: s.mail.joined,
+		Taken: max(writer.accepted, writer.shown),
 	}))
 	return nil
 }

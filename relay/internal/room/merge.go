@@ -1,6 +1,7 @@
 package room
 
 import (
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -16,7 +17,11 @@ type source struct {
 // merge applies an update if it is newer than what the room holds, and passes it on to every
 // other client and neighbour. All changes to entities go through here.
 func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
-	r.clock.Observe(u.Version.Stamp.Clock)
+	if u.Rules.Has(entity.RuleCausal) {
+		r.causal.order = max(r.causal.order, u.Version.Stamp.Clock)
+	} else {
+		r.clock.Observe(u.Version.Stamp.Clock)
+	}
 	k := r.store.declare(u.Key.Kind, u.Rules)
 	e := k.entries[u.Key.ID]
 	switch {
@@ -26,6 +31,7 @@ func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
 		return e
 	}
 
+	r.digests.touch(now)
 	rev := revision{held: e.track.Rev(), urgency: u.Urgency, writer: from.session}
 	wasVisible, wasAt := e.visible(), e.place.At
 	if r.replace(now, e, u) {
@@ -46,7 +52,8 @@ func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
 func (r *Room) replace(now shared.Time, e *entry, u *wire.Update) bool {
 	alike := e.version
 	alike.Stamp.Clock = u.Version.Stamp.Clock
-	same := alike == u.Version && e.rules == u.Rules && e.place.Jumps == u.Place.Jumps && !e.deleted && !u.Deleted
+	same := alike == u.Version && e.rules == u.Rules && e.place.Jumps == u.Place.Jumps &&
+		!e.deleted && !u.Deleted && !e.causal()
 
 	r.store.account(e, -1)
 	if same {

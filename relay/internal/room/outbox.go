@@ -19,8 +19,9 @@ type outbox struct {
 	notices []*item // to be marked outdated in the next packet that has content
 	flying  []*item // sent, and perhaps to be repeated
 
-	replies  [][]byte // wait for owed
-	replying bool     // the link has replies that it has yet to send
+	replies    [][]byte // wait for owed
+	replyBytes int
+	replying   bool // the link has replies that it has yet to send
 
 	loading  bool
 	cursor   uint32 // while loading, the first slot not yet sent

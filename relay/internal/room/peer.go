@@ -1,6 +1,7 @@
 package room
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/ring"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/causal"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/shared"
@@ -39,6 +41,7 @@ type peer struct {
 	theirs  uint64 // its copy of the room, or zero until it has been heard from
 	loaded  bool   // it has sent its whole room
 	due     shared.Time
+	mendAt  shared.Time // when a digest that differs is next acted on
 	changes map[*entry]change
 	order   ring.Ring[*entry]
 	// nextEvent is its place in the log. It is sent its own events too if they are from before metAt.
@@ -81,6 +84,11 @@ func (r *Room) SetView(now shared.Time, view *group.View) {
 			r.dropHoldsOf(now, m.ID)
 		}
 	}
+	r.withRing(now, nil, func(ring *causal.Ring) {
+		if ring.SetMembers(now, view.Epoch, view.IDs()); view.Whole() {
+			ring.StartNumbering(now, r.cfg.RoomTime(now))
+		}
+	})
 	if !view.Whole() || !r.inStep() {
 		r.wholeAt = shared.Never
 	}
@@ -129,10 +137,9 @@ func (r *Room) forward(now shared.Time, e *entry, u wire.Urgency, from *peer) {
 		if p == from {
 			continue
 		}
-		due := now
+		due := r.hearsayDue(now, p, from, e.version.Stamp.Relay)
 		switch {
-		case from != nil && slices.Contains(r.view.Member(p.id).Neighbours, e.version.Stamp.Relay):
-			due = now.Add(hearsayDelay)
+		case due > now:
 		case u.Pace == wire.Lazy:
 			due = now.Add(maxGather)
 		case u.Pace == wire.Timed:
@@ -140,6 +147,15 @@ func (r *Room) forward(now shared.Time, e *entry, u wire.Urgency, from *peer) {
 		}
 		p.queue(e, change{urgency: u, record: true}, due)
 	}
+}
+
+// hearsayDue returns when to tell p what another neighbour, if any, has told this relay: at once, unless
+// p is linked to its source. That is origin or, if there is none, the neighbour.
+func (r *Room) hearsayDue(now shared.Time, p, from *peer, origin entity.RelayID) shared.Time {
+	if from != nil && slices.Contains(r.view.Member(p.id).Neighbours, cmp.Or(origin, from.id)) {
+		return now.Add(hearsayDelay)
+	}
+	return now
 }
 
 // forwardHolds queues word of who holds back writes to an entity, for every neighbour but from.
@@ -184,6 +200,9 @@ func (r *Room) nextSync(p *peer) *wire.Sync {
 		Room: r.cfg.Name, From: r.cfg.Instance, To: p.theirs, Clock: r.clock.Last(),
 		Occupied: r.present+len(r.lobby) > 0,
 		Updates:  m.Updates[:0], Holds: m.Holds[:0], Events: m.Events[:0], Letters: m.Letters[:0],
+	}
+	if m.Frontier = r.causal.ring.Frontier(); !m.Frontier.Covers(r.causal.needed) {
+		m.Needed = r.causal.needed
 	}
 	size := 0
 	for p.order.Len() > 0 && size < syncBudget {
@@ -231,6 +250,11 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 	if m.From != p.theirs {
 		r.meet(now, p, m.From)
 	}
+	r.causal.needed = r.causal.needed.Join(m.Frontier).Join(m.Needed)
+	r.withRing(now, p, func(ring *causal.Ring) {
+		ring.Integrate(m.Frontier)
+		ring.Integrate(m.Needed)
+	})
 	for i := range m.Updates {
 		if e := r.receiveUpdate(now, p, &m.Updates[i], m.Clock); e != nil {
 			err = e
@@ -247,7 +271,9 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 		}
 		return err
 	}
-	p.loaded = p.loaded || m.To == r.cfg.Instance
+	if p.loaded = p.loaded || m.To == r.cfg.Instance; p.loaded && m.To == r.cfg.Instance {
+		r.withRing(now, p, func(ring *causal.Ring) { ring.Adopt(m.Frontier) })
+	}
 	p.syncs.add(uint64(m.Clock), r.clock.Tick(0), peerLogSize)
 	for i := range m.Events {
 		if event := &m.Events[i]; event.From == 0 || event.Clock > m.Clock || entity.Validate(event.Value) != nil {
@@ -272,6 +298,10 @@ func (r *Room) meet(now shared.Time, p *peer, instance uint64) {
 	p.theirs, p.loaded, p.due, p.syncs = instance, false, now, timeLog{}
 	p.nextEvent, p.metAt = r.events.first, r.events.end()
 	r.wholeAt = shared.Never
+	r.sendAll(now, p)
+}
+
+func (r *Room) sendAll(now shared.Time, p *peer) {
 	for _, e := range r.store.slots {
 		if e != nil {
 			p.queue(e, change{record: true, holds: true}, now)
@@ -282,7 +312,7 @@ func (r *Room) meet(now shared.Time, p *peer, instance uint64) {
 func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock shared.Time) error {
 	var err error
 	switch {
-	case u.Version.Stamp.Clock > clock || u.Made > u.Version.Stamp.Clock:
+	case u.Version.Stamp.Clock > clock && !u.Rules.Has(entity.RuleCausal) || u.Made > u.Version.Stamp.Clock:
 		err = fmt.Errorf("%w: an update from the future", shared.ErrProtocol)
 	case u.Key.Kind == wire.SystemKind:
 		if err = checkSystem(&u.Record); err == nil && r.vouch(now, u) {

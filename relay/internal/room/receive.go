@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// maxLead is how far past room time a client can push the Lamport clock.
+	// maxLead is how far past room time a client can push the Lamport clock, whatever its round trip.
 	maxLead = 250 * time.Millisecond
 	// maxCalls is how many of one client's requests can be open at a time.
 	maxCalls = 4096
@@ -64,16 +64,22 @@ func (r *Room) receivePacket(now shared.Time, s *Session, frame []byte) error {
 	}
 	s.plan(now)
 	s.sendEarly(now, previous)
-	if len(s.out.replies) > 4*wire.MaxItems {
+	if s.backlog() > maxBacklog {
+		r.count(count.ClientsDropped)
 		return errStalled
 	}
 	return nil
 }
 
+// observe raises the Lamport clock to a client's time, as far as the client's estimate can honestly be ahead.
+func (r *Room) observe(now shared.Time, s *Session, t shared.Time) {
+	r.clock.Observe(min(t, r.cfg.RoomTime(now).Add(min(s.link.RTT()/2+time.Millisecond, maxLead))))
+}
+
 // applyBatch applies a client's writes, notices and operations as one step.
 func (r *Room) applyBatch(now shared.Time, s *Session, up *wire.Up, after uint64) error {
 	roomNow := r.cfg.RoomTime(now)
-	r.clock.Observe(min(s.epoch+up.Time, roomNow.Add(maxLead)))
+	r.observe(now, s, s.epoch+up.Time)
 	for i := range up.Writes {
 		w := &up.Writes[i]
 		if err := s.writer.resolve(w); err != nil {
@@ -118,6 +124,12 @@ func (r *Room) operation(now shared.Time, s *Session, m wire.Message) error {
 	case *wire.Transfer:
 		if a, ok := s.open(now, m.Call); ok {
 			r.startTransfer(now, a, m)
+		}
+	case *wire.Bundle:
+		r.acceptBundle(now, s, m)
+	case *wire.Depend:
+		if err := r.depend(now, s, &m.Frontier); err != nil {
+			s.tell(now, &wire.Verdict{Call: m.Call, Err: err})
 		}
 	case *wire.Event:
 		return r.acceptEvent(now, s, m)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/causal"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/shared"
@@ -38,6 +39,8 @@ type Config struct {
 	// RoomTime converts a reading of the monotonic clock.
 	RoomTime func(now shared.Time) shared.Time
 	Count    *count.Counters
+	// SealKey is the same on every relay of the group, and secret.
+	SealKey []byte
 	// Guard is the game's rules, or nil.
 	Guard Guard
 }
@@ -62,6 +65,7 @@ type Room struct {
 	store   store
 	grid    grid
 	events  eventLog
+	causal  causalState
 	summary *wire.RoomInfo
 	created shared.Time
 	sweepAt shared.Time
@@ -76,6 +80,7 @@ type Room struct {
 	partial  int        // sessions in the middle of a batch that spans packets
 	packet   packet     // scratch
 
+	digests  digestState
 	peers    []*peer
 	loadedBy shared.Time // when to stop waiting for the peers; zero once the room has loaded
 	wholeAt  shared.Time // since when every member has been reachable and in step, or Never
@@ -98,6 +103,7 @@ func New(now shared.Time, cfg Config, view *group.View) *Room {
 		calls:   cfg.Instance >> 32, loadedBy: now.Add(syncPatience),
 		wholeAt: shared.Never, recheckAt: shared.Never,
 	}
+	r.causal = causalState{ring: causal.New(ringHost{r}, view.Self, cfg.Instance>>2), writers: map[entity.PlayerID]*causalWriter{}}
 	r.summarise(wire.Settings{})
 	r.SetView(now, view)
 	return r
@@ -117,7 +123,8 @@ func (r *Room) Tick(now shared.Time) shared.Time {
 	if r.recheck || now >= r.recheckAt {
 		r.checkRequests(now)
 	}
-	next := r.recheckAt
+	r.causal.now = now
+	next := min(r.recheckAt, r.causal.ring.Tick(now))
 	for _, s := range r.sessions {
 		if s.wake <= now {
 			r.serve(now, s)
@@ -144,6 +151,8 @@ func (r *Room) sweep(now shared.Time) {
 	r.sweepPlayers(now)
 	r.sweepTombstones(now)
 	r.sweepEvents(now)
+	r.sweepCausal(now)
+	r.sweepDigests(now)
 }
 
 // sweepBy brings the next sweep forward.

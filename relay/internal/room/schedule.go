@@ -91,7 +91,7 @@ func (s *Session) newsDue(now shared.Time) shared.Time {
 	case o.prompted || o.loading:
 		return now
 	default:
-		return max(min(o.waiting.due(), o.later.due(), s.mail.dueAt), o.newsAt.Add(minGap))
+		return max(min(o.waiting.due(), o.later.due(), s.mail.dueAt, s.cutDue()), o.newsAt.Add(minGap))
 	}
 }
 

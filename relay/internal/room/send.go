@@ -56,6 +56,7 @@ func (r *Room) send(now shared.Time, s *Session) {
 	r.addLoad(p, budget)
 	p.addWaiting(now, budget)
 	p.addRepeats(now)
+	r.addCut(p, budget)
 	r.queueEvents(s, budget)
 	p.addOps(now, budget)
 
@@ -67,7 +68,7 @@ func (r *Room) send(now shared.Time, s *Session) {
 	if d.Report {
 		p.addNotices(max(budget, 1) + p.news)
 		behind := o.loading || len(o.owed)+len(o.waiting)+len(o.notices) > 0
-		if d.Partial = behind || r.partial > 0; !behind {
+		if d.Partial = behind || r.partial > 0; !behind && !s.causal.owed {
 			note.cover = r.clock.Last()
 			s.reader.sentCover = note.cover
 		}
@@ -79,7 +80,7 @@ func (r *Room) send(now shared.Time, s *Session) {
 		o.reportAt, o.newsAt, o.report = d.Seq, now, false
 	}
 	o.partial = d.Partial
-	o.prompted = len(o.owed) > 0 || s.link.OpsWaiting() || o.report || d.Partial && r.partial == 0
+	o.prompted = len(o.owed) > 0 || s.link.WaitingOps() > 0 || o.report || d.Partial && r.partial == 0
 	if d.Urgent = o.urgent || d.Report && len(r.confirmations) > 0; d.Urgent {
 		o.urgent, s.reader.nudgedAt = false, now
 	}
@@ -162,11 +163,11 @@ func (p *packet) addOps(now shared.Time, budget int) {
 		for _, reply := range o.replies {
 			s.link.Queue(reply)
 		}
-		o.replies, o.replying = nil, true
+		o.replies, o.replyBytes, o.replying = nil, 0, true
 	}
 	s.reader.tellMisses(now, s.link)
-	p.news += s.link.AddOps(&p.down.Header, budget)
-	if o.replying = o.replying && s.link.OpsWaiting(); len(o.owed) == 0 && !o.replying {
+	p.news += s.link.AddOps(&p.down.Header, budget, wire.MaxItems)
+	if o.replying = o.replying && s.link.WaitingOps() > 0; len(o.owed) == 0 && !o.replying {
 		s.link.Confirm()
 	}
 }

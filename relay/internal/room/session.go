@@ -47,6 +47,7 @@ type Session struct {
 
 	application *application // until it is welcomed
 	area        *area        // nil for everything
+	causal      causalSession
 	mail        mailbox
 	out         outbox
 	reader      reader
@@ -95,6 +96,7 @@ func (r *Room) end(now shared.Time, s *Session) bool {
 	}
 	r.sessions = slices.DeleteFunc(r.sessions, func(other *Session) bool { return other == s })
 	s.out.discard()
+	s.link.Discard()
 	s.writer.drafts, s.area = nil, nil
 	s.player.session, s.player.leaveAt = nil, s.link.HeardAt().Add(r.cfg.Grace)
 	r.sweepBy(max(now, s.player.leaveAt))
@@ -118,7 +120,7 @@ func (r *Room) sweepSessions(now shared.Time) {
 		case now >= quietUntil:
 			r.count(count.ClientsDropped)
 			r.Drop(now, s, errSilent)
-		case now.Sub(s.ackedAt) > stall || s.link.Backlog() > maxBacklog:
+		case now.Sub(s.ackedAt) > stall || s.backlog() > maxBacklog:
 			r.count(count.ClientsDropped)
 			r.Drop(now, s, errStalled)
 		default:
@@ -127,6 +129,7 @@ func (r *Room) sweepSessions(now shared.Time) {
 		r.expireHolds(now, s)
 	}
 	r.lapsed = slices.DeleteFunc(r.lapsed, func(s *Session) bool {
+		r.expireHolds(now, s)
 		quiet := now.Sub(s.link.HeardAt())
 		if quiet >= r.cfg.Lease {
 			r.release(now, s)
@@ -146,10 +149,14 @@ func (s *Session) tell(now shared.Time, m wire.Message) {
 // reply is tell for an operation that must not overtake the entities that the client is owed.
 func (s *Session) reply(now shared.Time, m wire.Message) {
 	if !s.ended {
-		s.out.replies = append(s.out.replies, wire.Encode(m))
+		op := wire.Encode(m)
+		s.out.replies, s.out.replyBytes = append(s.out.replies, op), s.out.replyBytes+len(op)
 		s.prompt(now)
 	}
 }
+
+// backlog returns the bytes of operations that wait for the client.
+func (s *Session) backlog() int { return s.link.Backlog() + s.out.replyBytes }
 
 // prompt asks for a packet as soon as the link allows.
 func (s *Session) prompt(now shared.Time) {

@@ -16,9 +16,10 @@ type store struct {
 	live  int // entities of game kinds that are not deleted
 	bytes int
 
-	tombstones ring.Ring[tombstone] // oldest first
-	purged     shared.Time          // the highest clock of any tombstone that has been dropped
-	synced     shared.Time          // a clock up to which the room has held all that the group had
+	tombstones  ring.Ring[tombstone] // oldest first
+	purged      shared.Time          // the highest clock of any tombstone that has been dropped
+	purgedOrder shared.Time          // likewise, of causal entities
+	synced      shared.Time          // a clock up to which the room has held all that the group had
 }
 
 type kind struct {
@@ -107,6 +108,8 @@ func (s *store) account(e *entry, sign int) {
 }
 
 func (e *entry) key() wire.Key { return wire.Key{Kind: e.kind.name, ID: e.id} }
+
+func (e *entry) causal() bool { return e.rules.Has(entity.RuleCausal) }
 
 // hidden reports whether the entity has gone with its owner, who may yet return.
 func (e *entry) hidden() bool { return e.orphan && !e.rules.Has(entity.RuleStays) }

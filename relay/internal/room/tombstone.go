@@ -40,11 +40,13 @@ func (r *Room) sweepTombstones(now shared.Time) {
 		t := queue.Pop()
 		switch e := t.entry; {
 		case e.version.Stamp != t.stamp || r.store.slots[e.slot] != e:
-		case r.store.remove(e):
-			r.store.purged = max(r.store.purged, t.stamp.Clock)
-		default:
+		case !r.store.remove(e):
 			t.at = now
 			queue.Push(t)
+		case e.causal():
+			r.store.purgedOrder = max(r.store.purgedOrder, t.stamp.Clock)
+		default:
+			r.store.purged = max(r.store.purged, t.stamp.Clock)
 		}
 	}
 }
@@ -53,7 +55,8 @@ func (r *Room) sweepTombstones(now shared.Time) {
 // since purged its tombstone, as after a partition that outlasted maxTombstoneAge. Owned entities
 // are left alone: they are also dropped while their owner is away, and come back with the owner.
 func (r *Room) rebury(u *wire.Update) bool {
-	if u.Deleted || u.Version.Owner != 0 || u.Version.Stamp.Clock > min(r.store.purged, r.store.synced) {
+	if u.Deleted || u.Version.Owner != 0 || u.Rules.Has(entity.RuleCausal) || u.Key.Kind == wire.SystemKind ||
+		u.Version.Stamp.Clock > min(r.store.purged, r.store.synced) {
 		return false
 	}
 	u.Deleted, u.Value, u.Version.Final = true, nil, isSpawned(u.Key.ID)

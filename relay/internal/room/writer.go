@@ -2,22 +2,28 @@ package room
 
 import (
 	"slices"
+	"time"
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
 
+// batchPatience is how long reads wait for a client to finish a batch that spans packets, which takes a flood
+// of spawns. After that its entities show as they come, so that one writer cannot fail everyone's reads.
+const batchPatience = time.Second
+
 // writer is what the room knows of a client as a writer: what it may be holding back, and since when.
 type writer struct {
-	drafts   []draft
-	leases   map[*kind]shared.Time // when each of its leases on shared kinds ends
-	held     map[*entry]struct{}   // entities for which it has given notice
-	reportAt shared.Time           // in room time: every write made before has come, as a value or a notice
-	polledAt shared.Time           // in room time
-	partial  shared.Time           // the clock at which an unfinished batch began, or zero
-	batches  timeLog               // from a packet to the clock once its batch was applied
-	released bool                  // it holds nothing, and never will
+	drafts    []draft
+	leases    map[*kind]shared.Time // when each of its leases on shared kinds ends
+	held      map[*entry]struct{}   // entities for which it has given notice
+	reportAt  shared.Time           // in room time: every write made before has come, as a value or a notice
+	polledAt  shared.Time           // in room time
+	partial   shared.Time           // the clock at which an unfinished batch began, or zero
+	partialAt shared.Time           // when it did; this stays set if the room stops waiting for it
+	batches   timeLog               // from a packet to the clock once its batch was applied
+	released  bool                  // it holds nothing, and never will
 }
 
 // holding says who holds back something newer for an entity.
@@ -59,13 +65,15 @@ func (r *Room) reported(now shared.Time, s *Session, seq uint64, at shared.Time,
 	w := &s.writer
 	clock := r.clock.Tick(r.cfg.RoomTime(now))
 	if partial {
-		if w.partial == 0 {
-			w.partial = clock
+		if w.partialAt == 0 {
+			w.partial, w.partialAt = clock, now
 			r.partial++
+			r.sweepBy(now.Add(batchPatience))
 		}
 		return
 	}
 	r.finishBatch(now, s)
+	w.partialAt = 0
 	if w.reportAt == 0 {
 		// A client's first report makes up for what it held on its earlier connections.
 		for _, old := range r.lapsed {
@@ -83,7 +91,7 @@ func (r *Room) finishBatch(now shared.Time, s *Session) {
 	if s.writer.partial == 0 {
 		return
 	}
-	s.writer.partial = 0
+	s.writer.partial, r.recheck = 0, true
 	if r.partial--; r.partial > 0 {
 		return
 	}
@@ -139,6 +147,11 @@ func (r *Room) dropHold(now shared.Time, s *Session, e *entry) {
 }
 
 func (r *Room) expireHolds(now shared.Time, s *Session) {
+	if w := &s.writer; w.partial != 0 && now.Sub(w.partialAt) >= batchPatience {
+		r.finishBatch(now, s)
+	} else if w.partial != 0 {
+		r.sweepBy(w.partialAt.Add(batchPatience))
+	}
 	for e := range s.writer.held {
 		if slices.ContainsFunc(e.holding.local, func(h hold) bool { return h.session == s && h.until <= now }) {
 			r.dropHold(now, s, e)

@@ -1,0 +1,150 @@
+package clientsdk
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+
+	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// maxRuns is how often Update runs its function at most.
+const maxRuns = 8
+
+// Tx is a transaction over causal entities. It is good only until its function returns.
+type Tx struct {
+	room     *Room
+	txn      *replica.Txn // nil once it has ended
+	readOnly bool
+	err      error // the first misuse
+}
+
+// View runs read on the causal entities as they are at one moment. It never waits and never aborts.
+// Its only errors are read's own, and those of misuse, such as a kind that is not causal.
+func (r *Room) View(read func(tx *Tx) error) error {
+	_, err := r.transact(&Tx{readOnly: true}, read, false)
+	return err
+}
+
+// Update runs change on the causal entities as they are at one moment. If it returns nil, its writes show
+// here at once, and to everyone else all together or not at all. Update never waits for the network.
+// If something that change read has changed in this replica meanwhile, change is run again.
+//
+// This is weak snapshot isolation. Two players' transactions can both commit without seeing each other,
+// and where they write the same entity one write is lost. For "only one player gets it", use Claim.
+func (r *Room) Update(change func(tx *Tx) error) error {
+	for run := 1; ; run++ {
+		if again, err := r.transact(&Tx{}, change, run < maxRuns); !again {
+			return err
+		}
+	}
+}
+
+func (r *Room) transact(tx *Tx, do func(tx *Tx) error, mayRerun bool) (again bool, err error) {
+	r.mu.Lock()
+	txn := r.replica.Begin()
+	tx.room, tx.txn = r, txn
+	r.mu.Unlock()
+	defer func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.replica.End(txn)
+		tx.txn = nil
+	}()
+	if err := do(tx); err != nil {
+		return false, err
+	}
+	if tx.readOnly {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		return false, tx.err
+	}
+	err = r.change(func(now shared.Time) error {
+		if again = tx.err == nil && mayRerun && txn.Outdated(); again || tx.err != nil {
+			return tx.err
+		}
+		return r.replica.Commit(now, txn)
+	})
+	return again, err
+}
+
+// TxSet is a Set within a transaction.
+type TxSet[T any] struct {
+	set *Set[T]
+	tx  *Tx
+}
+
+// In returns the set within a transaction. Its kind must be causal.
+func (s *Set[T]) In(tx *Tx) TxSet[T] { return TxSet[T]{s, tx} }
+
+// use calls do under the lock, unless the transaction is being misused, which then fails it.
+func (s TxSet[T]) use(writing bool, do func(txn *replica.Txn) error) error {
+	tx := s.tx
+	tx.room.mu.Lock()
+	defer tx.room.mu.Unlock()
+	var misuse string
+	switch {
+	case tx.txn == nil:
+		misuse = "the transaction has ended"
+	case tx.room != s.set.room:
+		misuse = "the set and the transaction are of different rooms"
+	case !s.set.kind.Rules().Has(entity.RuleCausal):
+		misuse = fmt.Sprintf("kind %q is not causal, so it cannot be in a transaction", s.set.kind.Name())
+	case writing && tx.readOnly:
+		misuse = "View cannot write: use Update"
+	default:
+		return do(tx.txn)
+	}
+	err := fmt.Errorf("%w: %s", shared.ErrInvalid, misuse)
+	tx.err = cmp.Or(tx.err, err)
+	return err
+}
+
+func (s TxSet[T]) shown(id entity.ID) (v *replica.Value) {
+	_ = s.use(false, func(txn *replica.Txn) error { // the transaction reports any error
+		v = txn.Get(s.set.entries, id)
+		return nil
+	})
+	return v
+}
+
+// Get is Set.Get within the transaction, whose own writes show.
+func (s TxSet[T]) Get(id entity.ID) (T, bool) { return s.set.valueOf(s.shown(id)) }
+
+// All is Set.All within the transaction.
+func (s TxSet[T]) All() iter.Seq2[entity.ID, T] {
+	return s.set.each(func(items []replica.Item) []replica.Item {
+		_ = s.use(false, func(txn *replica.Txn) error { // the transaction reports any error
+			items = txn.AppendAll(items, s.set.entries)
+			return nil
+		})
+		return items
+	})
+}
+
+// Spawn is Set.Spawn within the transaction.
+func (s TxSet[T]) Spawn(value T) (entity.ID, error) {
+	w := replica.Write{Spawn: true}
+	err := s.write(&w, &value)
+	return w.ID, err
+}
+
+// Write is Set.Write within the transaction.
+func (s TxSet[T]) Write(id entity.ID, value T) error { return s.write(&replica.Write{ID: id}, &value) }
+
+// Delete is Set.Delete within the transaction.
+func (s TxSet[T]) Delete(id entity.ID) error { return s.write(&replica.Write{ID: id}, nil) }
+
+func (s TxSet[T]) write(w *replica.Write, value *T) error {
+	if err := s.set.encode(w, value, s.shown(w.ID)); err != nil {
+		return err
+	}
+	return s.use(true, func(txn *replica.Txn) error {
+		if w.Spawn {
+			w.ID = s.tx.room.replica.NewID()
+		}
+		return txn.Write(s.set.entries, w)
+	})
+}
