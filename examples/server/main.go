@@ -1,0 +1,93 @@
+// Server embeds a relay with the game's own rules: a password, a check on writes, and an entity that the server owns.
+//
+//	go run ./examples/server
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/driftless-go/driftless/clientsdk"
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/examples/internal/script"
+	"github.com/driftless-go/driftless/relay"
+)
+
+type (
+	hero    struct{ Level int }
+	weather struct{ Sky string }
+)
+
+var (
+	heroes   = entity.NewKind[hero]("hero")
+	weathers = entity.NewKind[weather]("weather")
+	today    = entity.Named("today")
+)
+
+var rules = relay.Rules{
+	Admit: func(_ context.Context, join relay.Join) error {
+		if join.Token != "sesame" {
+			return errors.New("wrong password")
+		}
+		return nil
+	},
+	Strict: true, // no kinds but these
+	Checks: []relay.Check{
+		relay.CheckWrites(heroes, func(w relay.Write[hero]) error {
+			if w.New != nil && w.New.Level > 50 {
+				return errors.New("the highest level is 50")
+			}
+			return nil
+		}),
+		// Run's own writes skip the checks, so this keeps players from making the weather first.
+		relay.CheckWrites(weathers, func(relay.Write[weather]) error { return errors.New("the server makes the weather") }),
+	},
+	Run: makeWeather,
+}
+
+// makeWeather is the server's part in a room, which it joins like any client.
+func makeWeather(ctx context.Context, _, url string) error {
+	room, err := clientsdk.Join(ctx, url)
+	if err != nil {
+		return err
+	}
+	if err = clientsdk.Open(room, weathers).Write(today, weather{"rain"}); err == nil {
+		<-ctx.Done()
+	}
+	return errors.Join(err, room.Close())
+}
+
+func main() {
+	server := script.Must(relay.Listen(relay.Config{Listen: "127.0.0.1:0", Rules: rules}))
+	ctx, stop := context.WithCancel(context.Background())
+	go func() {
+		defer stop()
+		play(ctx, server.URL("keep"))
+	}()
+	script.Check(server.Serve(ctx))
+}
+
+func play(ctx context.Context, url string) {
+	_, err := clientsdk.Join(ctx, url, clientsdk.WithToken("barley"))
+	fmt.Println("a wrong password is refused:", errors.Is(err, clientsdk.ErrRefused))
+
+	room := script.Must(clientsdk.Join(ctx, url, clientsdk.WithToken("sesame")))
+	defer script.Close(room)
+	skies := clientsdk.Open(room, weathers)
+	script.Await(room, func() bool { return skies.Len() == 1 })
+	now, _ := skies.Get(today)
+	fmt.Println("the server says:", now.Sky)
+
+	// A refused write shows here at first, and then rolls back.
+	set := clientsdk.Open(room, heroes)
+	id := script.Must(set.Spawn(hero{Level: 1}))
+	script.Check(room.Flush(ctx))
+	script.Check(set.Write(id, hero{Level: 99}))
+	script.Check(room.Flush(ctx))
+	for c := range set.Changes() {
+		if c.Rollback {
+			fmt.Printf("back to level %d: %v\n", c.Value.Level, c.Reason)
+		}
+	}
+}
