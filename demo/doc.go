@@ -3,6 +3,6 @@
 // and package game is the window. Only game imports Ebiten.
 //
 // Under internal, world has the rules and is the place to see the SDK in use, bot plays
-// by them, session joins three clients, diff compares them, control carries the faults,
-// and scene draws it all on a canvas.
+// by them, session joins three clients, diff compares them, cluster runs the relays with
+// the server's rules, control carries the faults, and scene draws it all on a canvas.
 package demo

@@ -11,6 +11,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/driftless-go/driftless/demo/internal/cluster"
+	"github.com/driftless-go/driftless/demo/internal/control"
 	"github.com/driftless-go/driftless/demo/internal/scene"
 	"github.com/driftless-go/driftless/demo/internal/world"
 	"github.com/driftless-go/driftless/demo/launcher"
@@ -29,6 +30,7 @@ func TestPlayBreakAndHeal(t *testing.T) {
 
 	ana := openTab(browser, t, demo.URL())
 	play(ana)
+	meetAndCheat(ana)
 	cutAndHeal(ana)
 	pointAndRead(ana)
 	killAndRestart(ana)
@@ -64,9 +66,33 @@ func (b *tab) identical() bool {
 func play(ana *tab) {
 	ana.until("everyone is in every pane", func() bool { return ana.seated(1) })
 	ana.holdUntil("ArrowRight", "the far pane sees the player cross two borders", func() bool {
-		return ana.Panes[2].Avatars[ana.You].Crossings >= 2 && strings.Contains(ana.Panes[2].Floor, "111")
+		you := ana.Panes[2].Avatars[ana.You]
+		return you.At.X > 2*world.RegionColumns && you.Timed > 0 && strings.Contains(ana.Panes[2].Floor, "111")
+	})
+	ana.holdUntil("ArrowRight", "the player opens the chest by the wall", func() bool { return ana.Panes[0].Bag != world.Bag{} })
+	ana.until("the item goes round the ring to the far pane", func() bool {
+		return ana.Panes[2].Bag == ana.Panes[0].Bag && len(ana.Trips) > 0 && ana.Trips[0].Stage == control.Visible
 	})
 	ana.screenshot("1-playing")
+}
+
+func meetAndCheat(ana *tab) {
+	ana.press("n", "KeyN")
+	ana.until("the game asks for a name", func() bool { return strings.HasPrefix(ana.Status, "Type your name") })
+	ana.press("Z", "KeyZ")
+	ana.press("ö", "KeyO")
+	ana.holdUntil("Enter", "the far pane learns the name", func() bool { return ana.told(2, "is now Zö") })
+	ana.press("e", "KeyE")
+	ana.press("x", "KeyX")
+	ana.until("an emote arrives, white paint is undone, and the host has put a bomb out", func() bool {
+		far := ana.Panes[2]
+		return far.People["Zö"] == "Hello!" && ana.told(0, "no team paints in white") && far.Host != "" && len(far.Bombs) > 0
+	})
+	ana.screenshot("1-cheating")
+}
+
+func (b *tab) told(pane int, text string) bool {
+	return strings.Contains(strings.Join(b.Panes[pane].News, "\n"), text)
 }
 
 func cutAndHeal(ana *tab) {
@@ -116,6 +142,8 @@ func playTogether(ana, ben *tab) {
 		ana.look()
 		return ana.Panes[0].Avatars[ben.You].At.Y > 10
 	})
+	ben.press("m", "KeyM")
+	ben.until("the second moves to the next relay", func() bool { return ben.Home == 2 && ben.seated(2) })
 	ben.screenshot("6-two-players")
 }
 

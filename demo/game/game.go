@@ -27,7 +27,7 @@ func Run(ctx context.Context, url string) error {
 		return err
 	}
 	go remote.Run(ctx)
-	s, err := session.Join(ctx, remote, seat.Home, roomURLs(seat))
+	s, err := session.Join(ctx, remote, seat, roomURLs(seat))
 	if err != nil {
 		return err
 	}

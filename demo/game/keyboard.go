@@ -8,6 +8,7 @@ import (
 	"github.com/hajimehoshi/ebiten/v2"
 	"github.com/hajimehoshi/ebiten/v2/inpututil"
 
+	"github.com/driftless-go/driftless/demo/internal/scene"
 	"github.com/driftless-go/driftless/demo/internal/world"
 )
 
@@ -16,6 +17,11 @@ var directions = map[ebiten.Key]world.Vec{
 	ebiten.KeyArrowLeft: {X: -1}, ebiten.KeyA: {X: -1},
 	ebiten.KeyArrowDown: {Y: 1}, ebiten.KeyS: {Y: 1},
 	ebiten.KeyArrowRight: {X: 1}, ebiten.KeyD: {X: 1},
+}
+
+var editing = map[ebiten.Key]rune{
+	ebiten.KeyBackspace: scene.Backspace, ebiten.KeyEscape: scene.Escape,
+	ebiten.KeyEnter: scene.Enter, ebiten.KeyNumpadEnter: scene.Enter,
 }
 
 func arrows() world.Vec {
@@ -45,6 +51,11 @@ func (t *typist) typed() []rune {
 			chars = append(chars, char)
 		}
 		t.last = char
+	}
+	for _, key := range inpututil.AppendJustPressedKeys(nil) {
+		if char, ok := editing[key]; ok {
+			chars = append(chars, char)
+		}
 	}
 	return chars
 }

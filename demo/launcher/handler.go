@@ -18,7 +18,7 @@ const maxCommandSize = 1 << 10
 func newHandler(c *cluster.Cluster, game *build) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST "+control.SeatPath, func(w http.ResponseWriter, _ *http.Request) { answer(w, c.Seat()) })
-	mux.HandleFunc("POST "+control.StatePath, func(w http.ResponseWriter, _ *http.Request) { answer(w, c.State()) })
+	mux.HandleFunc("POST "+control.StatePath, func(w http.ResponseWriter, _ *http.Request) { answer(w, c.Observe()) })
 	mux.HandleFunc("POST "+control.CommandPath, func(w http.ResponseWriter, r *http.Request) {
 		var command control.Command
 		err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxCommandSize)).Decode(&command)
@@ -29,7 +29,7 @@ func newHandler(c *cluster.Cluster, game *build) http.Handler {
 			http.Error(w, err.Error(), http.StatusBadRequest)
 			return
 		}
-		answer(w, c.State())
+		answer(w, c.Observe())
 	})
 
 	if game == nil {

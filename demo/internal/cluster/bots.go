@@ -12,17 +12,20 @@ import (
 	"github.com/driftless-go/driftless/entity"
 )
 
-// botHomes has one bot fewer on relay 1, where the first person plays.
-var botHomes = [...]entity.RelayID{1, 2, 2, 3, 3}
+// cast has one bot fewer on relay 1, where the first person plays.
+var cast = [...]struct {
+	name string
+	home entity.RelayID
+}{{"Bolt", 1}, {"Cog", 2}, {"Dial", 2}, {"Fuse", 3}, {"Gizmo", 3}}
 
 // Bots is how many bots play.
-const Bots = len(botHomes)
+const Bots = len(cast)
 
 func (c *Cluster) startBots(ctx context.Context) error {
 	playing, stop := context.WithCancel(context.WithoutCancel(ctx))
 	c.stopBots = stop
-	for n, home := range botHomes {
-		name := fmt.Sprintf("bot%d", n+1)
+	for n, member := range cast {
+		name, home := member.name, member.home
 		room, err := world.Join(ctx, c.State().Route(c.quic, int(home)-1), home,
 			clientsdk.WithNetwork(c.network.Host(name)), clientsdk.WithName(name))
 		if err != nil {
@@ -35,7 +38,7 @@ func (c *Cluster) startBots(ctx context.Context) error {
 			return errors.Join(err, room.Close())
 		}
 		c.bots.Go(func() {
-			if err := bot.Run(playing, player, random, c.State); err != nil {
+			if err := bot.Run(playing, room, player, random, c.State); err != nil {
 				c.logger.Error("a bot stopped playing", "bot", name, "err", err)
 			}
 			_ = room.Close() // the relays go next, so a lost last write harms nobody

@@ -3,12 +3,14 @@ package cluster
 
 import (
 	"context"
-	"crypto/rand"
+	"fmt"
 	"log/slog"
 	"sync"
 
 	"github.com/driftless-go/driftless/demo/internal/control"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/loadtest/cluster"
+	"github.com/driftless-go/driftless/relay"
 	"github.com/driftless-go/driftless/shared/netsim"
 )
 
@@ -18,16 +20,15 @@ const roomName = "demo"
 type Cluster struct {
 	network *netsim.Net
 	logger  *slog.Logger
-	secret  string
-	// addresses and the URLs outlive a kill, so that a restarted relay is found again.
-	addresses       [control.Relays]string
+	relays  *cluster.Cluster
+	ring    *ringLog
+	// The URLs outlive a kill, since a relay restarts on its old address.
 	quic, webSocket [control.Relays]string
 	stopBots        context.CancelFunc
 	bots            sync.WaitGroup
 
-	// changing is held through a command, which may wait for a relay to stop. It guards members.
+	// changing is held through a command, which may wait for a relay to stop. It guards closed.
 	changing sync.Mutex
-	members  [control.Relays]*member // nil while down
 	closed   bool
 
 	mu    sync.Mutex
@@ -37,12 +38,18 @@ type Cluster struct {
 
 // Start returns once the relays listen and the bots have joined. Ctx bounds the start only.
 func Start(ctx context.Context, network *netsim.Net, logger *slog.Logger) (*Cluster, error) {
-	c := &Cluster{network: network, logger: logger, secret: rand.Text(), state: control.Initial(), stopBots: func() {}}
-	err := c.startRelays()
-	if err == nil {
-		err = c.startBots(ctx)
-	}
+	ring := new(ringLog)
+	relays, err := cluster.Start(cluster.Config{Relays: control.Relays, Net: network, Configure: func(cfg *relay.Config) {
+		cfg.Logger, cfg.Rules = logger, rules(cfg.ID, ring)
+	}})
 	if err != nil {
+		return nil, fmt.Errorf("start the relays: %w", err)
+	}
+	c := &Cluster{network: network, logger: logger, relays: relays, ring: ring, state: control.Initial()}
+	for i, id := range relays.IDs() {
+		c.quic[i], c.webSocket[i] = relays.Relay(id).URL(roomName), relays.Relay(id).WebSocketURL(roomName)
+	}
+	if err := c.startBots(ctx); err != nil {
 		c.Close()
 		return nil, err
 	}
@@ -57,8 +64,8 @@ func (c *Cluster) Close() {
 	c.shape(control.Initial()) // so that goodbyes are not waited for across a fault
 	c.stopBots()
 	c.bots.Wait()
-	for i := range c.members {
-		c.stopRelay(i)
+	if err := c.relays.Close(); err != nil {
+		c.logger.Error("a relay did not stop cleanly", "err", err)
 	}
 }
 
@@ -75,5 +82,5 @@ func (c *Cluster) Seat() control.Seat {
 	defer c.mu.Unlock()
 	home := entity.RelayID(c.seats%control.Relays + 1)
 	c.seats++
-	return control.Seat{Home: home, QUIC: c.quic, WebSocket: c.webSocket, State: c.state}
+	return control.Seat{Home: home, Name: fmt.Sprintf("Player %d", c.seats), QUIC: c.quic, WebSocket: c.webSocket, State: c.state}
 }

@@ -4,6 +4,8 @@ import (
 	"errors"
 
 	"github.com/driftless-go/driftless/demo/internal/control"
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/loadtest/cluster"
 	"github.com/driftless-go/driftless/shared/netsim"
 )
 
@@ -20,12 +22,11 @@ func (c *Cluster) Do(command control.Command) error {
 	}
 	// The network changes first, so that a killed relay gets no goodbye out.
 	c.shape(next)
-	for i, down := range next.Down {
-		if down {
-			c.stopRelay(i)
-		} else if c.members[i] == nil {
-			failure := c.startRelay(i)
-			next.Down[i], err = failure != nil, errors.Join(err, failure)
+	for i, id := range c.relays.IDs() {
+		if next.Down[i] {
+			err = errors.Join(err, c.relays.Stop(id))
+		} else if failure := c.relays.Restart(id); failure != nil {
+			next.Down[i], err = true, errors.Join(err, failure)
 		}
 	}
 	c.mu.Lock()
@@ -33,6 +34,8 @@ func (c *Cluster) Do(command control.Command) error {
 	c.state = next
 	return err
 }
+
+func relayHost(i int) string { return cluster.HostName(entity.RelayID(i + 1)) }
 
 // shape makes the network match s.
 func (c *Cluster) shape(s control.State) {

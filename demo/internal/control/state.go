@@ -35,6 +35,8 @@ type State struct {
 	Cut [Relays]bool
 	// Down marks the relays that have been killed.
 	Down [Relays]bool
+	// Journeys is the launcher's report on the ring. No command changes it.
+	Journeys Journeys
 }
 
 // Initial returns the state in which a demo starts.
@@ -94,7 +96,7 @@ func (s State) Apply(c Command) (State, error) {
 	case Pause, Resume:
 		next.Paused = c.Op == Pause
 	case Heal:
-		next = State{Delta: s.Delta, Paused: s.Paused}
+		next = State{Delta: s.Delta, Paused: s.Paused, Journeys: s.Journeys}
 	default:
 		err = fmt.Errorf("unknown command %.40q", c.Op)
 	}
@@ -115,6 +117,8 @@ func (c Command) within(low, high int) error {
 type Seat struct {
 	// Home is the relay that the player plays on, and the number of its team.
 	Home entity.RelayID
+	// Name is the player's until it chooses another.
+	Name string
 	// QUIC and WebSocket are the room's URLs on each relay.
 	QUIC, WebSocket [Relays]string
 	State           State

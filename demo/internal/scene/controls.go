@@ -2,13 +2,14 @@ package scene
 
 import (
 	"fmt"
+	"image/color"
 	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/demo/internal/control"
 )
 
-const controlsCard = 2
+const tabsCard, controlsCard = 1, 2
 
 // button is one command, with its place and its key. Drawing and input share these.
 type button struct {
@@ -73,7 +74,7 @@ func sliders(s control.State) []slider {
 // track returns the area in which slider n is dragged.
 func track(n int) rect {
 	card := cardRect(controlsCard)
-	return area(card.X+150, card.Y+42+float32(n)*30, 174, 26)
+	return area(card.X+150, card.Y+42+float32(n)*36, 174, 26)
 }
 
 // stop returns the index of the first stop that is not below the value.
@@ -95,10 +96,7 @@ func (p painter) controls() {
 		case b.rect.Contains(p.Pointer.At):
 			plate = lit
 		}
-		p.Box(b.rect, 7, plate)
-		y := b.rect.Centre().Y
-		p.keycap(pt(b.rect.X+17, y), b.key)
-		p.Text(pt(b.rect.X+35, y), bodyFont, text, b.label)
+		p.plate(b.rect, plate, text, b.key, b.label)
 	}
 	card := cardRect(controlsCard)
 	for n, s := range sliders(p.State) {
@@ -119,7 +117,13 @@ func (p painter) controls() {
 		p.Disc(pt(r.X+knob, y), 8, ink)
 		p.TextRight(pt(card.X+card.W-padding, y), bodyFont, ink, fmt.Sprint(s.value, s.unit))
 	}
-	p.Text(pt(card.X+padding, card.Y+151), smallFont, muted, "Move with the arrows or W A S D, or hold the mouse on a floor.")
+}
+
+// plate draws a button.
+func (p painter) plate(r rect, plate, text color.NRGBA, key rune, label string) {
+	p.Box(r, 7, plate)
+	p.keycap(pt(r.X+17, r.Centre().Y), key)
+	p.Text(pt(r.X+35, r.Centre().Y), bodyFont, text, label)
 }
 
 func (p painter) keycap(at point, key rune) {

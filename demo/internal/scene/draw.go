@@ -24,9 +24,14 @@ func Draw(c *canvas.Canvas, f *Frame) {
 	}
 	p.legend()
 	p.graph(p.card(0, "Entities that differ between the panes"))
-	p.inspector(p.card(1, "One entity, three copies"))
+	if tab := p.card(tabsCard, ""); f.inspecting() {
+		p.inspector(tab)
+	} else {
+		p.ring(tab)
+	}
 	p.card(controlsCard, "Break the network")
 	p.controls()
+	p.toolbar()
 }
 
 // card draws an empty card and returns the room under its title.
@@ -68,36 +73,17 @@ func (p painter) group(middle point) {
 		}
 	}
 	for i, at := range nodes {
-		tint := bodyColour(world.Team(i + 1))
-		if p.State.Down[i] {
-			tint = lit
-		}
-		p.Disc(at, 11, tint)
-		p.TextCentred(at, headingFont, Background, strconv.Itoa(i+1))
+		p.relay(at, i)
 	}
 }
 
-func (p painter) legend() {
-	entries := []struct {
-		icon func(point)
-		text string
-	}{
-		{func(at point) { p.avatar(at, Figure{Avatar: world.Avatar{Team: world.Team(p.Home + 1)}}) }, "a person"},
-		{func(at point) { p.avatar(at, Figure{Avatar: world.Avatar{Team: world.Team(p.Home + 1), Bot: true}}) }, "a bot"},
-		{func(at point) { p.timedMark(at, 1) }, "timed write: crossed into another region, due everywhere within Δ"},
-		{func(at point) { p.lazyMark(at, 1) }, "lazy write: moved inside a region, sent when convenient"},
-		{func(at point) { p.differsMark(area(at.X-10, at.Y-10, 20, 20)) }, "not the same in every pane"},
+func (p painter) relay(at point, i int) {
+	tint := bodyColour(world.Team(i + 1))
+	if p.State.Down[i] {
+		tint = lit
 	}
-	const iconWidth, spacing = 28, 30
-	width := float32(-spacing)
-	for _, e := range entries {
-		width += iconWidth + p.Width(smallFont, e.text) + spacing
-	}
-	x := (Width - width) / 2
-	for _, e := range entries {
-		e.icon(pt(x+11, legendY))
-		x = p.Text(pt(x+iconWidth, legendY), smallFont, muted, e.text) + spacing
-	}
+	p.Disc(at, 11, tint)
+	p.TextCentred(at, headingFont, Background, strconv.Itoa(i+1))
 }
 
 // tag draws a word on a small plate.

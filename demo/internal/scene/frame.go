@@ -19,12 +19,18 @@ type Frame struct {
 	// Home is the index of the pane whose client plays You.
 	Home int
 	You  entity.ID
+	Name string
+	// Raw draws avatars where their latest updates had them, with no smoothing.
+	Raw bool
 
-	// Tiles and Avatars say how the panes' copies of each entity compare.
-	Tiles   [world.Cells]diff.Verdict
-	Avatars map[entity.ID]diff.Verdict
-	Count   diff.Count
-	History diff.History
+	// Tiles and Entities say how the panes' copies of each tile, avatar and bomb compare.
+	Tiles    [world.Cells]diff.Verdict
+	Entities map[entity.ID]diff.Verdict
+	Count    diff.Count
+	History  diff.History
+
+	// Trips is the latest causal writes, newest first.
+	Trips []Trip
 
 	Pointer Pointer
 	// Pointed is the entity under the pointer, if any.
@@ -34,6 +40,10 @@ type Frame struct {
 	Progress Progress
 	// Trouble is a failure of the demo itself, rather than a fault that it was asked for.
 	Trouble string
+
+	naming       bool // keys go to draft
+	draft        []rune
+	inspectorTab bool
 }
 
 // Pane is what one client knows.
@@ -45,19 +55,46 @@ type Pane struct {
 	Tiles   [world.Cells]Paint
 	Avatars []Figure
 	Marks   []Mark
+	Bombs   []Bomb
+	// Full says which of world.ChestCells can be opened, and Bag is that of the person who plays You.
+	Full [len(world.ChestCells)]bool
+	Bag  world.Bag
+	// People leaves out the clients that only watch, though one of those can be Host.
+	People map[entity.PlayerID]Person
+	Host   entity.PlayerID
+
+	news []news
+}
+
+// Person is a player or a bot, with the latest thing that it called out.
+type Person struct {
+	Name   string
+	Phrase world.Phrase
+	Spoke  time.Time
+}
+
+// Bomb is a pickup as drawn.
+type Bomb struct {
+	ID entity.ID
+	At world.Vec
+	// Free says that it has no owner, and so can be claimed.
+	Free bool
 }
 
 // Paint is a tile, with what is needed to animate its latest change.
 type Paint struct {
 	Team, Was world.Team
 	Changed   time.Time
+	// Refused is when the relay last turned down this client's paint here.
+	Refused time.Time
 }
 
 // Figure is an avatar as drawn.
 type Figure struct {
-	ID entity.ID
+	ID    entity.ID
+	Owner entity.PlayerID
 	world.Avatar
-	// Shown trails At, so that sparse updates look like motion. Gaze is at most 1 long.
+	// Shown is where it is drawn. Gaze is at most 1 long.
 	Shown, Gaze world.Vec
 }
 

@@ -29,6 +29,7 @@ type Input struct {
 type Intent struct {
 	Steer    world.Vec
 	Commands []control.Command
+	Actions  []Action
 	// Pointed is the entity under the mouse, and Clicked one to read, in the pane Pane.
 	Pointed, Clicked *Target
 	Pane             int
@@ -42,25 +43,41 @@ type Pointer struct {
 	pressed time.Time
 	from    canvas.Point
 	target  *Target // what was under the press
-	steered bool
+	steered bool    // lasts after the press until the mouse moves
 }
 
-// Interpret turns one frame's input into what it asks for, and updates f.Pointer.
+// Interpret turns one frame's input into what it asks for, and updates what in f concerns only the picture.
 func Interpret(f *Frame, in Input) Intent {
 	intent := Intent{Steer: in.Arrows}
 	state := f.State
 	for _, char := range in.Typed {
+		if f.naming {
+			f.edit(char, &intent)
+			continue
+		}
+		for _, t := range f.tools() {
+			if rune(t.action) == unicode.ToLower(char) {
+				f.use(t, &intent)
+			}
+		}
 		if c, ok := typed(state, char); ok {
 			intent.Commands = append(intent.Commands, c)
 			state, _ = state.Apply(c) // typed offers only what is allowed
 		}
 	}
 
+	if f.naming {
+		intent.Steer = world.Vec{} // W, A, S and D are letters now
+	}
+
 	p := &f.Pointer
+	if p.held == 0 && in.Mouse != p.At {
+		p.steered = false
+	}
 	p.At, intent.Pointed = in.Mouse, f.targetAt(in.Mouse)
 	if !in.Down {
 		if p.held > 0 && !p.steered {
-			intent.Clicked = p.target
+			intent.Clicked, f.inspectorTab = p.target, f.inspectorTab || p.target != nil
 			intent.Pane, _ = paneAt(p.from)
 		}
 		p.held = 0
@@ -68,6 +85,11 @@ func Interpret(f *Frame, in Input) Intent {
 	}
 	if p.held++; p.held == 1 {
 		p.pressed, p.from, p.target, p.steered = f.Now, in.Mouse, intent.Pointed, false
+		for _, t := range f.tools() {
+			if t.rect.Contains(in.Mouse) {
+				f.use(t, &intent)
+			}
+		}
 	}
 	if c, ok := p.operate(state); ok {
 		intent.Commands = append(intent.Commands, c)

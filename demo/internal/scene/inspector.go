@@ -21,7 +21,7 @@ func (p painter) inspector(r rect) {
 		p.copies(r, p.Pointed)
 	}
 
-	p.Fill(area(r.X, r.Y+76, r.W, 1), raised)
+	p.Fill(area(r.X, r.Y+72, r.W, 1), raised)
 	title, text, tint := "Timed read", "Click a tile or a player. The pane gets a value at most Δ old, or says that it cannot.", muted
 	if p.Read != nil {
 		title = fmt.Sprintf("Timed read of %s in pane %d, Δ = %s", p.name(p.Read.Target), p.Read.Pane+1, millis(p.Read.Delta))
@@ -33,12 +33,11 @@ func (p painter) inspector(r rect) {
 			tint = orange
 		}
 	}
-	p.Text(pt(r.X, r.Y+95), headingFont, blue, title)
-	p.Paragraph(area(r.X, r.Y+108, r.W, r.H-108), smallFont, tint, text)
+	p.Text(pt(r.X, r.Y+87), headingFont, blue, title)
+	p.Paragraph(area(r.X, r.Y+98, r.W, r.H-94), smallFont, tint, text)
 }
 
 func (p painter) copies(r rect, in *Inspection) {
-	p.TextRight(pt(r.X+r.W, r.Y-19), bodyFont, muted, p.name(in.Target))
 	var latest entity.Version
 	for _, c := range in.Copies {
 		if v := (entity.Version{Stamp: c.Stamp}); v.Supersedes(latest) {
@@ -46,7 +45,7 @@ func (p painter) copies(r rect, in *Inspection) {
 		}
 	}
 	for i, c := range in.Copies {
-		y := r.Y + 11 + float32(i)*23
+		y := r.Y + 11 + float32(i)*22
 		p.Text(pt(r.X, y), smallFont, muted, fmt.Sprintf("Pane %d", i+1))
 		p.Box(area(r.X+50, y-7, 14, 14), 3, paintColour(c.Team))
 		p.Text(pt(r.X+71, y), smallFont, ink, c.describe(in.Target))

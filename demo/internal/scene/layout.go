@@ -14,10 +14,10 @@ type (
 // The size of the picture, in its own units.
 const (
 	Width  = 1280
-	Height = 788
+	Height = 836
 )
 
-// The picture is a header, a row of panes, a legend and a row of cards, in three columns.
+// The picture is a header, a row of panes, a legend, a toolbar and a row of cards, in three columns.
 const (
 	edge        = 16
 	gutter      = 12
@@ -25,10 +25,11 @@ const (
 	padding     = 14
 
 	panesTop   = 88
-	paneHeight = 424
+	paneHeight = 448
 	tileSize   = 26
-	legendY    = panesTop + paneHeight + 21
-	cardsTop   = legendY + 21
+	legendY    = panesTop + paneHeight + 20
+	toolbarTop = legendY + 19
+	cardsTop   = toolbarTop + 32 + 10
 )
 
 func pt(x, y float32) point { return point{X: x, Y: y} }

@@ -8,8 +8,6 @@ import (
 	"github.com/driftless-go/driftless/demo/internal/world"
 )
 
-const avatarRadius = 11
-
 func (p painter) pane(i int) {
 	r := paneRect(i)
 	p.Box(r, 10, surface)
@@ -19,9 +17,13 @@ func (p painter) pane(i int) {
 	p.paneHeading(i)
 	p.floor(i)
 	p.marks(i)
+	p.score(i)
+	p.roster(i)
+	p.chests(i)
+	p.bombs(i)
 	p.avatars(i)
 	p.highlights(i)
-	p.score(i)
+	p.news(i)
 	if !p.Panes[i].Connected {
 		floor := floorRect(i)
 		p.Fill(floor, fade(Background, 0.6))
@@ -42,7 +44,7 @@ func (p painter) paneHeading(i int) {
 	case !pane.Connected:
 		text, tint = "reconnecting", orange
 	case int(pane.Relay) != i+1:
-		text, tint = fmt.Sprintf("moved to relay %d", pane.Relay), orange
+		text, tint = fmt.Sprintf("on relay %d for now", pane.Relay), orange
 	case p.State.Down[i]:
 		text, tint = fmt.Sprintf("relay %d has gone silent", pane.Relay), orange
 	case p.State.Cut[i]:
@@ -61,6 +63,10 @@ func (p painter) floor(i int) {
 			p.Box(r, 4, fade(bodyColour(paint.Team), 1-t))
 		} else {
 			p.Box(r, 4, paintColour(paint.Team))
+		}
+		if t := phase(p.Now, paint.Refused, 1500*time.Millisecond); t < 1 {
+			p.Box(cellRect(i, cell).Inset(1), 4, fade(ink, 1-2*t))
+			p.TextCentred(r.Centre(), statusFont, fade(orange, 4*(1-t)), "×")
 		}
 		if p.Tiles[cell] == diff.Differs {
 			p.differsMark(cellRect(i, cell).Inset(1))
@@ -101,53 +107,6 @@ func (p painter) marks(i int) {
 		if t := phase(p.Now, m.Made, 500*time.Millisecond); t < 1 {
 			p.Ring(at, 8+16*t, 2, fade(ink, 1-t))
 		}
-	}
-}
-
-func (p painter) avatars(i int) {
-	var you *Figure
-	for n, f := range p.Panes[i].Avatars {
-		at := Locate(i, f.Shown)
-		if p.Avatars[f.ID] == diff.Differs {
-			p.Disc(at, avatarRadius+5, fade(Background, 0.7))
-			p.Ring(at, avatarRadius+5, 2, yellow)
-		}
-		if f.ID == p.You {
-			you = &p.Panes[i].Avatars[n]
-			continue
-		}
-		p.avatar(at, f)
-	}
-	if you != nil {
-		at, lift := Locate(i, you.Shown), float32(-24)
-		if you.Shown.Y < 1.3 {
-			lift = -lift
-		}
-		p.avatar(at, *you)
-		p.tag(pt(at.X, at.Y+lift), "you", ink)
-	}
-}
-
-// avatar draws a person round with a white rim, and a bot square with a visor.
-func (p painter) avatar(at point, f Figure) {
-	eyes, eyeColour := pt(at.X+2.5*f.Gaze.X, at.Y-1+2.5*f.Gaze.Y), Background
-	if f.Bot {
-		body := area(at.X-9, at.Y-9, 18, 18)
-		p.Box(body.Inset(-2), 8, fade(Background, 0.8))
-		p.Box(body, 6, bodyColour(f.Team))
-		p.Box(area(eyes.X-6, eyes.Y-3.5, 12, 7), 3, Background)
-		eyeColour = ink
-	} else {
-		p.Disc(at, avatarRadius+2, fade(Background, 0.8))
-		p.Disc(at, avatarRadius, ink)
-		p.Disc(at, avatarRadius-2, bodyColour(f.Team))
-	}
-	for _, side := range [...]float32{-3, 3} {
-		h := float32(5)
-		if f.Bot {
-			h = 3
-		}
-		p.Box(area(eyes.X+side-1.5, eyes.Y-h/2, 3, h), 1.5, eyeColour)
 	}
 }
 
@@ -199,6 +158,18 @@ func (p painter) score(i int) {
 		}
 		x += share.W
 	}
+}
+
+// roster says who this pane takes to be in the room, and what the person owns.
+func (p painter) roster(i int) {
+	pane, floor := &p.Panes[i], floorRect(i)
+	y, host := floor.Y+floor.H+38, "a watcher"
+	if person, ok := pane.People[pane.Host]; ok {
+		host = person.Name
+	}
+	p.crown(pt(floor.X+11, y))
+	p.Text(pt(floor.X+24, y), smallFont, muted, fmt.Sprintf("%s hosts · %d playing", host, len(pane.People)))
+	p.bag(i, pt(floor.X+floor.W, y))
 }
 
 func millis(d time.Duration) string {

@@ -1,6 +1,7 @@
 package scene
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -22,6 +23,7 @@ type Report struct {
 	// Stamps are those of the entity pointed at, and Read is the outcome of the latest timed read.
 	Stamps []entity.Stamp
 	Read   string
+	Trips  []Trip
 }
 
 // PaneReport is one pane of a Report.
@@ -31,20 +33,35 @@ type PaneReport struct {
 	// Floor has the team of each cell as a digit.
 	Floor   string
 	Avatars map[entity.ID]world.Avatar
+	Bombs   []Bomb
+	Bag     world.Bag
+	Host    string
+	// People gives, by name, what each last called out, and News is the latest lines over the floor.
+	People map[string]string
+	News   []string
 }
 
 // Report describes the frame. The result shares nothing with it.
 func (f *Frame) Report() Report {
-	r := Report{Story: Tell(f), Count: f.Count, Now: f.Now, State: f.State, Home: f.Home, You: f.You}
+	r := Report{Story: Tell(f), Count: f.Count, Now: f.Now, State: f.State, Home: f.Home, You: f.You, Trips: slices.Clone(f.Trips)}
 	for i := range f.Panes {
 		pane := &f.Panes[i]
 		var floor strings.Builder
 		for _, paint := range pane.Tiles {
 			floor.WriteByte('0' + byte(paint.Team))
 		}
-		r.Panes[i] = PaneReport{Floor: floor.String(), Avatars: map[entity.ID]world.Avatar{}}
+		r.Panes[i] = PaneReport{Floor: floor.String(), Bag: pane.Bag, Avatars: map[entity.ID]world.Avatar{}, People: map[string]string{}}
 		for _, figure := range pane.Avatars {
 			r.Panes[i].Avatars[figure.ID] = figure.Avatar
+		}
+		r.Panes[i].Bombs, r.Panes[i].Host = slices.Clone(pane.Bombs), pane.People[pane.Host].Name
+		for _, person := range pane.People {
+			if r.Panes[i].People[person.Name] = ""; !person.Spoke.IsZero() {
+				r.Panes[i].People[person.Name] = person.Phrase.String()
+			}
+		}
+		for _, n := range pane.news {
+			r.Panes[i].News = append(r.Panes[i].News, n.text)
 		}
 		if pane.Connected {
 			r.Panes[i].Relay = pane.Relay

@@ -67,6 +67,18 @@ func TestAClickReadsAndAHoldSteers(t *testing.T) {
 	}
 }
 
+func TestWhileANameIsTypedKeysAreOnlyLetters(t *testing.T) {
+	f := newFrame()
+	got := Interpret(f, Input{Typed: []rune("n3 pxq\b"), Arrows: world.Vec{X: 1}})
+	if len(got.Commands)+len(got.Actions) > 0 || got.Steer != (world.Vec{}) {
+		t.Errorf("typing a name asked for %+v", got)
+	}
+	got = Interpret(f, Input{Typed: []rune("\nnother\x1be")})
+	if f.Name != "3 px" || !slices.Equal(got.Actions, []Action{Rename, Emote}) {
+		t.Errorf("the name is %q, after the actions %q", f.Name, got.Actions)
+	}
+}
+
 func TestTheStatusLineTellsOfDriftAndConvergence(t *testing.T) {
 	f := newFrame()
 	for _, step := range []struct {
@@ -93,6 +105,7 @@ func TestTheStatusLineTellsOfDriftAndConvergence(t *testing.T) {
 func TestThePictureFitsAnyWindowAndIsDrawnOnce(t *testing.T) {
 	f := newFrame()
 	f.Tiles[0], f.Pointed, f.Read = diff.Differs, &Inspection{}, &Read{}
+	f.Panes[0].Post(f.Now, Good, "news")
 	var c canvas.Canvas
 	for _, size := range []image.Point{{320, 600}, {Width, Height}, {3 * Width, 3 * Height}} {
 		for frame := range 2 {

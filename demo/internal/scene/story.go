@@ -13,13 +13,14 @@ const celebration = 8 * time.Second
 
 // Progress is what the person has done and seen, which decides the next hint.
 type Progress struct {
-	Moved bool
+	// Moved is set once the person has steered, and Roamed once it has changed relay.
+	Moved, Roamed bool
 
-	cut, killed, slowed bool
-	peak                int // the most that differed since the panes last agreed
-	merged              int // the peak of the latest drift that ended
-	mergedAt            time.Time
-	splitSeen           bool // the present drift comes from a cut or a kill
+	cut, killed, slowed, looted bool
+	peak                        int // the most that differed since the panes last agreed
+	merged                      int // the peak of the latest drift that ended
+	mergedAt                    time.Time
+	splitSeen                   bool // the present drift comes from a cut or a kill
 }
 
 // Follow notes what the frame shows. Call it once a frame.
@@ -62,6 +63,8 @@ func Tell(f *Frame) Story {
 	switch {
 	case f.Trouble != "":
 		return Story{"The demo has lost touch with its launcher or its room.", f.Trouble, alarmed}
+	case f.naming:
+		return Story{"Type your name, then press Enter.", "Every pane learns it from the room's list of players. Escape keeps the old one.", calm}
 	case !f.Panes[0].Connected && !f.Panes[1].Connected && !f.Panes[2].Connected:
 		return Story{"No pane can reach a relay just now.", "They keep trying. If the demo was restarted, reload this page or reopen this window.", alarmed}
 	case cut >= 0 && f.Count.Differs > 0:
@@ -86,6 +89,8 @@ func Tell(f *Frame) Story {
 			fmt.Sprintf("One painting again: the differences fell from %d to 0.", f.Progress.merged),
 			"That is convergence: however far the copies drift, they end up the same once they can talk.", calm,
 		}
+	case f.Raw && !f.State.Paused:
+		return Story{"Raw updates: other players jump from one update to the next.", "This is all that the network carries. Press R, and the SDK fills in the motion between them again.", calm}
 	case f.State.Paused && f.Count.InFlight == 0:
 		return Story{"Identical: nobody is writing, and all three panes show exactly the same.", "Point at a tile to compare its stamps. Press P to play on.", calm}
 	}
@@ -123,6 +128,10 @@ func (p *Progress) next(f *Frame) string {
 		return "Each pane is one player's copy, kept by its own server, called a relay. Paint with the arrow keys and watch all three."
 	case !p.cut:
 		return "Now break it: press 3 to cut the third server, relay 3, off from the other two."
+	case !p.looted:
+		return "Next, walk into a chest by a side wall, and watch that write go round the relays in the middle card."
+	case !p.Roamed:
+		return "Next, press M to move to another relay. You keep all that you had, with no waiting."
 	case !p.killed:
 		return "Next, press 5 to kill relay 2, and see where its players go."
 	case f.Read == nil:

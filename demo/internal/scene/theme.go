@@ -23,10 +23,12 @@ var (
 	yellow  = rgb(0xffd84d)
 	green   = rgb(0x7be08a)
 	orange  = rgb(0xff9352)
+	gold    = rgb(0xe9b872)
+	wood    = rgb(0x9a6234)
 	blue    = rgb(0x6cb8ff)
 
-	bodyColours  = [...]color.NRGBA{faint, rgb(0xff8a93), rgb(0x55ecc5), rgb(0xb0a8ff)}
-	paintColours = [...]color.NRGBA{rgb(0x212840), rgb(0xc74d62), rgb(0x1a9682), rgb(0x5d55c9)}
+	bodyColours  = [...]color.NRGBA{faint, rgb(0xff8a93), rgb(0x55ecc5), rgb(0xb0a8ff), ink}
+	paintColours = [...]color.NRGBA{rgb(0x212840), rgb(0xc74d62), rgb(0x1a9682), rgb(0x5d55c9), ink}
 )
 
 var (

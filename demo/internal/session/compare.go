@@ -13,7 +13,7 @@ import (
 // comparison finds what differs between the panes. The zero value is ready.
 type comparison struct {
 	tiles   [world.Cells]diff.Watch
-	avatars map[entity.ID]diff.Watch
+	spawned map[entity.ID]diff.Watch
 }
 
 // grace is how long a healthy network may take to bring a write to every pane:
@@ -43,15 +43,22 @@ func (c *comparison) judge(f *scene.Frame) {
 			steps[figure.ID] = copies
 		}
 	}
+	for i := range f.Panes {
+		for _, bomb := range f.Panes[i].Bombs { // these never change: a pane has one or not
+			copies := steps[bomb.ID]
+			copies[i] = 1
+			steps[bomb.ID] = copies
+		}
+	}
 	watches := make(map[entity.ID]diff.Watch, len(steps))
-	f.Avatars = make(map[entity.ID]diff.Verdict, len(steps))
+	f.Entities = make(map[entity.ID]diff.Verdict, len(steps))
 	for id, copies := range steps {
-		watch := c.avatars[id]
-		f.Avatars[id] = watch.Steps(f.Now, allowed, copies[:])
-		f.Count.Add(f.Avatars[id])
+		watch := c.spawned[id]
+		f.Entities[id] = watch.Steps(f.Now, allowed, copies[:])
+		f.Count.Add(f.Entities[id])
 		watches[id] = watch
 	}
-	c.avatars = watches
+	c.spawned = watches
 
 	f.History.Record(f.Now, diff.Sample{Count: f.Count, Fault: f.State.Broken()})
 }

@@ -1,6 +1,8 @@
 package session
 
 import (
+	"errors"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -11,9 +13,7 @@ import (
 )
 
 const (
-	// followRate is how fast another player's figure closes on its latest position, per second.
-	followRate = 7
-	gazeRate   = 10
+	gazeRate = 10 // how fast eyes turn, per second
 	// markSpacing, in tiles, thins the marks of a client's own writes, which it sees every frame.
 	markSpacing = 0.3
 )
@@ -23,6 +23,11 @@ type pane struct {
 	room    *clientsdk.Room
 	avatars *clientsdk.Set[world.Avatar]
 	tiles   *clientsdk.Set[world.Tile]
+	bombs   *clientsdk.Set[world.Bomb]
+	chests  *clientsdk.Set[world.Chest]
+	bags    *clientsdk.Set[world.Bag]
+	roster  *clientsdk.Roster
+	dealer  *world.Dealer
 	marked  map[entity.ID]world.Vec // where each avatar last left a mark
 }
 
@@ -31,23 +36,26 @@ func newPane(room *clientsdk.Room) *pane {
 		room:    room,
 		avatars: clientsdk.Open(room, world.Avatars),
 		tiles:   clientsdk.Open(room, world.Tiles),
+		bombs:   clientsdk.Open(room, world.Bombs),
+		chests:  clientsdk.Open(room, world.Chests),
+		bags:    clientsdk.Open(room, world.Bags),
+		roster:  clientsdk.OpenRoster(room),
+		dealer:  world.NewDealer(room, rand.New(rand.NewPCG(uint64(room.Player()), 0))),
 		marked:  map[entity.ID]world.Vec{},
 	}
 }
 
 // refresh brings the view up to date. The error is why the client has given up, if it has.
-func (p *pane) refresh(view *scene.Pane, now time.Time, dt time.Duration) error {
+func (p *pane) refresh(view *scene.Pane, now time.Time, dt time.Duration, raw bool) error {
 	status := p.room.Status()
 	view.Connected, view.Relay, view.RTT = status.State == clientsdk.Connected, status.Relay, status.RTT
 
-	for c := range p.tiles.Changes() {
-		team := c.Value.Team.Known()
-		if c.Removed {
-			team = world.NoTeam
-		}
-		if cell, ok := world.CellOf(c.ID); ok && view.Tiles[cell].Team != team {
-			view.Tiles[cell] = scene.Paint{Team: team, Was: view.Tiles[cell].Team, Changed: now}
-		}
+	p.followPeople(view, now)
+	p.followTiles(view, now)
+	view.Bombs = view.Bombs[:0]
+	for id, bomb := range p.bombs.All() {
+		info, _ := p.bombs.Info(id)
+		view.Bombs = append(view.Bombs, scene.Bomb{ID: id, At: bomb.At.OnFloor(), Free: info.Owner == 0})
 	}
 
 	view.Marks = slices.DeleteFunc(view.Marks, func(m scene.Mark) bool { return now.Sub(m.Made) > scene.MarkLife })
@@ -57,10 +65,10 @@ func (p *pane) refresh(view *scene.Pane, now time.Time, dt time.Duration) error 
 			delete(p.marked, c.ID)
 			continue
 		}
-		p.arrive(view, now, c.ID, c.Value)
+		p.arrive(view, now, c)
 	}
 	for i := range view.Avatars {
-		p.animate(&view.Avatars[i], dt)
+		p.animate(&view.Avatars[i], dt, raw)
 	}
 	if status.State == clientsdk.Closed {
 		return status.Err
@@ -69,17 +77,18 @@ func (p *pane) refresh(view *scene.Pane, now time.Time, dt time.Duration) error 
 }
 
 // arrive takes in a new version of an avatar, and marks on the floor how it was written.
-func (p *pane) arrive(view *scene.Pane, now time.Time, id entity.ID, a world.Avatar) {
-	a.At, a.Crossed = a.At.OnFloor(), a.Crossed.OnFloor()
+func (p *pane) arrive(view *scene.Pane, now time.Time, c clientsdk.Change[world.Avatar]) {
+	id, a := c.ID, c.Value
+	a.At, a.TimedAt = a.At.OnFloor(), a.TimedAt.OnFloor()
 	i := slices.IndexFunc(view.Avatars, func(f scene.Figure) bool { return f.ID == id })
 	if i < 0 {
-		view.Avatars = append(view.Avatars, scene.Figure{ID: id, Avatar: a, Shown: a.At})
+		view.Avatars = append(view.Avatars, scene.Figure{ID: id, Owner: c.Owner, Avatar: a, Shown: a.At})
 		p.marked[id] = a.At
 		return
 	}
-	if a.Crossings > view.Avatars[i].Crossings {
-		view.Marks = append(view.Marks, scene.Mark{At: a.Crossed, Timed: true, Made: now})
-		p.marked[id] = a.Crossed
+	if a.Timed > view.Avatars[i].Timed {
+		view.Marks = append(view.Marks, scene.Mark{At: a.TimedAt, Timed: true, Made: now})
+		p.marked[id] = a.TimedAt
 	}
 	if a.At.Sub(p.marked[id]).Len() >= markSpacing {
 		view.Marks = append(view.Marks, scene.Mark{At: a.At, Made: now})
@@ -88,11 +97,34 @@ func (p *pane) arrive(view *scene.Pane, now time.Time, id entity.ID, a world.Ava
 	view.Avatars[i].Avatar = a
 }
 
-func (p *pane) animate(f *scene.Figure, dt time.Duration) {
-	way := f.At.Sub(f.Shown)
-	f.Gaze = f.Gaze.Ease(way.Scale(20).Limit(1), gazeRate, dt.Seconds())
-	f.Shown = f.Shown.Ease(f.At, followRate, dt.Seconds())
-	if info, _ := p.avatars.Info(f.ID); info.Owner == p.room.Player() {
-		f.Shown = f.At
+// animate puts a figure where the SDK says to draw it or, if raw, where its latest update had it.
+func (p *pane) animate(f *scene.Figure, dt time.Duration, raw bool) {
+	var heading world.Vec
+	if speed := f.Velocity.Len(); speed > 0 && speed < world.Cells { // neither NaN nor absurd
+		heading = f.Velocity.Limit(1)
+	}
+	f.Gaze, f.Shown = f.Gaze.Ease(heading, gazeRate, dt.Seconds()), f.At
+	if at, ok := p.avatars.Position(f.ID); ok && !raw {
+		f.Shown = world.FromEntity(at)
+	}
+}
+
+func (p *pane) followTiles(view *scene.Pane, now time.Time) {
+	for c := range p.tiles.Changes() {
+		cell, ok := world.CellOf(c.ID)
+		if !ok {
+			continue
+		}
+		paint, team := &view.Tiles[cell], c.Value.Team.Known()
+		if c.Removed {
+			team = world.NoTeam
+		}
+		if paint.Team != team {
+			paint.Team, paint.Was, paint.Changed = team, paint.Team, now
+		}
+		if c.Rollback && errors.Is(c.Reason, clientsdk.ErrRefused) {
+			paint.Refused = now
+			view.Post(now, scene.Bad, "Undone, "+c.Reason.Error())
+		}
 	}
 }

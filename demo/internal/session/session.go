@@ -5,6 +5,7 @@ package session
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -29,23 +30,28 @@ type Session struct {
 	player   *world.Player
 	frame    scene.Frame
 	compare  comparison
+	said     int // emotes so far
 	// answer brings the result of the latest timed read, and abandon gives that read up.
 	answer  chan scene.Read
 	abandon context.CancelFunc
 }
 
 // Join connects a client to each relay by the given URLs, and puts the person's avatar on the floor.
-func Join(ctx context.Context, launcher Launcher, home entity.RelayID, urls [control.Relays]string, options ...clientsdk.Option) (*Session, error) {
+func Join(ctx context.Context, launcher Launcher, seat control.Seat, urls [control.Relays]string, options ...clientsdk.Option) (*Session, error) {
 	state, err := launcher.State()
 	if err != nil {
 		return nil, err
 	}
-	s := &Session{launcher: launcher, abandon: func() {}}
+	s := &Session{launcher: launcher, abandon: func() {}, frame: scene.Frame{Home: int(seat.Home) - 1, Name: seat.Name}}
 	var failures [control.Relays]error
 	var joining sync.WaitGroup
 	for i := range s.panes {
 		joining.Go(func() {
-			room, err := world.Join(ctx, state.Route(urls, i), entity.RelayID(i+1), options...)
+			role := world.AsWatcher()
+			if i == s.frame.Home {
+				role = clientsdk.WithName(seat.Name)
+			}
+			room, err := world.Join(ctx, state.Route(urls, i), entity.RelayID(i+1), append(slices.Clip(options), role)...)
 			if failures[i] = err; err == nil {
 				s.panes[i] = newPane(room)
 			}
@@ -58,9 +64,8 @@ func Join(ctx context.Context, launcher Launcher, home entity.RelayID, urls [con
 		}
 	}
 
-	s.frame.Home = int(home) - 1
-	start := world.Vec{X: world.RegionColumns * (float32(home) - 0.5), Y: world.Rows/2 + 0.5}
-	if s.player, err = world.Enter(s.panes[s.frame.Home].room, world.Avatar{Team: world.Team(home), At: start}); err != nil {
+	start := world.Vec{X: world.RegionColumns * (float32(seat.Home) - 0.5), Y: world.Rows/2 + 0.5}
+	if s.player, err = world.Enter(s.panes[s.frame.Home].room, world.Avatar{Team: world.Team(seat.Home), At: start}); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
@@ -99,19 +104,17 @@ func (s *Session) Advance(now time.Time, in scene.Input) {
 	for _, c := range intent.Commands {
 		s.launcher.Send(c)
 	}
-	if !f.State.Paused {
-		f.Progress.Moved = f.Progress.Moved || intent.Steer != world.Vec{}
-		if err := s.player.Move(intent.Steer, dt, f.State.Delta); err != nil && f.Trouble == "" {
-			f.Trouble = err.Error()
-		}
+	for _, action := range intent.Actions {
+		s.note(s.act(action))
 	}
+	s.note(s.play(intent.Steer, dt))
 
 	f.You = s.player.ID()
 	for i, p := range s.panes {
-		if err := p.refresh(&f.Panes[i], now, dt); err != nil && f.Trouble == "" {
-			f.Trouble = err.Error()
-		}
+		s.note(p.refresh(&f.Panes[i], now, dt, f.Raw))
+		s.note(p.followChests(&f.Panes[i], s.panes[f.Home].room.Player()))
 	}
+	followRing(f, dt)
 	s.compare.judge(f)
 	f.Progress.Follow(f)
 	s.inspect(intent.Pointed)
@@ -119,4 +122,11 @@ func (s *Session) Advance(now time.Time, in scene.Input) {
 		s.startRead(intent.Pane, *intent.Clicked)
 	}
 	s.collectRead()
+}
+
+// note shows the frame's first failure.
+func (s *Session) note(err error) {
+	if err != nil && s.frame.Trouble == "" {
+		s.frame.Trouble = err.Error()
+	}
 }

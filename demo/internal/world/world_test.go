@@ -33,29 +33,47 @@ func TestWildValuesStayOnTheFloor(t *testing.T) {
 	}
 }
 
-func TestGlideCountsEachBorderAndStopsAtTheWall(t *testing.T) {
-	b := body{Avatar: Avatar{At: Vec{1, 1}}}
+func TestGlideSkipsNoCellAndStopsAtTheWall(t *testing.T) {
+	a := Avatar{At: Vec{1, 1}}
 	for range 5 * time.Second / slice {
-		before := b.At.Cell()
-		b.glide(Vec{X: 100}, slice)
-		if b.At.Cell()-before > 1 {
-			t.Fatalf("jumped from cell %d to %d", before, b.At.Cell())
+		before := a.At.Cell()
+		a.glide(Vec{X: 100}, slice)
+		if a.At.Cell()-before > 1 {
+			t.Fatalf("jumped from cell %d to %d", before, a.At.Cell())
 		}
 	}
-	if b.Crossings != 2 || b.Crossed.Cell().Column() != 2*RegionColumns {
-		t.Errorf("%d crossings, the last at %v; want 2, the last into column %d", b.Crossings, b.Crossed, 2*RegionColumns)
-	}
-	if b.glide(Vec{X: 1}, slice) {
-		t.Errorf("still moving at the wall, at %v", b.At)
+	if a.glide(Vec{X: 1}, slice) || a.Velocity != (Vec{}) {
+		t.Errorf("still moving at the wall: %+v", a)
 	}
 }
 
 func TestGlideComesToRest(t *testing.T) {
-	b := body{Avatar: Avatar{At: Vec{1, 1}}, velocity: Vec{X: topSpeed}}
+	a := Avatar{At: Vec{1, 1}, Velocity: Vec{X: topSpeed}}
 	for range time.Second / slice {
-		b.glide(Vec{}, slice)
+		a.glide(Vec{}, slice)
 	}
-	if b.At.X < 1.3 || b.glide(Vec{}, slice) {
-		t.Errorf("a second after letting go: at %v with velocity %v; want a short glide, then rest", b.At, b.velocity)
+	if a.At.X < 1.3 || a.glide(Vec{}, slice) {
+		t.Errorf("a second after letting go: %+v; want a short glide, then rest", a)
+	}
+}
+
+func TestOnlyASwerveOrABorderIsUrgent(t *testing.T) {
+	sent := entity.Motion{Pos: entity.Vec{X: 2, Y: 2}, Vel: entity.Vec{X: 1}}
+	for at, want := range map[entity.Vec]bool{{X: 3, Y: 2}: false, {X: 3, Y: 2.5}: true} {
+		if got := urgent(entity.Step{Sent: sent, Since: time.Second, Now: entity.Motion{Pos: at}}); got != want {
+			t.Errorf("at %v: urgent is %v", at, got)
+		}
+	}
+	sent.Pos.X = RegionColumns - 0.5
+	if !urgent(entity.Step{Sent: sent, Since: time.Second, Now: entity.Motion{Pos: sent.After(time.Second)}}) {
+		t.Error("a steady course over a border is not urgent")
+	}
+}
+
+func TestAnyNameCanBeShown(t *testing.T) {
+	for name, want := range map[string]string{" Zoë ": "Zoë", "<b>%s\n\u202e": "<b>%s", "": "Someone", "abcdefghijklmnop": "abcdefghijkl"} {
+		if got := ShownName(name); got != want {
+			t.Errorf("%q is shown as %q, want %q", name, got, want)
+		}
 	}
 }
