@@ -14,19 +14,23 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// noApplicationProtocol is TLS alert 120 as a QUIC error code.
-const noApplicationProtocol quic.TransportErrorCode = 0x100 + 120
+// TLS alerts as QUIC error codes.
+const (
+	noApplicationProtocol quic.TransportErrorCode = 0x100 + 120
+	tooManyHandshakes                             = 0x100 + quic.TransportErrorCode(busyAlert)
+)
 
 var errNotRelay = errors.New("not a Driftless relay")
 
 // Dial connects to a relay. ctx bounds the dial only, which gives up after ten seconds in any case.
 //
 // The relay's certificate must match the target's pin if it has one. If not, it must be signed by
-// an authority that the system trusts, unless the relay is on loopback.
+// one of o.RootCAs, or with none of those by an authority that the system trusts, unless the relay
+// is on loopback. An error that wraps shared.ErrLimit means that the relay is busy just now.
 func Dial(ctx context.Context, t Target, o DialOptions) (Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
-	var dial func(context.Context, shared.Network, Target, bool) (Conn, error)
+	var dial func(context.Context, shared.Network, Target, trust) (Conn, error)
 	switch t.Scheme {
 	case schemeQUIC:
 		dial = dialQUIC
@@ -35,7 +39,11 @@ func Dial(ctx context.Context, t Target, o DialOptions) (Conn, error) {
 	default:
 		return nil, invalidURL("has the scheme %q: use quic://, ws:// or wss://", t.Scheme)
 	}
-	conn, err := dial(ctx, orSystem(o.Network), t, o.InsecureSkipVerify)
+	check, err := newTrust(o)
+	if err != nil {
+		return nil, err
+	}
+	conn, err := dial(ctx, orSystem(o.Network), t, check)
 	if err != nil {
 		return nil, explainDial(ctx, t, err)
 	}
@@ -45,7 +53,7 @@ func Dial(ctx context.Context, t Target, o DialOptions) (Conn, error) {
 // explainDial puts a failed dial in terms of what to do about it.
 func explainDial(ctx context.Context, t Target, err error) error {
 	if bad, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return fmt.Errorf("relay %s: %w (%w): use the URL that the relay printed, with its ?pin=, or pass clientsdk.InsecureSkipVerify",
+		return fmt.Errorf("relay %s: %w (%w): use the URL that the relay printed, with its ?pin= or the name on its certificate, or pass clientsdk.InsecureSkipVerify",
 			t.Address, ErrCertificate, bad.Err)
 	}
 	if errors.Is(err, errWrongPin) {
@@ -57,8 +65,15 @@ func explainDial(ctx context.Context, t Target, err error) error {
 	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
 		return fmt.Errorf("relay %s does not speak TLS: use ws:// in place of wss://", t.Address)
 	}
-	if failed, ok := errors.AsType[*quic.TransportError](err); ok && failed.ErrorCode == noApplicationProtocol {
-		err = fmt.Errorf("%w: it speaks another protocol over QUIC", errNotRelay)
+	if failed, ok := errors.AsType[*quic.TransportError](err); ok {
+		switch failed.ErrorCode {
+		case noApplicationProtocol:
+			err = fmt.Errorf("%w: it speaks another protocol over QUIC", errNotRelay)
+		case tooManyHandshakes:
+			err = errBusy
+		case quic.ConnectionRefused: // It carries no reason.
+			err = fmt.Errorf("it is stopping, or else: %w", errBusy)
+		}
 	}
 	switch {
 	case errors.Is(err, ErrSecret):

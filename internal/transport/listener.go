@@ -24,16 +24,33 @@ type ListenOptions struct {
 	Network shared.Network
 	// Address is host:port. Port 0 picks one that is free for both UDP and TCP.
 	Address string
-	// Identity is shown to QUIC clients. Nil makes a new one.
+	// Identity is shown to peers, and to QUIC clients if there is no CertFile. Nil makes a new one.
 	Identity *Identity
+	// CertFile and KeyFile name PEM files, whose certificate is shown to clients. With them the TCP
+	// port speaks TLS. New connections get a changed pair within about a second.
+	CertFile, KeyFile string
+	// CertificateError, unless nil, hears once of each changed pair that cannot be used, while the
+	// old one stays, and once if the one in use has expired.
+	CertificateError func(error)
+	// Origins are the web pages that may connect, each [scheme://]host[:port]. A host *.example.com
+	// is any name below that one, and the port may be *. No scheme means http or https, and no port
+	// the scheme's own. With no entries, or "*", any page may. Programs other than browsers always may.
+	Origins []string
+	// MaxHandshakes is how many connections may be opening at once, over TCP and QUIC together.
+	// Past it clients are refused and peers are not. Zero means DefaultMaxHandshakes.
+	MaxHandshakes int
+	// TrustProxy takes a WebSocket's RemoteAddr from the last entry of X-Forwarded-For, with port 0
+	// if that has none. Set it only if the TCP port can be reached through the proxy alone.
+	TrustProxy bool
 	// ClusterSecret is what peers must prove that they have. With none, peers are refused.
 	ClusterSecret string
 	// Accept is given each client, on a goroutine of its own. The connection stays open if it returns.
 	Accept func(Conn)
 	// AcceptPeer is likewise given each relay that has proved itself. If nil, peers are refused.
 	AcceptPeer func(Conn)
-	// Rejected, unless nil, hears of failed peer authentication, bad WebSocket upgrades and QUIC
-	// connections that open wrongly, but not of failed TLS handshakes. Calls may be concurrent.
+	// Rejected, unless nil, hears of failed peer authentication, bad or forbidden WebSocket upgrades
+	// and QUIC connections that open wrongly, but not of failed TLS handshakes or of those past
+	// MaxHandshakes. Calls may be concurrent.
 	Rejected func(remote string, err error)
 }
 
@@ -43,6 +60,11 @@ type Listener struct {
 	network shared.Network
 	key     clusterKey
 	addr    netip.AddrPort
+
+	identity   *Identity
+	files      *certificateFiles // nil with no CertFile
+	origins    origins
+	handshakes *handshakes
 
 	tcp      net.Listener
 	udp      net.PacketConn
@@ -71,9 +93,17 @@ func Listen(o ListenOptions) (*Listener, error) {
 	if l.key, err = stretch(o.ClusterSecret); err != nil {
 		return nil, err
 	}
-	identity := o.Identity
-	if identity == nil {
-		if identity, err = LoadIdentity(""); err != nil {
+	if l.origins, err = parseOrigins(o.Origins); err != nil {
+		return nil, err
+	}
+	if l.handshakes, err = newHandshakes(o.MaxHandshakes); err != nil {
+		return nil, err
+	}
+	if l.files, err = openCertificate(o.CertFile, o.KeyFile); err != nil {
+		return nil, err
+	}
+	if l.identity = o.Identity; l.identity == nil {
+		if l.identity, err = LoadIdentity(""); err != nil {
 			return nil, err
 		}
 	}
@@ -81,10 +111,16 @@ func Listen(o ListenOptions) (*Listener, error) {
 		return nil, err
 	}
 	l.addr = addrPort(l.tcp.Addr())
-	l.endpoint = &quic.Transport{Conn: l.udp, StatelessResetKey: identity.resetKey(l.addr)}
+	l.endpoint = &quic.Transport{
+		Conn:                l.udp,
+		StatelessResetKey:   l.identity.resetKey(l.addr),
+		VerifySourceAddress: l.handshakes.underPressure,
+		ConnContext:         l.handshakes.beginQUIC,
+	}
 	l.quic, err = l.endpoint.Listen(&tls.Config{
 		MinVersion:             tls.VersionTLS13,
-		Certificates:           []tls.Certificate{identity.certificate},
+		GetConfigForClient:     l.handshakes.screenQUIC,
+		GetCertificate:         l.quicCertificate,
 		NextProtos:             []string{clientALPN, peerALPN},
 		SessionTicketsDisabled: true, // No client resumes, so a ticket is a wasted packet.
 	}, quicConfig(true))
@@ -97,6 +133,24 @@ func Listen(o ListenOptions) (*Listener, error) {
 
 // Addr returns the address of both ports.
 func (l *Listener) Addr() netip.AddrPort { return l.addr }
+
+// TLS reports whether the TCP port takes wss:// rather than ws://.
+func (l *Listener) TLS() bool { return l.files != nil }
+
+// Pin returns the pin for a join URL, or "" if clients are shown a certificate from files.
+func (l *Listener) Pin() string {
+	if l.files != nil {
+		return ""
+	}
+	return l.identity.Pin()
+}
+
+func (l *Listener) quicCertificate(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+	if l.files == nil || isPeerHello(hello) {
+		return &l.identity.certificate, nil
+	}
+	return l.files.get(hello)
+}
 
 // Serve accepts connections until ctx ends, then stops as Close does and returns nil. It returns
 // an error if a socket fails first. It is called once.
@@ -111,6 +165,12 @@ func (l *Listener) Serve(ctx context.Context) error {
 				}
 			}()
 		}
+	}
+	if l.files != nil && l.enter() {
+		go func() {
+			defer l.work.Done()
+			l.files.watch(l.life, l.reportCertificate)
+		}()
 	}
 	var err error
 	select {
@@ -181,6 +241,12 @@ func (l *Listener) hand(conn trackedConn, accept func(Conn)) {
 		return
 	}
 	conn.Close()
+}
+
+func (l *Listener) reportCertificate(err error) {
+	if l.options.CertificateError != nil {
+		l.options.CertificateError(err)
+	}
 }
 
 func (l *Listener) reject(remote string, err error) {

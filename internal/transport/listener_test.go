@@ -136,8 +136,10 @@ func TestBadQUICOpeningsAreRejected(t *testing.T) {
 		must(w, stream.TryWriteAll([]byte("hello")))
 		mustBe(w, await(w, r.rejected), shared.ErrProtocol)
 
-		w.stranger(r, clientALPN)
-		mustBe(w, await(w, r.rejected), context.DeadlineExceeded)
+		await(w, w.stranger(r, clientALPN).Context().Done())
+		if len(r.rejected) > 0 {
+			w.Errorf("silence, which may be a broken path, was reported: %v", <-r.rejected)
+		}
 	})
 }
 

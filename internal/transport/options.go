@@ -17,4 +17,7 @@ type DialOptions struct {
 	Network shared.Network
 	// InsecureSkipVerify accepts any certificate, unless the target has a pin.
 	InsecureSkipVerify bool
+	// RootCAs, unless nil, is PEM text with the authorities to trust in place of the system's, on
+	// loopback too. It is not a pool, so that browser builds can do without crypto/x509.
+	RootCAs []byte
 }

@@ -137,6 +137,7 @@ func (l *Listener) DialPeer(ctx context.Context, address string) (Conn, error) {
 	if err != nil {
 		return nil, explainDial(ctx, Target{Scheme: schemeQUIC, Address: address}, err)
 	}
+	l.handshakes.rememberPeer(conn.conn.RemoteAddr())
 	l.track(conn)
 	return conn, nil
 }

@@ -68,7 +68,7 @@ func (w world) stranger(r *testRelay, protocol string) *quic.Conn {
 	socket, err := w.host("stranger").ListenPacket(":0")
 	must(w, err)
 	addr := net.UDPAddrFromAddrPort(r.Addr())
-	config := clientTLS(r.target(schemeQUIC), addr, true)
+	config := clientTLS(r.target(schemeQUIC), addr, trust{all: true})
 	config.NextProtos, config.MinVersion = []string{protocol}, tls.VersionTLS13
 	conn, err := quic.Dial(w.Context(), socket, addr, config, quicConfig(false))
 	must(w, err)

@@ -39,11 +39,13 @@ func (l *Listener) admitQUIC(conn *quic.Conn) {
 			return stream, l.key.answer(conn, stream)
 		}
 	})
+	finishQUIC(conn)
 	switch {
 	case errors.Is(err, ErrSecret), errors.Is(err, shared.ErrProtocol):
 		l.reject(conn.RemoteAddr().String(), err)
 	case err != nil: // a dial that lost a race, or a path that has broken
 	case isPeer:
+		l.handshakes.rememberPeer(conn.RemoteAddr())
 		l.hand(opened, l.options.AcceptPeer)
 	default:
 		l.hand(opened, l.options.Accept)

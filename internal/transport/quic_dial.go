@@ -11,7 +11,7 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-func dialQUIC(ctx context.Context, network shared.Network, t Target, insecure bool) (Conn, error) {
+func dialQUIC(ctx context.Context, network shared.Network, t Target, check trust) (Conn, error) {
 	addrs, err := network.ResolvePacket(ctx, t.Address)
 	if err != nil {
 		return nil, err
@@ -26,7 +26,7 @@ func dialQUIC(ctx context.Context, network shared.Network, t Target, insecure bo
 			_ = endpoint.Close()
 			_ = socket.Close()
 		}
-		config := clientTLS(t, addr, insecure)
+		config := clientTLS(t, addr, check)
 		config.NextProtos = []string{clientALPN}
 		conn, err := endpoint.Dial(ctx, addr, config, quicConfig(false))
 		if err != nil {

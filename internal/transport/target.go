@@ -54,6 +54,10 @@ func ParseURL(raw string) (Target, error) {
 		return Target{}, invalidURL("has no scheme: write it as quic://host:%s/room, or with ws:// or wss://", defaultPort)
 	}
 	rest, query, _ := strings.Cut(rest, "?")
+	// Left alone, such a token would become part of a name, and reach errors and logs.
+	if strings.Contains(strings.ToLower(scheme+rest), "token=") || strings.Contains(query, "?token=") {
+		return Target{}, invalidURL("has its token in the wrong place: end the URL with ?token=, or with &token= after another parameter")
+	}
 	authority, room, _ := strings.Cut(rest, "/")
 	t := Target{Scheme: strings.ToLower(scheme), Room: unescape(room)}
 
@@ -67,7 +71,7 @@ func ParseURL(raw string) (Target, error) {
 	case "https":
 		return Target{}, invalidURL("starts with https://: use wss:// or quic://")
 	default:
-		return Target{}, invalidURL("has the scheme %q: use quic://, ws:// or wss://", scheme)
+		return Target{}, invalidURL("has the scheme %q: use quic://, ws:// or wss://", excerpt(scheme))
 	}
 	var err error
 	if t.Address, err = parseAuthority(authority, port); err != nil {
@@ -99,16 +103,16 @@ func parseAuthority(authority, port string) (address string, err error) {
 	case host[0] == '[' && host[len(host)-1] == ']':
 		host = strings.Replace(host[1:len(host)-1], "%25", "%", 1)
 		if ip, err := netip.ParseAddr(host); err != nil || !ip.Is6() || !isHostName(ip.Zone()) {
-			return "", invalidURL("has %q in brackets: put only an IPv6 address there", host)
+			return "", invalidURL("has %q in brackets: put only an IPv6 address there", excerpt(host))
 		}
 	case strings.Contains(host, ":"):
-		return "", invalidURL("has the address %q: put an IPv6 address in brackets, as in [::1]:%s", authority, defaultPort)
+		return "", invalidURL("has the address %q: put an IPv6 address in brackets, as in [::1]:%s", excerpt(authority), defaultPort)
 	case !isHostName(host):
-		return "", invalidURL("has the host %q: use an IP address, or a name of ASCII letters, digits, dots and hyphens", host)
+		return "", invalidURL("has the host %q: use an IP address, or a name of ASCII letters, digits, dots and hyphens", excerpt(host))
 	}
 	number, err := strconv.ParseUint(port, 10, 16)
 	if err != nil || number == 0 {
-		return "", invalidURL("has the port %q: use a number from 1 to 65535", port)
+		return "", invalidURL("has the port %q: use a number from 1 to 65535", excerpt(port))
 	}
 	return net.JoinHostPort(host, strconv.FormatUint(number, 10)), nil
 }
@@ -136,7 +140,7 @@ func (t *Target) parseQuery(query string) error {
 		case key == "token":
 			t.Token = unescape(value)
 		default:
-			return invalidURL("has the parameter %q: use only pin, path and token, and write a question mark in a room name as %%3F", key)
+			return invalidURL("has the parameter %q: use only pin, path and token, and write a question mark in a room name as %%3F", excerpt(key))
 		}
 	}
 	return nil
@@ -144,6 +148,16 @@ func (t *Target) parseQuery(query string) error {
 
 func invalidURL(format string, args ...any) error {
 	return fmt.Errorf("%w: the relay URL %s", shared.ErrInvalid, fmt.Sprintf(format, args...))
+}
+
+// excerpt cuts a piece of a bad URL short, in case a token has strayed into it. What is left of a
+// JWT is part of its header.
+func excerpt(piece string) string {
+	const most = 24
+	if len(piece) <= most {
+		return piece
+	}
+	return strings.ToValidUTF8(piece[:most], "") + "..."
 }
 
 // unescape decodes percent escapes, and keeps whatever only looks like the start of one.
@@ -167,7 +181,7 @@ func escape(s string) string {
 	return strings.NewReplacer("+", "%20", "%2F", "/").Replace(url.QueryEscape(s))
 }
 
-// String returns a URL from which ParseURL gives t back.
+// String returns a URL from which ParseURL gives t back. It holds the token, so it is not for logs.
 func (t Target) String() string {
 	s := t.origin()
 	if t.Room != "" {

@@ -19,12 +19,13 @@ import (
 type wsConn struct {
 	*duplex
 	conn   *websocket.Conn
+	remote string
 	sendMu sync.Mutex // gorilla takes one writer at a time
 }
 
-func newWSConn(conn *websocket.Conn, socket *wsSocket) *wsConn {
+func newWSConn(conn *websocket.Conn, socket *wsSocket, remote string) *wsConn {
 	conn.SetReadLimit(MaxMessage)
-	return &wsConn{duplex: socket.duplex, conn: conn}
+	return &wsConn{duplex: socket.duplex, conn: conn, remote: remote}
 }
 
 func (c *wsConn) Send(msg []byte) {
@@ -43,7 +44,7 @@ func (c *wsConn) SendDatagram(msg []byte) { c.Send(msg) }
 
 func (*wsConn) Datagrams() bool { return false }
 
-func (c *wsConn) RemoteAddr() string { return c.conn.RemoteAddr().String() }
+func (c *wsConn) RemoteAddr() string { return c.remote }
 
 func (c *wsConn) Close() {
 	c.stopReading(net.ErrClosed) // before the other end's reply can be taken for its own hanging up

@@ -18,14 +18,14 @@ import (
 // and splits a message that is longer than this into frames.
 const clientBuffer = 4096
 
-func dialWebSocket(ctx context.Context, network shared.Network, t Target, insecure bool) (Conn, error) {
+func dialWebSocket(ctx context.Context, network shared.Network, t Target, check trust) (Conn, error) {
 	tcp, err := network.Dial(ctx, t.Address)
 	if err != nil {
 		return nil, err
 	}
 	stream := tcp
 	if t.Scheme == schemeWSS {
-		secured := tls.Client(tcp, clientTLS(t, tcp.RemoteAddr(), insecure))
+		secured := tls.Client(tcp, clientTLS(t, tcp.RemoteAddr(), check))
 		if err := secured.HandshakeContext(ctx); err != nil {
 			_ = tcp.Close()
 			return nil, err
@@ -43,7 +43,7 @@ func dialWebSocket(ctx context.Context, network shared.Network, t Target, insecu
 		_ = socket.Close()
 		return nil, err
 	}
-	return newWSConn(conn, socket), nil
+	return newWSConn(conn, socket, tcp.RemoteAddr().String()), nil
 }
 
 func requestUpgrade(ctx context.Context, socket *wsSocket, t Target) (*websocket.Conn, error) {
@@ -62,6 +62,10 @@ func requestUpgrade(ctx context.Context, socket *wsSocket, t Target) (*websocket
 		return conn, nil
 	case response == nil:
 		return nil, fmt.Errorf("%w, or it is stopping: it gave no HTTP answer (%w)", errNotRelay, err)
+	case response.Header.Get(refusalHeader) != "" && response.StatusCode == http.StatusServiceUnavailable:
+		return nil, errBusy
+	case response.Header.Get(refusalHeader) != "" && response.StatusCode == http.StatusBadRequest:
+		return nil, errWantsTLS
 	case response.StatusCode >= http.StatusInternalServerError:
 		return nil, fmt.Errorf("it answered HTTP %d: check that the relay behind that address is running", response.StatusCode)
 	default:
