@@ -1,0 +1,162 @@
+package room_test
+
+import (
+	"runtime"
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/transport"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/group"
+	"github.com/driftless-go/driftless/relay/internal/room"
+	"github.com/driftless-go/driftless/shared"
+)
+
+const (
+	noon     = shared.Time(1_800_000_000_000_000)
+	instance = 1 << 40
+	// maxBurst is how many frames or ticks in one instant count as a loop without end.
+	maxBurst = 2000
+)
+
+// rig is a room on relay 1 of 2, with the time and the other ends in the test's hands.
+// It fails the test if the room sends anything that its receiver could not parse.
+type rig struct {
+	t         *testing.T
+	room      *room.Room
+	now, due  shared.Time
+	burst     int
+	neighbour *neighbour
+}
+
+func newRig(t *testing.T) *rig {
+	r := &rig{t: t, now: 1e9}
+	r.neighbour = &neighbour{r}
+	r.room = room.New(r.now, room.Config{
+		Name: "test", Instance: instance, Started: r.now, Grace: 2 * time.Second, Lease: time.Second,
+		Limits:   room.Limits{Players: 8, Entities: 64, Bytes: 1 << 20},
+		RoomTime: func(now shared.Time) shared.Time { return noon + now }, Count: new(count.Counters),
+	}, r.view(true))
+	if err := r.sync(wire.Sync{}); err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
+func (r *rig) view(linked bool) *group.View {
+	other := group.Member{Member: wire.Member{ID: 2}, Lost: r.now, Met: true}
+	if linked {
+		other.Up, other.Link, other.Via = true, r.neighbour, 2
+	}
+	return &group.View{Self: 1, Members: []group.Member{{Member: wire.Member{ID: 1, Up: true}}, other}}
+}
+
+func (r *rig) tick() {
+	r.burst = 0
+	for r.due = r.room.Tick(r.now); r.due <= r.now; r.due = r.room.Tick(r.now) {
+		r.work()
+	}
+}
+
+func (r *rig) work() {
+	if r.burst++; r.burst > maxBurst {
+		r.t.Fatal("the room works without end")
+	}
+}
+
+func (r *rig) sleep(d time.Duration) {
+	until := r.now.Add(d)
+	for r.due <= until {
+		r.now = r.due
+		r.tick()
+	}
+	r.now = until
+}
+
+// sync completes the head of m, and hands it to the room from the neighbour.
+func (r *rig) sync(m wire.Sync) error {
+	m.Room, m.From, m.To, m.Clock = "test", max(m.From, 1), instance, max(m.Clock, noon+r.now)
+	return r.syncFrame(wire.Encode(&m))
+}
+
+func (r *rig) syncFrame(frame []byte) error {
+	m, err := wire.ParseAs[*wire.Sync](frame)
+	if err == nil {
+		err = r.room.ReceiveSync(r.now, 2, r.neighbour, m)
+	}
+	r.tick()
+	return err
+}
+
+type neighbour struct{ *rig }
+
+func (*neighbour) Queued() int { return 0 }
+
+func (n *neighbour) Send(frame []byte) {
+	n.work()
+	if _, err := wire.ParseAs[*wire.Sync](frame); err != nil || len(frame) > transport.MaxMessage {
+		n.t.Fatalf("the neighbour is sent %d bytes that it cannot take: %v", len(frame), err)
+	}
+}
+
+// client is one connection to the room.
+type client struct {
+	*rig
+	id        entity.PlayerID
+	session   *room.Session
+	datagrams bool
+	seq, read uint64
+	epoch     shared.Time
+	closed    bool
+}
+
+func (r *rig) join(hello wire.Hello, datagrams bool) *client {
+	hello.Versions, hello.Room = wire.OurVersions(), "test"
+	c := &client{rig: r, id: hello.Secret.Player(), datagrams: datagrams, epoch: r.now}
+	c.session = r.room.Join(r.now, c, &hello, false)
+	r.tick()
+	return c
+}
+
+func (c *client) Datagrams() bool           { return c.datagrams }
+func (c *client) Close()                    { c.closed = true }
+func (c *client) SendDatagram(frame []byte) { c.Send(frame) }
+
+func (c *client) Send(frame []byte) {
+	c.work()
+	var down wire.Down
+	var err error
+	if wire.IsPacket(frame) {
+		err = down.Parse(frame)
+	} else {
+		_, err = wire.Parse(frame)
+	}
+	if err != nil || len(frame) > transport.MaxMessage {
+		c.t.Fatalf("a client is sent %d bytes that it cannot take: %v", len(frame), err)
+	}
+	c.read = max(c.read, down.Seq)
+}
+
+// packet returns the next packet, with nothing in it yet.
+func (c *client) packet() *wire.Up {
+	c.seq++
+	return &wire.Up{Header: wire.Header{Seq: c.seq, Base: c.seq - 1, Ack: c.read, Time: c.now - c.epoch, Report: true}}
+}
+
+// say hands the room a frame, and drops the client after an error as a relay does.
+func (c *client) say(frame []byte) {
+	if err := c.room.Receive(c.now, c.session, frame); err != nil {
+		c.room.Drop(c.now, c.session, err)
+	}
+	c.tick()
+}
+
+func allocatedBy(do func()) uint64 {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	do()
+	runtime.ReadMemStats(&after)
+	return after.TotalAlloc - before.TotalAlloc
+}
