@@ -1,0 +1,226 @@
+package scenarios
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/transport"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// rogue is a client made by hand. It sends only when told to, and only on the stream.
+type rogue struct {
+	t     *testing.T
+	conn  transport.Conn
+	hello wire.Hello
+	seq   uint64
+	// skew is added to the times that it sends.
+	skew time.Duration
+
+	mu         sync.Mutex
+	welcomedAt time.Time
+	latest     uint64 // the last packet read
+	ops        []wire.Message
+	goodbye    *wire.Goodbye
+	ended      bool
+	frozen     chan struct{} // while not nil, reading waits for it
+}
+
+// dialRogue connects to relay 1, and says nothing yet. The caller closes the result.
+func dialRogue(t *testing.T, w *world) *rogue {
+	t.Helper()
+	target, err := transport.ParseURL(w.URL(1, "test"))
+	must(t, err)
+	conn, err := transport.Dial(t.Context(), target, transport.DialOptions{Network: w.NewHost()})
+	must(t, err)
+	r := &rogue{t: t, conn: conn, hello: wire.Hello{Versions: wire.OurVersions(), Room: target.Room, Session: 1}}
+	_, _ = rand.Read(r.hello.Secret[:]) // it never fails
+	go func() {
+		_ = conn.Receive(r.read) // the goodbye says why it ended
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.ended = true
+	}()
+	return r
+}
+
+func joinRogue(t *testing.T, w *world) *rogue {
+	t.Helper()
+	r := dialRogue(t, w)
+	r.conn.Send(wire.Encode(&r.hello))
+	w.Await(5*time.Second, "the hand-made client has a packet", func() bool { return r.lastRead() > 0 })
+	r.send(wire.Up{})
+	return r
+}
+
+func (r *rogue) read(frame []byte) error {
+	r.mu.Lock()
+	frozen := r.frozen
+	r.mu.Unlock()
+	if frozen != nil {
+		<-frozen
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if wire.IsPacket(frame) {
+		return r.readPacket(frame)
+	}
+	m, err := wire.Parse(frame)
+	switch m := m.(type) {
+	case *wire.Welcome:
+		r.welcomedAt = time.Now()
+	case *wire.Goodbye:
+		r.goodbye = m
+	}
+	return err
+}
+
+func (r *rogue) readPacket(frame []byte) error {
+	var d wire.Down
+	if err := d.Parse(frame); err != nil || d.Seq <= r.latest || d.Base > r.latest {
+		return err
+	}
+	for _, op := range d.Ops {
+		if m, err := wire.Parse(op.Body); err == nil && op.First > r.latest {
+			r.ops = append(r.ops, m)
+		}
+	}
+	r.latest = d.Seq
+	return nil
+}
+
+func (r *rogue) lastRead() uint64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.latest
+}
+
+// stopReading lasts until close.
+func (r *rogue) stopReading() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.frozen = make(chan struct{})
+}
+
+func (r *rogue) close() {
+	r.mu.Lock()
+	if r.frozen != nil {
+		close(r.frozen)
+		r.frozen = nil
+	}
+	r.mu.Unlock()
+	r.conn.Close()
+	<-r.conn.Done()
+}
+
+// now returns its estimate of room time, counted from the welcome.
+func (r *rogue) now() shared.Time {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return shared.Time(0).Add(time.Since(r.welcomedAt) + r.skew)
+}
+
+// send sends a packet that acknowledges all that has been read.
+func (r *rogue) send(up wire.Up) { r.sendAcking(r.lastRead(), up) }
+
+func (r *rogue) sendAcking(ack uint64, up wire.Up) {
+	r.seq++
+	up.Seq, up.Base, up.Ack, up.Time, up.Report = r.seq, r.seq-1, ack, r.now(), true
+	for i := range up.Writes {
+		up.Writes[i].First = r.seq
+	}
+	r.conn.Send(up.AppendTo(nil))
+}
+
+func (r *rogue) write(writes ...wire.Write) { r.send(wire.Up{Writes: writes}) }
+
+// writeOf returns a lazy write made now.
+func (r *rogue) writeOf(kind entity.Kind[thing], id entity.ID, n int32) wire.Write {
+	r.t.Helper()
+	value, err := kind.Encode(thing{N: n}, nil)
+	must(r.t, err)
+	return wire.Write{Key: wire.Key{Kind: kind.Name(), ID: id}, Rules: kind.Rules(), Made: r.now(), Value: value}
+}
+
+// mustBeRefused checks why its writes were refused, in order.
+func (r *rogue) mustBeRefused(causes ...error) {
+	r.t.Helper()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	var got []error
+	for _, op := range r.ops {
+		if refusal, ok := op.(*wire.Refusal); ok {
+			got = append(got, refusal.Err)
+		}
+	}
+	if !slices.EqualFunc(got, causes, errors.Is) {
+		r.t.Fatalf("the refusals are %q, want %q", got, causes)
+	}
+}
+
+func mustSay(t *testing.T, err error, words string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), words) {
+		t.Fatalf("got error %v, want one that says %q", err, words)
+	}
+}
+
+// dismissal waits for the relay to hang up, and returns the reason that it gave.
+func (r *rogue) dismissal(w *world) error {
+	r.t.Helper()
+	w.Await(5*time.Second, "the relay hangs up", func() bool {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		return r.ended
+	})
+	if r.goodbye == nil {
+		r.t.Fatal("the relay hung up with no goodbye")
+	}
+	return r.goodbye.Err
+}
+
+// every calls do at an interval, on a goroutine of its own, until stop is called.
+func every(interval time.Duration, do func()) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() {
+		for ; ctx.Err() == nil; time.Sleep(interval) {
+			do()
+		}
+	})
+	return func() {
+		cancel()
+		running.Wait()
+	}
+}
+
+// impostor listens as a relay does, and answers each client's hello with the given frames.
+func impostor(t *testing.T, w *world, answer ...[]byte) (url string, stop func()) {
+	t.Helper()
+	host := w.NewHost()
+	l, err := transport.Listen(transport.ListenOptions{Network: host, Address: host.Name() + ":7400", Accept: func(conn transport.Conn) {
+		defer conn.Close()
+		frames := answer
+		_ = conn.Receive(func([]byte) error { // the client hangs up
+			for ; len(frames) > 0; frames = frames[1:] {
+				conn.Send(frames[0])
+			}
+			return nil
+		})
+	}})
+	must(t, err)
+	var serving sync.WaitGroup
+	serving.Go(func() { _ = l.Serve(context.Background()) }) // until Close
+	return "quic://" + l.Addr().String() + "/test", func() {
+		must(t, l.Close())
+		serving.Wait()
+	}
+}

@@ -1,0 +1,109 @@
+package scenarios
+
+import (
+	"log/slog"
+	"net"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/relay"
+	"github.com/driftless-go/driftless/shared"
+)
+
+func TestAWrongURLSaysWhatIsWrong(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		address := w.Cluster.Relay(1).Addr()
+		for url, says := range map[string]string{
+			address + "/test":               "quic://",
+			"ftp://" + address + "/test":    "quic://",
+			"quic://" + address:             "names no room",
+			"quic://r1:seven/test":          "port",
+			"quic://nowhere:7400/test":      "check the host name",
+			"ws://r1:1/test":                "nothing is listening",
+			"wss://" + address + "/test":    "use ws://",
+			w.URL(1, "test") + "?pin=wrong": "pin",
+		} {
+			_, err := w.JoinURL(url)
+			mustSay(t, err, says)
+		}
+	})
+}
+
+func TestJoiningADeadRelayNamesIt(t *testing.T) {
+	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		w.Crash(1)
+		_, err := w.JoinURL(w.URL(1, "test"))
+		mustSay(t, err, w.Cluster.Relay(1).Addr())
+		mustSay(t, err, map[bool]string{true: "check that it is running", false: "start the relay"}[strings.HasPrefix(w.URL(1, "test"), "quic")])
+	})
+}
+
+// everyAddress is a simulated host whose listeners say that they are on every address, and not on loopback.
+type everyAddress struct{ shared.Network }
+
+type publicListener struct{ net.Listener }
+
+func (n everyAddress) Listen(address string) (net.Listener, error) {
+	l, err := n.Network.Listen(address)
+	return publicListener{l}, err
+}
+
+func (publicListener) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv4zero, Port: 7400} }
+
+func TestAPublicAddressNeedsAllowAnonymous(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		cfg := relay.Config{Listen: "0.0.0.0:7400", Network: everyAddress{w.NewHost()}}
+		_, err := relay.Listen(cfg)
+		mustFail(t, err, shared.ErrInvalid)
+		mustSay(t, err, "--allow-anonymous")
+
+		cfg.AllowAnonymous = true
+		r, err := relay.Listen(cfg)
+		must(t, err)
+		must(t, r.Close())
+	})
+}
+
+// logbook is a relay's log.
+type logbook struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (l *logbook) Write(line []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.Write(line)
+}
+
+func (l *logbook) String() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.String()
+}
+
+func TestRelaysThatAreSetUpDifferentlyBothLogTheCure(t *testing.T) {
+	for cure, spoil := range map[string]func(*relay.Config){
+		"the same --cluster-secret": func(cfg *relay.Config) { cfg.ClusterSecret = "another" },
+		"a --peer for every other":  func(cfg *relay.Config) { cfg.Peers = map[entity.RelayID]string{1: cfg.Peers[1], 3: "r3:7400"} },
+		"check --id and --peer":     func(cfg *relay.Config) { cfg.ID, cfg.Peers = 3, map[entity.RelayID]string{1: cfg.Peers[1]} },
+	} {
+		var logs [2]logbook
+		gametest.Run(t, gametest.Config{Relays: 2, Relay: func(cfg *relay.Config) {
+			if cfg.Logger = slog.New(slog.NewTextHandler(&logs[cfg.ID-1], nil)); cfg.ID == 2 {
+				spoil(cfg)
+			}
+		}}, func(t *testing.T, w *world) {
+			w.Sleep(3 * time.Second)
+			for i, id := range w.Cluster.IDs() {
+				if up := w.Cluster.Relay(id).Stats().PeersUp; up != 0 || !strings.Contains(logs[i].String(), cure) {
+					t.Errorf("relay %d has %d peers up, and should have logged %q:\n%s", id, up, cure, &logs[i])
+				}
+			}
+		})
+	}
+}
