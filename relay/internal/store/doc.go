@@ -17,11 +17,11 @@
 //
 // A record is, in order:
 //
-//	flags                                     1 byte: 1 deleted, 2 final
-//	rules, term, owner, session, relay, writer, jumps      a uvarint each
-//	clock, made                               a varint each, in microseconds
-//	x, y                                      IEEE 754, 4 bytes each
-//	value                                     all that is left
+//	flags                                               1 byte: 1 deleted, 2 final
+//	rules, term, owner, session, relay, writer, jumps   a uvarint each
+//	clock, made                                         a varint each, in microseconds
+//	x, y                                                IEEE 754, 4 bytes each
+//	value                                               all that is left
 //
 // The checksums catch a changed record, and the counts a lost one.
 //
@@ -29,7 +29,7 @@
 //
 // One JSON object a line: a header, each room followed by its entities, and a closing line.
 //
-//	{"driftless":"rooms","format":1,"probe":"é世"}
+//	{"driftless":"rooms","format":1,"probe":"ß世"}
 //	{"room":"lobby","purged":"0"}
 //	{"kind":"door","id":"=gate","rules":17,"clock":"1700000000000000","relay":1,"made":"1700000000000000","value":"gaRPcGVuww=="}
 //	{"end":{"rooms":1,"entities":1}}

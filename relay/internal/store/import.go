@@ -31,7 +31,7 @@ func (s *Store) Import(r io.Reader, as string) (entities int, err error) {
 	}
 	if as != "" {
 		if err := checkRoomName(as); err != nil {
-			return 0, err
+			return 0, fmt.Errorf("%w: %w", shared.ErrInvalid, err)
 		}
 		if len(rooms) != 1 {
 			return 0, fmt.Errorf("%w: the export has %d rooms, and only one can be named %q: export that room alone",
@@ -141,7 +141,7 @@ func (p *parser) take(line []byte) error {
 func (p *parser) header(line []byte) error {
 	var h headerLine // other fields are let through, since a newer format may have them
 	if json.Unmarshal(line, &h) != nil || h.Driftless != exportMark || h.Format == 0 {
-		return errors.New(`it is not the header of a Driftless export, which is one line that begins {"driftless":"rooms","format":`)
+		return errors.New(`it is not the header of a Driftless export, such as {"driftless":"rooms","format":1} on a line of its own`)
 	}
 	if h.Format > FormatVersion {
 		return fmt.Errorf("%w: import it with that build", newer(h.Format))

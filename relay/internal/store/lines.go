@@ -14,8 +14,8 @@ import (
 
 const (
 	exportMark = "rooms"
-	// probe survives no trip through a legacy code page.
-	probe = "é世"
+	// probe survives Unicode normalization, but no misreading in a legacy code page.
+	probe = "ß世"
 
 	// Beyond these a relay could not send an imported record on.
 	maxTerm             = 1 << 62

@@ -178,6 +178,8 @@ func (c *pageCheck) node(id uint64, page, first, limit []byte, depth int) error 
 			err = c.tree(item.child, item.key, next, depth+1)
 		case item.bucket && item.child != 0:
 			err = c.tree(item.child, nil, nil, depth+1)
+		case item.bucket && (len(item.inline) < pageHeaderSize || native.Uint64(item.inline) != 0):
+			err = malformed(id) // bbolt would free the page that it claims to be
 		case item.bucket:
 			err = c.node(id, item.inline, nil, nil, depth+1)
 		}

@@ -50,14 +50,14 @@ func unseal(room string, key, sealed []byte) ([]byte, error) {
 // checkName refuses a name that the file or an export could not hold.
 func checkName(what, name string) error {
 	if len(name) > shared.MaxNameSize || !utf8.ValidString(name) {
-		return fmt.Errorf("%w: %s name %.40q must be at most %d bytes of UTF-8", shared.ErrInvalid, what, name, shared.MaxNameSize)
+		return fmt.Errorf("%s name %.40q must be at most %d bytes of UTF-8", what, name, shared.MaxNameSize)
 	}
 	return nil
 }
 
 func checkRoomName(name string) error {
 	if name == "" {
-		return fmt.Errorf("%w: a room needs a name", shared.ErrInvalid)
+		return errors.New("a room needs a name")
 	}
 	return checkName("room", name)
 }

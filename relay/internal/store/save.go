@@ -1,6 +1,8 @@
 package store
 
 import (
+	"fmt"
+
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/driftless-go/driftless/internal/wire"
@@ -45,7 +47,7 @@ type job struct {
 // own. The queue has no limit: the caller bounds it, with one batch outstanding for each room.
 func (s *Store) Save(b Batch, done func(error)) {
 	if err := b.check(); err != nil {
-		s.refuse(done, err)
+		s.refuse(done, fmt.Errorf("%w: %w", shared.ErrInvalid, err))
 		return
 	}
 	s.enqueue(job{rooms: []string{b.Room}, done: done, apply: func(tx *bolt.Tx) error {
