@@ -55,10 +55,15 @@ func dialRogue(t *testing.T, w *world) *rogue {
 func joinRogue(t *testing.T, w *world) *rogue {
 	t.Helper()
 	r := dialRogue(t, w)
+	r.join(w)
+	return r
+}
+
+func (r *rogue) join(w *world) {
+	r.t.Helper()
 	r.conn.Send(wire.Encode(&r.hello))
 	w.Await(5*time.Second, "the hand-made client has a packet", func() bool { return r.lastRead() > 0 })
 	r.send(wire.Up{})
-	return r
 }
 
 func (r *rogue) read(frame []byte) error {
@@ -137,6 +142,9 @@ func (r *rogue) sendAcking(ack uint64, up wire.Up) {
 	for i := range up.Writes {
 		up.Writes[i].First = r.seq
 	}
+	for i := range up.Ops {
+		up.Ops[i].First = r.seq
+	}
 	r.conn.Send(up.AppendTo(nil))
 }
 
@@ -150,15 +158,18 @@ func (r *rogue) writeOf(kind entity.Kind[thing], id entity.ID, n int32) wire.Wri
 	return wire.Write{Key: wire.Key{Kind: kind.Name(), ID: id}, Rules: kind.Rules(), Made: r.now(), Value: value}
 }
 
-// mustBeRefused checks why its writes were refused, in order.
+// mustBeRefused checks why its writes and requests were refused, in order.
 func (r *rogue) mustBeRefused(causes ...error) {
 	r.t.Helper()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	var got []error
 	for _, op := range r.ops {
-		if refusal, ok := op.(*wire.Refusal); ok {
-			got = append(got, refusal.Err)
+		switch op := op.(type) {
+		case *wire.Refusal:
+			got = append(got, op.Err)
+		case *wire.Verdict:
+			got = append(got, op.Err)
 		}
 	}
 	if !slices.EqualFunc(got, causes, errors.Is) {

@@ -48,7 +48,7 @@ func (r *relay) time(near shared.Time) shared.Time {
 }
 
 func (r *relay) key() (wire.Key, entity.Rules) {
-	rules := choose(r, entity.RuleShared, 0, entity.RuleShared, entity.RuleMoves)
+	rules := choose(r, entity.RuleShared, 0, entity.RuleShared, entity.RuleMoves, entity.RuleShared|entity.RuleCausal)
 	return wire.Key{Kind: rules.String(), ID: choose(r, entity.Named("a"), entity.Spawned(r.me, 1), entity.Spawned(7, 1))}, rules
 }
 
@@ -86,6 +86,9 @@ func (r *relay) frame(now shared.Time) []byte {
 	for range r.roll(3) {
 		d.Ops = append(d.Ops, wire.Op{First: d.Seq, Body: r.operation(now)})
 	}
+	if r.roll(3) == 2 {
+		d.Cut = wire.Encode(&wire.Cut{Order: r.time(noon + now), Shown: uint64(r.roll(8))})
+	}
 	return d.AppendTo(nil)
 }
 
@@ -120,6 +123,6 @@ func (r *relay) operation(now shared.Time) []byte {
 		&wire.Loaded{}, &wire.Group{}, &wire.Poll{Key: key}, &wire.Refusal{Key: key, Through: r.read, Err: err},
 		&wire.Answer{Call: n, Err: err, AsOf: noon + now, Outside: n%2 == 0}, &wire.Verdict{Call: n, Err: err},
 		&wire.Event{From: 7, Serial: n, Name: "shout"}, &wire.EventsHeld{Serial: n}, &wire.EventFailure{Serial: n, Err: err},
-		&wire.Missed{Count: n},
+		&wire.Missed{Count: n}, &wire.Rejection{Serial: n, Err: err},
 	))
 }

@@ -10,6 +10,8 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
+const causal = entity.RuleShared | entity.RuleCausal
+
 // dice turns a fuzzer's bytes into frames that are well-formed, and that name a few players and entities again and again.
 type dice struct {
 	rolls []byte
@@ -51,7 +53,7 @@ func (d *dice) key() (wire.Key, entity.Rules) {
 	if d.rarely() {
 		return wire.RoomKey(), entity.RuleShared
 	}
-	rules := choose(d, 0, entity.RuleShared, entity.RuleStays, entity.RuleMoves, entity.RuleShared|entity.RuleMoves)
+	rules := choose(d, 0, entity.RuleShared, entity.RuleStays, entity.RuleMoves, entity.RuleShared|entity.RuleMoves, causal)
 	key := wire.Key{Kind: rules.String(), ID: choose(d, entity.Named("a"), entity.Spawned(d.player(), 1))}
 	if d.rarely() {
 		rules = entity.Rules(d.roll(256))
@@ -79,6 +81,14 @@ func (d *dice) fill(target any) {
 	switch p := target.(type) {
 	case *wire.Key:
 		*p, _ = d.key()
+	case *wire.CausalWrite:
+		p.Key = wire.Key{Kind: causal.String(), ID: choose(d, entity.Named("a"), entity.Spawned(d.player(), 1))}
+		p.Rules, p.Deleted, p.Value = causal, d.roll(4) == 3, d.value(p.Key)
+	case *wire.Vector:
+		*p = wire.Vector{{Relay: 1, N: uint64(noon)}, {Relay: 2, N: uint64(d.roll(4))}}[d.roll(3):]
+	case *wire.RingVersion:
+		d.fillPlain(reflect.ValueOf(p).Elem())
+		p.Bundle = d.encode(new(wire.Bundle))
 	case *entity.PlayerID:
 		*p = choose(d, d.player(), 0)
 	case *entity.RelayID:

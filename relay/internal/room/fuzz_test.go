@@ -76,7 +76,8 @@ func (p *play) operation() []byte {
 		return p.raw()
 	}
 	return p.encode(choose[wire.Message](&p.dice,
-		new(wire.Fetch), new(wire.Confirm), new(wire.Transfer), new(wire.Event), new(wire.Profile), new(wire.Loosen), new(wire.Area)))
+		new(wire.Fetch), new(wire.Confirm), new(wire.Transfer), new(wire.Event), new(wire.Profile), new(wire.Loosen), new(wire.Area),
+		new(wire.Bundle), new(wire.Depend)))
 }
 
 func (p *play) up(c *client) *wire.Up {
@@ -91,7 +92,9 @@ func (p *play) up(c *client) *wire.Up {
 	}
 	for range p.roll(3) {
 		w := wire.Write{First: up.Seq, Made: p.time(), Urgency: p.urgency(), Deleted: p.roll(5) == 4, Placed: true}
-		w.Key, w.Rules = p.key()
+		if w.Key, w.Rules = p.key(); !p.rarely() {
+			w.Rules &^= entity.RuleCausal // or the connection ends
+		}
 		w.Value, w.Seen = p.value(w.Key), choose(&p.dice, 0, noon)
 		if p.fill(&w.Place); !w.Deleted {
 			w.Draft = uint8(p.roll(3))
@@ -123,11 +126,13 @@ func (p *play) neighbourTurn() {
 		for range p.roll(3) {
 			m.Updates = append(m.Updates, p.update())
 		}
+		p.fill(&m.Frontier)
 		p.fill(&m.Holds)
 		p.fill(&m.Events)
 		for range p.roll(3) {
 			letter := wire.Letter{From: 2, To: 1, Body: p.encode(choose[wire.Message](&p.dice,
-				new(wire.Fetch), new(wire.Answer), new(wire.Confirm), new(wire.Verdict), new(wire.Transfer), new(wire.Witness), new(wire.Witnessed)))}
+				new(wire.Fetch), new(wire.Answer), new(wire.Confirm), new(wire.Verdict), new(wire.Transfer), new(wire.Witness), new(wire.Witnessed),
+				new(wire.Pass), new(wire.Passed), new(wire.Digest)))}
 			if p.rarely() {
 				p.fill(&letter)
 			}

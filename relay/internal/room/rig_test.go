@@ -1,6 +1,7 @@
 package room_test
 
 import (
+	"bytes"
 	"runtime"
 	"testing"
 	"time"
@@ -21,36 +22,47 @@ const (
 	maxBurst = 2000
 )
 
-// rig is a room on relay 1 of 2, with the time and the other ends in the test's hands.
+// rig is a room on one relay of two, with the time and the other ends in the test's hands.
 // It fails the test if the room sends anything that its receiver could not parse.
 type rig struct {
 	t         *testing.T
 	room      *room.Room
 	now, due  shared.Time
 	burst     int
+	self      entity.RelayID
 	neighbour *neighbour
+	counters  count.Counters
 }
 
+// newRig returns relay 1, which has heard from its neighbour.
 func newRig(t *testing.T) *rig {
-	r := &rig{t: t, now: 1e9}
-	r.neighbour = &neighbour{r}
-	r.room = room.New(r.now, room.Config{
-		Name: "test", Instance: instance, Started: r.now, Grace: 2 * time.Second, Lease: time.Second,
-		Limits:   room.Limits{Players: 8, Entities: 64, Bytes: 1 << 20},
-		RoomTime: func(now shared.Time) shared.Time { return noon + now }, Count: new(count.Counters),
-	}, r.view(true))
+	r := newRigOn(t, 1)
 	if err := r.sync(wire.Sync{}); err != nil {
 		t.Fatal(err)
 	}
 	return r
 }
 
+func newRigOn(t *testing.T, self entity.RelayID) *rig {
+	r := &rig{t: t, now: 1e9, self: self}
+	r.neighbour = &neighbour{rig: r}
+	r.room = room.New(r.now, room.Config{
+		Name: "test", Instance: instance, Started: r.now, Grace: 2 * time.Second, Lease: time.Second,
+		Limits:   room.Limits{Players: 8, Entities: 64, Bytes: 1 << 20},
+		RoomTime: func(now shared.Time) shared.Time { return noon + now }, Count: &r.counters,
+	}, r.view(true))
+	r.tick()
+	return r
+}
+
 func (r *rig) view(linked bool) *group.View {
-	other := group.Member{Member: wire.Member{ID: 2}, Lost: r.now, Met: true}
-	if linked {
-		other.Up, other.Link, other.Via = true, r.neighbour, 2
+	view := &group.View{Self: r.self, Members: []group.Member{{Member: wire.Member{ID: 1}}, {Member: wire.Member{ID: 2}}}}
+	view.Member(r.self).Up = true
+	other := view.Member(3 - r.self)
+	if other.Lost, other.Met = r.now, true; linked {
+		other.Up, other.Link, other.Via = true, r.neighbour, other.ID
 	}
-	return &group.View{Self: 1, Members: []group.Member{{Member: wire.Member{ID: 1, Up: true}}, other}}
+	return view
 }
 
 func (r *rig) tick() {
@@ -84,18 +96,22 @@ func (r *rig) sync(m wire.Sync) error {
 func (r *rig) syncFrame(frame []byte) error {
 	m, err := wire.ParseAs[*wire.Sync](frame)
 	if err == nil {
-		err = r.room.ReceiveSync(r.now, 2, r.neighbour, m)
+		err = r.room.ReceiveSync(r.now, 3-r.self, r.neighbour, m)
 	}
 	r.tick()
 	return err
 }
 
-type neighbour struct{ *rig }
+type neighbour struct {
+	*rig
+	frames [][]byte
+}
 
 func (*neighbour) Queued() int { return 0 }
 
 func (n *neighbour) Send(frame []byte) {
 	n.work()
+	n.frames = append(n.frames, bytes.Clone(frame))
 	if _, err := wire.ParseAs[*wire.Sync](frame); err != nil || len(frame) > transport.MaxMessage {
 		n.t.Fatalf("the neighbour is sent %d bytes that it cannot take: %v", len(frame), err)
 	}

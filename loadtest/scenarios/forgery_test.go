@@ -1,0 +1,41 @@
+package scenarios
+
+import (
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/shared"
+)
+
+func TestAForgedFrontierExposesNothingAndStallsNobody(t *testing.T) {
+	gametest.Run(t, ring3, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 1), join(t, w, 1)
+		anas, bens := ana.items(), ben.items()
+		w.Settle()
+		stall(w, 2, 3)
+		anas.write(x, 1)
+		w.Sleep(100 * ms)
+
+		// A relay counts from room time, so a forger can guess the count of a hidden version.
+		var forged []wire.Frontier
+		for _, n := range []uint64{uint64(shared.TimeOf(time.Now().Add(-95 * ms))), uint64(shared.TimeOf(time.Now())), 1 << 61} {
+			forged = append(forged, wire.Frontier{Vector: wire.Vector{{Relay: 1, N: n}}})
+		}
+		for _, f := range forged {
+			eve := dialRogue(t, w)
+			defer eve.close()
+			eve.hello.Resumed, eve.hello.Bookmark.Frontier = true, f
+			eve.join(w)
+			eve.send(wire.Up{Header: wire.Header{Ops: []wire.Op{{Body: wire.Encode(&wire.Depend{Call: 1, Frontier: f})}}}})
+			w.Sleep(20 * ms)
+			eve.mustBeRefused(shared.ErrInvalid)
+			bens.mustNotSee(x)
+		}
+
+		anas.write(y, 2)
+		w.Await(4*time.Second, "both writes show", func() bool { return bens.has(x, 1) && bens.has(y, 2) })
+		mustRest(t, w, ana, ben)
+	})
+}
