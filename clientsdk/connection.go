@@ -127,13 +127,20 @@ func (r *Room) lose(now shared.Time, a *attempt, err error) {
 	if errors.Is(err, shared.ErrProtocol) {
 		r.bad.Add(1)
 	}
-	if dismissal, ok := errors.AsType[*replica.Dismissal](err); !r.joined || ok && !dismissal.Again {
+	dismissal, dismissed := errors.AsType[*replica.Dismissal](err)
+	redirected := dismissed && dismissal.Again && len(dismissal.Group.Members) > 0
+	if dismissed && !dismissal.Again || !r.joined && !redirected {
 		r.shut(err)
 		return
 	}
+	if redirected {
+		r.route.redirected = true
+		r.replica.SetGroup(dismissal.Group.Members)
+	} else {
+		r.reconnects++
+	}
 	r.route.lost(r.replica.Status().RTT, a.welcomed)
 	r.current, r.lastErr = nil, err
-	r.reconnects++
 	a.conn.Close()
 	r.replica.Detach(now)
 }

@@ -1,7 +1,6 @@
 package clientsdk
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -31,11 +30,15 @@ type route struct {
 	rtt        time.Duration
 	turn       int            // counts hellos that went unanswered, so that another relay gets the head start
 	next       transport.Conn // dialled ahead of a move
+	redirected bool
 	seeking    bool
 }
 
 func (rt *route) arrived(relay entity.RelayID) {
-	rt.firstRelay, rt.last, rt.turn = cmp.Or(rt.firstRelay, relay), relay, 0
+	if rt.last == 0 && !rt.redirected {
+		rt.firstRelay = relay
+	}
+	rt.last, rt.turn = relay, 0
 }
 
 func (rt *route) lost(rtt time.Duration, welcomed bool) {
@@ -76,10 +79,13 @@ func (r *Room) targets() []transport.Target {
 	slices.SortStableFunc(members, func(a, b wire.Member) int { return rank(a) - rank(b) })
 	var targets []transport.Target
 	for i := range members {
-		targets = append(targets, r.target(members[(i+r.route.turn)%len(members)]))
+		if m := members[(i+r.route.turn)%len(members)]; m.Address != "" || m.ID == r.route.firstRelay {
+			targets = append(targets, r.target(m))
+		}
 	}
-	if len(targets) == 0 {
-		return []transport.Target{r.route.first}
+	// In a fleet, the relay that was first dialled knows where the room is even if the whole group has changed.
+	if _, member := r.member(r.route.firstRelay); !member && (r.joined || len(targets) == 0) {
+		targets = append(targets, r.route.first)
 	}
 	return targets
 }

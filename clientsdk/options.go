@@ -37,7 +37,11 @@ func WithMeta(meta map[string]string) Option {
 	return func(s *settings) { s.replica.Profile.Meta = maps.Clone(meta) }
 }
 
-// WithToken gives the relay's Admit rule something to check, in place of a token in the URL.
+// WithRootCAs trusts the authorities in some PEM text, in place of the system's. A browser ignores it.
+func WithRootCAs(pem []byte) Option { return func(s *settings) { s.dial.RootCAs = pem } }
+
+// WithToken joins with a token from the game's backend, in place of one in the URL.
+// It is a relay's signed token, or anything that the relay's Admit rule checks.
 func WithToken(token string) Option { return func(s *settings) { s.replica.Token = token } }
 
 // WithLazyInterval sets how long a lazy write stays at the writer if nobody asks for it.
@@ -72,15 +76,23 @@ func prepare(url string, options []Option) (transport.Target, settings, error) {
 		apply(&s)
 	}
 	cfg := &s.replica
-	switch cfg.Token = strings.TrimSpace(cfg.Token); {
-	case s.err != nil:
-		return target, s, s.err
-	case cfg.LazyInterval < 0:
-		return target, s, fmt.Errorf("%w: the lazy interval is negative (%v)", shared.ErrInvalid, cfg.LazyInterval)
-	case len(cfg.Token) > shared.MaxTokenSize || !utf8.ValidString(cfg.Token):
-		return target, s, fmt.Errorf("%w: a token is at most %d bytes of UTF-8", shared.ErrInvalid, shared.MaxTokenSize)
+	if s.err == nil && cfg.LazyInterval < 0 {
+		s.err = fmt.Errorf("%w: the lazy interval is negative (%v)", shared.ErrInvalid, cfg.LazyInterval)
 	}
-	return target, s, checkProfile(cfg.Profile)
+	cfg.Token, err = cleanToken(cfg.Token)
+	return target, s, cmp.Or(s.err, err, checkProfile(cfg.Profile))
+}
+
+// cleanToken takes off what comes with a token that was pasted, or read from a file.
+func cleanToken(token string) (string, error) {
+	if strings.HasPrefix(token, "\xff\xfe") || strings.HasPrefix(token, "\xfe\xff") {
+		token = strings.ReplaceAll(token[2:], "\x00", "") // UTF-16, in which a token is ASCII and zeros
+	}
+	token = strings.TrimSpace(strings.TrimPrefix(token, "\ufeff"))
+	if len(token) > shared.MaxTokenSize || !utf8.ValidString(token) {
+		return "", fmt.Errorf("%w: a token is at most %d bytes of UTF-8", shared.ErrInvalid, shared.MaxTokenSize)
+	}
+	return token, nil
 }
 
 func checkName(what, name string) error {

@@ -11,7 +11,7 @@ import (
 )
 
 // Request is a change of owner that the group has yet to decide. It ends by itself within
-// about ten seconds, whether or not anyone waits for it.
+// about fifteen seconds at worst, whether or not anyone waits for it.
 //
 // A nil result means that a majority of the group holds the change. ErrNotOwner and ErrNotFound mean
 // that it was turned down. After ErrUnavailable or ErrDisconnected it may yet take effect, which Info shows.

@@ -1,6 +1,7 @@
 package clientsdk
 
 import (
+	"cmp"
 	"fmt"
 	"iter"
 	"maps"
@@ -20,9 +21,14 @@ type Player struct {
 	Name string
 	// Meta is read-only.
 	Meta map[string]string
+	// Account and Spectator are from the player's signed token, if it has one, and so can be trusted.
+	Account   string
+	Spectator bool
 }
 
-func publicPlayer(p replica.Player) Player { return Player{p.ID, p.Name, p.Meta} }
+func publicPlayer(p replica.Player) Player {
+	return Player{p.ID, cmp.Or(p.Name, p.Account), p.Meta, p.Account, p.Spectator}
+}
 
 func (r *Room) players() []replica.Player {
 	r.mu.Lock()
@@ -40,13 +46,13 @@ func (r *Room) Players() []Player {
 }
 
 // Host returns the player who is to run what belongs to nobody, such as enemies: the one who has been
-// in the room longest. Replicas can differ on it while a leave is on its way, and across a partition,
+// in the room longest, spectators aside.
+// Replicas can differ on it while a leave is on its way, and across a partition,
 // so a host claims what it runs.
 func (r *Room) Host() entity.PlayerID {
-	if players := r.players(); len(players) > 0 {
-		return players[0].ID
-	}
-	return 0
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.replica.Host()
 }
 
 // SetProfile changes the player's name and metadata. They show in Players once a relay has them.

@@ -6,6 +6,7 @@
 package clientsdk
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -72,16 +73,29 @@ func join(ctx context.Context, target transport.Target, s settings) (*Room, erro
 	}
 	r := newRoom(target, s)
 	r.workers.Go(func() { r.stayConnected(conn) })
-	select {
-	case <-r.loaded:
-		return r, nil
-	case <-ctx.Done():
-		err = ctx.Err()
-	case <-r.ctx.Done():
-		err = r.Status().Err
+	if err := r.awaitLoaded(ctx); err != nil {
+		_ = r.Close() // nothing can have been written
+		return nil, fmt.Errorf("join room %q at %s: %w", target.Room, target.Address, err)
 	}
-	_ = r.Close() // nothing can have been written
-	return nil, fmt.Errorf("join room %q at %s: %w", target.Room, target.Address, err)
+	return r, nil
+}
+
+// awaitLoaded waits for as long as the room keeps coming, but not for ever for relays that it was sent on to.
+func (r *Room) awaitLoaded(ctx context.Context) error {
+	for before := int64(0); ; before = r.Stats().BytesReceived {
+		select {
+		case <-r.loaded:
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-r.ctx.Done():
+			return r.Status().Err
+		case <-time.After(2 * welcomePatience):
+			if r.Stats().BytesReceived == before {
+				return cmp.Or(r.Status().Err, errNoWelcome)
+			}
+		}
+	}
 }
 
 func newRoom(target transport.Target, s settings) *Room {
@@ -176,6 +190,18 @@ func (r *Room) Now() time.Time {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.replica.Now(r.clock.Now()).Std()
+}
+
+// SetToken gives a fresh token for later reconnects. An expired one will do only while the player is still in the room.
+func (r *Room) SetToken(token string) error {
+	token, err := cleanToken(token)
+	if err != nil {
+		return err
+	}
+	return r.change(func(shared.Time) error {
+		r.replica.SetToken(token)
+		return nil
+	})
 }
 
 // Updated returns a channel that receives when entities, events, players or the status have changed since it last

@@ -91,7 +91,7 @@ func listRooms(ctx context.Context, target transport.Target, s settings) (rooms 
 	defer cancel()
 	defer context.AfterFunc(ctx, conn.Close)()
 
-	request := wire.List{Versions: wire.OurVersions(), Prefix: target.Room}
+	request := wire.List{Versions: wire.OurVersions(), Prefix: target.Room, Token: s.replica.Token}
 	conn.Send(wire.Encode(&request))
 	err = conn.Receive(func(frame []byte) error {
 		if goodbye, err := wire.ParseAs[*wire.Goodbye](frame); err == nil {

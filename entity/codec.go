@@ -44,3 +44,6 @@ func (k Kind[T]) Decode(data []byte) (T, error) {
 // shared.MaxValueSize and shared.MaxValueDepth. It needs no type, takes one pass,
 // and allocates nothing, even for its error.
 func Validate(data []byte) error { return codec.Validate(data) }
+
+// ValidateDepth is Validate with a lower limit on nesting.
+func ValidateDepth(data []byte, limit int) error { return codec.ValidateDepth(data, limit) }

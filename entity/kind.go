@@ -19,6 +19,7 @@ const (
 	RuleStays
 	RuleMoves
 	RuleCausal
+	RuleDurable
 )
 
 // Has reports whether rule is among r.
@@ -38,6 +39,9 @@ func (r Rules) String() string {
 	if r.Has(RuleMoves) {
 		words = append(words, "moves")
 	}
+	if r.Has(RuleDurable) {
+		words = append(words, "durable")
+	}
 	return strings.Join(words, ", ")
 }
 
@@ -56,6 +60,10 @@ func Shared() Option { return Option{rules: RuleShared} }
 // the kind's entities. A write shows to others only after all that its writer had seen or written of causal
 // kinds, on any relay, which takes two laps of the group. Causal entities can be in transactions.
 func Causal() Option { return Option{rules: RuleShared | RuleCausal} }
+
+// Durable keeps the kind's entities on the relays' disks, so that they outlast an empty room and a restart.
+// A timed write's receipt then also means that a majority of the group has it on disk. An owned kind Stays.
+func Durable() Option { return Option{rules: RuleDurable} }
 
 // Stays keeps an owned entity when its owner leaves. It then has no owner, and can be claimed.
 func Stays() Option { return Option{rules: RuleStays} }
@@ -85,6 +93,9 @@ func NewKind[T any](name string, options ...Option) Kind[T] {
 				panic(fmt.Sprintf("entity: kind %q needs a %T for Moves, not a %T", name, k.motion, o.motion))
 			}
 		}
+	}
+	if k.rules.Has(RuleDurable) && !k.rules.Has(RuleShared) {
+		k.rules |= RuleStays
 	}
 	switch {
 	case k.rules.Has(RuleShared) && k.rules.Has(RuleStays):

@@ -22,8 +22,8 @@ func (s Stamp) String() string { return fmt.Sprintf("%d@%d", s.Clock, s.Relay) }
 type Version struct {
 	// Final marks the deletion of a spawned entity, which nothing undoes.
 	Final bool
-	// Term counts changes of owner, so that an older owner's write never beats a newer owner's.
-	Term uint32
+	// Term rises with each change of owner, so that an older owner's write never beats a newer owner's.
+	Term uint64
 	// Owner settles a tie between two players who create one named entity at once.
 	Owner PlayerID
 	// Session counts the owner's connections, so that a write still on its way through

@@ -15,7 +15,7 @@ var versions = rapid.Custom(func(t *rapid.T) entity.Version {
 	small := func(label string) uint32 { return rapid.Uint32Range(0, 2).Draw(t, label) }
 	return entity.Version{
 		Final:   rapid.Bool().Draw(t, "final"),
-		Term:    small("term"),
+		Term:    uint64(small("term")),
 		Owner:   entity.PlayerID(small("owner")) << 62,
 		Session: small("session"),
 		Stamp:   entity.Stamp{Clock: shared.Time(small("clock")), Relay: entity.RelayID(small("relay") + 1)},

@@ -2,10 +2,11 @@ package relay
 
 import (
 	"bytes"
-	"crypto/subtle"
 	"errors"
 	"fmt"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
@@ -14,21 +15,46 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// helloPatience is how long a connection may stay open without saying hello.
-const helloPatience = 10 * time.Second
+const (
+	// helloPatience is how long a connection may stay open without saying hello.
+	helloPatience = 10 * time.Second
+	// burstSeconds is how many seconds' worth of its rates a player can use at once.
+	burstSeconds = 10
+	// maxLists is how many pages of rooms one connection can ask for.
+	maxLists = 1000
+)
 
 // client is one connection from a client, and the session that it becomes.
 type client struct {
-	relay   *Relay
-	conn    transport.Conn
-	timeout *time.Timer
-	host    *host
-	session *room.Session
+	relay           *Relay
+	conn            transport.Conn
+	timeout         *time.Timer
+	messages, bytes *rate.Limiter
+	lists           int
+	host            *host
+	session         *room.Session
 }
+
+// redirect sends a client to the relays that host its room.
+type redirect struct{ members []wire.Member }
+
+func (*redirect) Error() string { return "the room is on other relays" }
 
 func (r *Relay) serveClient(conn transport.Conn) {
 	defer conn.Close()
-	c := &client{relay: r, conn: conn, timeout: time.AfterFunc(helloPatience, conn.Close)}
+	defer r.connections.Add(-1)
+	limits := &r.cfg.Limits
+	if r.connections.Add(1) > int64(limits.Connections) {
+		r.turnAway(conn, fmt.Errorf("%w: the relay takes at most %d connections", shared.ErrLimit, limits.Connections), true)
+		return
+	}
+	perSecond := func(n int) *rate.Limiter {
+		return rate.NewLimiter(rate.Limit(n), max(min(n, 1<<27)*burstSeconds, 1))
+	}
+	c := &client{
+		relay: r, conn: conn, timeout: time.AfterFunc(helloPatience, conn.Close),
+		messages: perSecond(limits.MessagesPerSecond), bytes: perSecond(limits.BytesPerSecond),
+	}
 	defer c.timeout.Stop()
 	err := conn.Receive(c.receive)
 	if errors.Is(err, shared.ErrProtocol) || errors.Is(err, shared.ErrVersion) {
@@ -39,17 +65,50 @@ func (r *Relay) serveClient(conn transport.Conn) {
 	}
 }
 
+// turnAway tells a client why it cannot join. With again set, one that is reconnecting keeps trying.
+func (r *Relay) turnAway(conn transport.Conn, err error, again bool) {
+	goodbye := wire.Goodbye{Again: again, Err: err}
+	if elsewhere, ok := errors.AsType[*redirect](err); ok {
+		r.counters.Add(count.Redirects, 1)
+		goodbye.Again, goodbye.Group.Members = true, elsewhere.members
+	} else {
+		r.counters.Add(count.JoinsRefused, 1)
+	}
+	conn.Send(wire.Encode(&goodbye))
+}
+
 func (c *client) receive(frame []byte) (err error) {
-	if c.session != nil {
-		if !c.host.run(func(now shared.Time, r *room.Room) { err = r.Receive(now, c.session, frame) }) {
-			return errStopping
+	if c.session == nil {
+		if err = c.greet(frame); err != nil {
+			c.relay.turnAway(c.conn, err, errors.Is(err, errStopping) || errors.Is(err, shared.ErrUnavailable))
 		}
 		return err
 	}
-	if err = c.greet(frame); err != nil {
-		c.relay.counters.Add(count.JoinsRefused, 1)
-		c.conn.Send(wire.Encode(&wire.Goodbye{Again: errors.Is(err, errStopping), Err: err}))
+	excess := c.checkRates(len(frame))
+	open := c.host.run(func(now shared.Time, r *room.Room) {
+		if err = excess; excess != nil {
+			r.Expel(now, c.session, excess)
+		} else {
+			err = r.Receive(now, c.session, frame)
+		}
+	})
+	if !open {
+		return errStopping
 	}
+	return err
+}
+
+func (c *client) checkRates(size int) (err error) {
+	switch now, limits := time.Now(), &c.relay.cfg.Limits; {
+	case !c.messages.AllowN(now, 1):
+		err = fmt.Errorf("%w: a player sends at most %d messages a second", shared.ErrLimit, limits.MessagesPerSecond)
+	case !c.bytes.AllowN(now, size):
+		err = fmt.Errorf("%w: a player sends at most %d bytes a second", shared.ErrLimit, limits.BytesPerSecond)
+	default:
+		return nil
+	}
+	c.relay.counters.Add(count.RateLimited, 1)
+	c.relay.cfg.Logger.Warn("player removed", "room", c.host.name, "remote", c.conn.RemoteAddr(), "error", err)
 	return err
 }
 
@@ -62,15 +121,29 @@ func (c *client) greet(frame []byte) error {
 	case *wire.Hello:
 		return c.join(m)
 	case *wire.List:
-		if _, err = m.Versions.Settle("the client", "the relay"); err == nil {
-			c.conn.Send(wire.Encode(c.relay.rooms.list(m)))
-		}
-		return err
+		return c.list(m)
 	}
 	return wire.Unexpected(m)
 }
 
-func (c *client) join(hello *wire.Hello) (err error) {
+func (c *client) list(m *wire.List) error {
+	if _, err := m.Versions.Settle("the client", "the relay"); err != nil {
+		return err
+	}
+	pass, err := c.relay.checkToken(m.Token, "")
+	switch c.lists++; {
+	case err != nil:
+		return err
+	case pass.expired:
+		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrRefused)
+	case c.lists > maxLists:
+		return fmt.Errorf("%w: a connection lists at most %d pages of rooms", shared.ErrLimit, maxLists)
+	}
+	c.conn.Send(wire.Encode(c.relay.list(m.Prefix, m.After, pass.allows)))
+	return nil
+}
+
+func (c *client) join(hello *wire.Hello) error {
 	if _, err := hello.Versions.Settle("the client", "the relay"); err != nil {
 		return err
 	}
@@ -78,17 +151,34 @@ func (c *client) join(hello *wire.Hello) (err error) {
 		return fmt.Errorf("%w: the hello names no room", shared.ErrInvalid)
 	}
 	c.timeout.Stop()
-	server := subtle.ConstantTimeCompare([]byte(hello.Token), []byte(c.relay.serverToken)) == 1
-	if !server {
-		if err := c.relay.admit(hello, c.conn.RemoteAddr()); err != nil {
+	pass, err := c.relay.checkToken(hello.Token, hello.Room)
+	if err != nil {
+		return err
+	}
+	if !pass.standing.Server {
+		if err := c.relay.admit(hello, pass.standing, c.conn.RemoteAddr()); err != nil {
 			return err
 		}
 	}
 	for c.session == nil {
-		if c.host, err = c.relay.rooms.open(hello.Room); err != nil {
+		if c.host, err = c.relay.roomToJoin(hello.Room); err != nil {
 			return err
 		}
-		c.host.run(func(now shared.Time, r *room.Room) { c.session = r.Join(now, c.conn, hello, server) })
+		if !c.host.run(func(now shared.Time, r *room.Room) {
+			c.session = r.Join(now, c.conn, hello, pass.standing, pass.expired)
+		}) {
+			if err := c.host.failure; err != nil {
+				return fmt.Errorf("%w: the relay cannot read the room from its disk", shared.ErrUnavailable)
+			}
+		}
 	}
 	return nil
+}
+
+// roomToJoin returns a room's host on this relay, or a redirect.
+func (r *Relay) roomToJoin(name string) (*host, error) {
+	if r.fleet == nil {
+		return r.rooms.open(name, placement{})
+	}
+	return r.fleet.roomToJoin(name)
 }

@@ -71,7 +71,7 @@ func (r *Relay) awaitHook(what, room string, result <-chan error, patience time.
 	}
 }
 
-func (r *Relay) admit(hello *wire.Hello, remote string) error {
+func (r *Relay) admit(hello *wire.Hello, standing wire.Standing, remote string) error {
 	admit := r.cfg.Rules.Admit
 	if admit == nil {
 		return nil
@@ -82,7 +82,10 @@ func (r *Relay) admit(hello *wire.Hello, remote string) error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), admitPatience)
 	defer cancel()
-	join := Join{hello.Room, hello.Secret.Player(), hello.Profile.Name, maps.Clone(hello.Profile.Meta), hello.Token, remote}
+	join := Join{
+		Room: hello.Room, Player: hello.Secret.Player(), Account: standing.Account, Spectator: standing.Spectator,
+		Name: hello.Profile.Name, Meta: maps.Clone(hello.Profile.Meta), Token: hello.Token, Remote: remote,
+	}
 	return r.awaitHook("Admit", hello.Room, r.startHook("Admit", hello.Room, func() error {
 		defer r.admitting.Add(-1)
 		return refusal(admit(ctx, join))
@@ -126,20 +129,20 @@ func (g *guard) CheckKind(name string, rules entity.Rules) error {
 	return nil
 }
 
-func (g *guard) CheckWrite(by entity.PlayerID, old, next *wire.Record) error {
+func (g *guard) CheckWrite(by entity.PlayerID, account string, old, next *wire.Record) error {
 	c := g.relay.checks.kinds[next.Key.Kind]
 	if c == nil || c.write == nil {
 		return nil
 	}
-	return g.run(c, c.write(g.room, by, old, next))
+	return g.run(c, c.write(g.room, by, account, old, next))
 }
 
-func (g *guard) CheckEvent(m *wire.Event) error {
+func (g *guard) CheckEvent(account string, m *wire.Event) error {
 	switch c := g.relay.checks.events[m.Name]; {
 	case c == nil && g.relay.cfg.Rules.Strict:
 		return fmt.Errorf("%w: it knows no event %q", shared.ErrRefused, m.Name)
 	case c != nil && c.event != nil:
-		return g.run(c, c.event(g.room, m))
+		return g.run(c, c.event(g.room, account, m))
 	}
 	return nil
 }

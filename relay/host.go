@@ -2,11 +2,11 @@ package relay
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 
-	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/alarm"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
@@ -15,82 +15,125 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// maxInbox is how many bytes from neighbours can wait for one room. Past it they are dropped and
-// counted, and the room asks for everything again.
-const maxInbox = 64 << 20
-
 // host gives a room its lock, its alarm and its mail. A client's goroutine runs the room itself.
 // A neighbour's only posts to it, so that one busy room holds up no other.
 type host struct {
-	relay                     *Relay
-	name                      string
+	relay     *Relay
+	name      string
+	inbox     inbox
+	placement atomic.Pointer[placement] // zero outside a fleet
+
+	// What the room says of itself, to be read without waiting for it.
 	counters                  count.Counters
 	players, entities, hidden atomic.Int64
+	durable                   atomic.Bool
 	summary                   atomic.Pointer[wire.RoomInfo]
 
 	mu         sync.Mutex
-	room       *room.Room // nil once freed
-	view       *group.View
+	room       *room.Room // nil until the first run
+	freed      bool
+	failure    error // why it could not be loaded
 	alarm      *alarm.Alarm
 	stopServer context.CancelFunc // nil unless Rules.Run is running
-
-	inbox struct {
-		sync.Mutex
-		queue                      []delivery
-		bytes                      int
-		draining, overflowed, shut bool
-	}
+	// view was made from meshView and placed.
+	view, meshView *group.View
+	placed         *placement
 }
 
-// delivery is a Sync from a neighbour. The zero value only wakes the room.
-type delivery struct {
-	from  entity.RelayID
-	link  group.Link
-	frame []byte
-}
-
-func newHost(r *Relay, name string) *host {
-	h := &host{relay: r, name: name, view: r.mesh.View()}
-	limits := r.cfg.Limits
-	cfg := room.Config{
-		Name: name, Instance: rand.Uint64()>>1 + 1, Started: r.started, Grace: r.cfg.Grace, Lease: r.cfg.Lease,
-		Limits:   room.Limits{Players: limits.PlayersPerRoom, Entities: limits.EntitiesPerRoom, Bytes: limits.BytesPerRoom},
-		RoomTime: r.roomClock.RoomTime, Count: &h.counters, SealKey: r.sealKey,
-	}
-	if rules := &r.cfg.Rules; rules.Strict || len(rules.Checks) > 0 {
-		cfg.Guard = &guard{r, name, map[*Check]<-chan error{}}
-	}
-	h.room = room.New(r.clock.Now(), cfg, h.view)
+func newHost(r *Relay, name string, p placement) *host {
+	h := &host{relay: r, name: name}
+	h.placement.Store(&p)
 	h.alarm = r.clock.NewAlarm(func() {
 		h.run(func(shared.Time, *room.Room) { h.alarm.Rang() })
 	})
 	return h
 }
 
+// place gives the room a placement, unless it has a later one.
+func (h *host) place(p placement) {
+	for old := h.placement.Load(); p.Epoch > old.Epoch; old = h.placement.Load() {
+		if h.placement.CompareAndSwap(old, &p) {
+			h.relay.cfg.Logger.Debug("room has a new group", "room", h.name, "epoch", p.Epoch, "members", fmt.Sprint(p.Members))
+			h.post(delivery{})
+		}
+	}
+}
+
+// load makes the room, with what the disk has of it.
+func (h *host) load(now shared.Time) error {
+	r, limits := h.relay, h.relay.cfg.Limits
+	cfg := room.Config{
+		Name: h.name, Instance: rand.Uint64()>>2 + 1, Started: r.started, Grace: r.cfg.Grace, Lease: r.cfg.Lease,
+		Limits: room.Limits{
+			Players: limits.PlayersPerRoom, Entities: limits.EntitiesPerRoom, Bytes: limits.BytesPerRoom,
+			ValueSize: limits.ValueSize, ValueDepth: limits.ValueDepth,
+		},
+		RoomTime: r.roomClock.RoomTime, Count: &h.counters, SealKey: r.sealKey,
+	}
+	if rules := &r.cfg.Rules; rules.Strict || len(rules.Checks) > 0 {
+		cfg.Guard = &guard{r, h.name, map[*Check]<-chan error{}}
+	}
+	if r.store != nil {
+		cfg.Disk = disk{h}
+	}
+	h.room = room.New(now, cfg, h.view)
+	return h.restore(now)
+}
+
+// refreshView tells the room of any change in the links or in its placement.
+func (h *host) refreshView(now shared.Time) {
+	meshView, p := h.relay.mesh.View(), h.placement.Load()
+	if meshView == h.meshView && p == h.placed {
+		return
+	}
+	view := meshView
+	if h.meshView, h.placed = meshView, p; p.Epoch != 0 {
+		view = meshView.Group(now, p.Epoch, p.Members, h.view)
+	}
+	if view != h.view && h.room != nil {
+		h.room.SetView(now, view)
+	}
+	h.view = view
+}
+
 // run calls do with the room, and then has the room do what is due. It reports false if the room has been freed.
 func (h *host) run(do func(now shared.Time, r *room.Room)) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.room == nil {
+	if h.freed {
 		return false
 	}
 	now := h.relay.clock.Now()
-	if view := h.relay.mesh.View(); view != h.view {
-		h.view = view
-		h.room.SetView(now, view)
+	if h.refreshView(now); h.room == nil {
+		if h.failure = h.load(now); h.failure != nil {
+			h.relay.cfg.Logger.Error("a room cannot be loaded", "room", h.name, "error", h.failure)
+			h.room = nil
+			h.free(true)
+			return false
+		}
+		now = h.relay.clock.Now()
 	}
 	do(now, h.room)
 	h.alarm.Set(now, h.room.Tick(now))
+	h.publish()
+	h.setServer(h.relay.cfg.Rules.Run != nil && h.room.WantsServer())
+	if h.room.Empty(now) {
+		h.free(false)
+	}
+	return true
+}
+
+func (h *host) publish() {
 	players, entities := h.room.Size()
 	h.players.Store(int64(players))
 	h.entities.Store(int64(entities))
 	h.hidden.Store(int64(h.room.HiddenBytes()))
-	h.summary.Store(h.room.Summary())
-	h.setServer(h.relay.cfg.Rules.Run != nil && h.room.WantsServer())
-	if h.room.Empty(now) && h.shutInbox(false) {
-		h.free(now)
+	h.durable.Store(h.room.Durable())
+	if summary := h.room.Summary(); h.view.Parting() {
+		h.summary.Store(nil)
+	} else if summary != h.summary.Load() {
+		h.summary.Store(summary)
 	}
-	return true
 }
 
 // setServer starts or stops Rules.Run.
@@ -106,95 +149,28 @@ func (h *host) setServer(wanted bool) {
 	}
 }
 
-// shutInbox stops the mail, unless some is waiting and force is not set.
-func (h *host) shutInbox(force bool) bool {
-	in := &h.inbox
-	in.Lock()
-	defer in.Unlock()
-	if in.shut = force || len(in.queue) == 0; in.shut {
-		h.relay.rooms.remove(h)
+// free ends the room, unless it has mail and force is not set. The caller holds the lock.
+func (h *host) free(force bool) {
+	if !h.inbox.close(force) {
+		return
 	}
-	return in.shut
-}
-
-func (h *host) free(now shared.Time) {
+	defer h.relay.rooms.remove(h) // last, so that a later copy's saves come after this one's
+	if h.room != nil && h.room.HandedOver() && h.room.Durable() && h.relay.store != nil {
+		h.relay.store.Drop(h.name, func(error) {}) // a copy that stays is only handed over again
+	}
+	h.freed = true
 	h.setServer(false)
-	h.room.Close(now)
 	h.alarm.Stop()
-	h.room = nil
+	if h.room != nil {
+		h.room.Close(h.relay.clock.Now())
+		h.room = nil
+	}
 }
 
 func (h *host) close() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.room != nil {
-		h.shutInbox(true)
-		h.free(h.relay.clock.Now())
-	}
-}
-
-// post queues a delivery, and reports false if the room has been freed.
-func (h *host) post(d delivery) bool {
-	in := &h.inbox
-	in.Lock()
-	defer in.Unlock()
-	switch {
-	case in.shut:
-		return false
-	case in.bytes+len(d.frame) > maxInbox:
-		in.overflowed = true
-		h.counters.Add(count.PeerMessagesDropped, 1)
-	case d.frame != nil || len(in.queue) == 0:
-		in.queue = append(in.queue, d)
-		in.bytes += len(d.frame)
-	}
-	if !in.draining {
-		in.draining = true
-		h.relay.rooms.workers.Go(h.drain)
-	}
-	return true
-}
-
-// drain works through the inbox. A delivery stays in it until the room has taken it, so that
-// the room is not freed with one in hand.
-func (h *host) drain() {
-	for more := true; more; {
-		more = false
-		h.run(func(now shared.Time, r *room.Room) {
-			var d delivery
-			var lost bool
-			d, lost, more = h.take()
-			if lost {
-				r.Resync(now)
-			}
-			if d.frame != nil {
-				h.receiveSync(now, r, d)
-			}
-		})
-	}
-}
-
-// take returns the next delivery, and whether any were dropped. ok is false when the draining is over.
-func (h *host) take() (d delivery, lost, ok bool) {
-	in := &h.inbox
-	in.Lock()
-	defer in.Unlock()
-	if len(in.queue) == 0 {
-		lost, in.overflowed, in.draining, in.queue = in.overflowed, false, false, nil
-		return d, lost, false
-	}
-	d, in.queue[0], in.queue = in.queue[0], delivery{}, in.queue[1:]
-	in.bytes -= len(d.frame)
-	return d, false, true
-}
-
-func (h *host) receiveSync(now shared.Time, r *room.Room, d delivery) {
-	m, err := wire.ParseAs[*wire.Sync](d.frame)
-	if err == nil {
-		err = r.ReceiveSync(now, d.from, d.link, m)
-	}
-	if err != nil {
-		h.counters.Add(count.BadMessages, 1)
-		h.relay.cfg.Logger.Warn("bad message from a peer", "peer", d.from, "room", h.name, "error", err)
+	if !h.freed {
+		h.free(true)
 	}
 }

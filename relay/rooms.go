@@ -4,8 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"iter"
-	"slices"
-	"strings"
+	"runtime"
 	"sync"
 
 	"github.com/driftless-go/driftless/entity"
@@ -44,9 +43,16 @@ func (rs *rooms) all() iter.Seq[*host] {
 	}
 }
 
+func (rs *rooms) count() int {
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	return rs.size
+}
+
 // open returns a room, which it makes if need be. The room may be freed before the caller gets to it.
-func (rs *rooms) open(name string) (*host, error) {
+func (rs *rooms) open(name string, p placement) (*host, error) {
 	if h := rs.find(name); h != nil {
+		h.place(p)
 		return h, nil
 	}
 	rs.mu.Lock()
@@ -60,7 +66,7 @@ func (rs *rooms) open(name string) (*host, error) {
 	case rs.size >= limit:
 		return nil, fmt.Errorf("%w: the relay hosts at most %d rooms", shared.ErrLimit, limit)
 	}
-	h = newHost(rs.relay, name)
+	h = newHost(rs.relay, name, p)
 	rs.byName.Store(name, h)
 	rs.size++
 	return h, nil
@@ -76,36 +82,30 @@ func (rs *rooms) remove(h *host) {
 
 // deliver hands a neighbour's Sync to its room. It never waits for the room.
 func (rs *rooms) deliver(from entity.RelayID, link group.Link, frame []byte) error {
-	name, occupied, ok := wire.SyncRoom(frame)
-	if !ok {
-		return fmt.Errorf("%w: a sync names no room", shared.ErrProtocol)
+	head, err := wire.ParseSyncHead(frame)
+	if err != nil {
+		return err
 	}
-	letter := delivery{from, link, bytes.Clone(frame)}
+	if (head.Epoch != 0) != (rs.relay.fleet != nil) {
+		return fmt.Errorf("%w: only a fleet has epochs", shared.ErrProtocol)
+	}
+	// A neighbour can be quicker than NATS to tell of an epoch, and can still tell when NATS cannot.
+	p, letter := placement{Epoch: head.Epoch, Members: head.Members}, delivery{from: from, link: link, frame: bytes.Clone(frame)}
 	for {
-		h := rs.find(name)
-		if h == nil && occupied {
-			var err error
-			if h, err = rs.open(name); err != nil {
+		h := rs.find(head.Room)
+		if h == nil && head.Wanted {
+			if h, err = rs.open(head.Room, p); err != nil {
 				rs.relay.counters.Add(count.PeerMessagesDropped, 1)
 			}
 		}
-		if h == nil || h.post(letter) {
+		if h == nil {
 			return nil
 		}
-	}
-}
-
-// list returns one page of the rooms that have players and are listed. It does not wait for any room.
-func (rs *rooms) list(m *wire.List) *wire.Listing {
-	var found []wire.RoomInfo
-	for h := range rs.all() {
-		if info := h.summary.Load(); info != nil && info.Players > 0 && !info.Unlisted &&
-			strings.HasPrefix(info.Name, m.Prefix) && info.Name > m.After {
-			found = append(found, *info)
+		if h.place(p); h.post(letter) {
+			return nil
 		}
+		runtime.Gosched() // the room is being freed
 	}
-	slices.SortFunc(found, func(a, b wire.RoomInfo) int { return strings.Compare(a.Name, b.Name) })
-	return &wire.Listing{Rooms: found[:min(len(found), wire.MaxListed)]}
 }
 
 // pokeAll has every room look at the group again.

@@ -32,6 +32,9 @@ type Rules struct {
 type Join struct {
 	Room   string
 	Player entity.PlayerID
+	// Account and Spectator are from a token that the relay has verified, if it has a TokenSecret.
+	Account   string
+	Spectator bool
 	// Name, Meta and Token are whatever the client gave.
 	Name   string
 	Meta   map[string]string
@@ -45,8 +48,8 @@ type Check struct {
 	isEvent bool
 	rules   entity.Rules
 	// Each returns the game's part of the check, which must not touch the room's memory.
-	write func(room string, by entity.PlayerID, old, next *wire.Record) func() error
-	event func(room string, m *wire.Event) func() error
+	write func(room string, by entity.PlayerID, account string, old, next *wire.Record) func() error
+	event func(room, account string, m *wire.Event) func() error
 }
 
 // FixKind makes a kind's rules those of this declaration, whatever clients declare.
@@ -54,10 +57,12 @@ func FixKind[T any](kind entity.Kind[T]) Check { return Check{name: kind.Name(),
 
 // Write is a player's change to an entity.
 type Write[T any] struct {
-	Room   string
-	Player entity.PlayerID
-	ID     entity.ID
+	Room    string
+	Player  entity.PlayerID
+	Account string // from the player's token, if any
+	ID      entity.ID
 	// Old is nil if the write creates the entity, and New if it deletes it.
+	// For a causal kind, Old is what the relay shows, without the writes that are still hidden.
 	Old, New *T
 	// Elapsed is the time between the two writes, by the room clock. A client can date a write
 	// earlier than it was made, but not later than it arrives.
@@ -69,8 +74,8 @@ type Write[T any] struct {
 // and learns why. The room waits for check, for half a second at most.
 func CheckWrites[T any](kind entity.Kind[T], check func(Write[T]) error) Check {
 	c := FixKind(kind)
-	c.write = func(room string, by entity.PlayerID, old, next *wire.Record) func() error {
-		w := Write[T]{Room: room, Player: by, ID: next.Key.ID}
+	c.write = func(room string, by entity.PlayerID, account string, old, next *wire.Record) func() error {
+		w := Write[T]{Room: room, Player: by, Account: account, ID: next.Key.ID}
 		var before, after []byte
 		if old != nil {
 			before, w.Elapsed = bytes.Clone(old.Value), max(0, next.Made.Sub(old.Made))
@@ -101,8 +106,9 @@ func decodeOptional[T any](kind entity.Kind[T], data []byte) (*T, error) {
 
 // Event is an event that a player sends.
 type Event[T any] struct {
-	Room string
-	From entity.PlayerID
+	Room    string
+	From    entity.PlayerID
+	Account string // from the sender's token, if any
 	// To is zero for everyone.
 	To    entity.PlayerID
 	Value T
@@ -114,8 +120,8 @@ func CheckEvents[T any](event entity.Event[T], check func(Event[T]) error) Check
 	if check == nil {
 		return c
 	}
-	c.event = func(room string, m *wire.Event) func() error {
-		e, data := Event[T]{Room: room, From: m.From, To: m.To}, bytes.Clone(m.Value)
+	c.event = func(room, account string, m *wire.Event) func() error {
+		e, data := Event[T]{Room: room, From: m.From, Account: account, To: m.To}, bytes.Clone(m.Value)
 		return func() (err error) {
 			if e.Value, err = event.Decode(data); err != nil {
 				return err

@@ -14,7 +14,7 @@ type Stats struct {
 	Players     int // connected to this relay
 	Entities    int // with tombstones and the players' own records
 	HiddenBytes int // of causal writes that are not shown yet; zero at rest
-	PeersUp     int // other members of the group that can be reached
+	PeersUp     int // other relays of the group or the fleet that can be reached
 
 	WritesAccepted, WritesRefused int64
 	EventsAccepted, EventsRefused int64
@@ -28,6 +28,12 @@ type Stats struct {
 	// BadMessages counts malformed frames, values and handshakes, from clients and from peers.
 	BadMessages  int64
 	JoinsRefused int64
+	// Redirects counts the clients that were sent on to their room's group.
+	Redirects int64
+	// HandshakesRefused and RateLimited count those that were past the limit on handshakes, or on a player's rates.
+	HandshakesRefused, RateLimited int64
+	// SaveFailures counts the batches of durable entities that the disk did not take. They are tried again.
+	SaveFailures int64
 	// HookFailures counts the times that one of the Rules panicked, hung or, for Run, failed.
 	HookFailures int64
 	// EventsLost counts the times that a client or a peer was behind by more events than a room keeps.
@@ -71,6 +77,8 @@ func (r *Relay) Stats() Stats {
 	s.DeadlinesMet, s.DeadlinesMissed = c.Get(count.DeadlinesMet), c.Get(count.DeadlinesMissed)
 	s.BadMessages, s.JoinsRefused = c.Get(count.BadMessages), c.Get(count.JoinsRefused)
 	s.ClientsDropped, s.PeerMessagesDropped = c.Get(count.ClientsDropped), c.Get(count.PeerMessagesDropped)
+	s.Redirects, s.SaveFailures = c.Get(count.Redirects), c.Get(count.SaveFailures)
+	s.HandshakesRefused, s.RateLimited = int64(r.listener.Refused()), c.Get(count.RateLimited)
 	s.DigestMismatches = c.Get(count.DigestMismatches)
 	s.DatagramsDropped, s.SendOverflows = int64(transport.Dropped()), int64(transport.Overflows())
 	return s
@@ -90,12 +98,10 @@ type HiddenWrite struct {
 
 // HiddenWrites returns up to limit of a room's hidden writes, for a look at the ring.
 func (r *Relay) HiddenWrites(name string, limit int) (writes []HiddenWrite) {
-	if h := r.rooms.find(name); h != nil {
-		h.run(func(_ shared.Time, rm *room.Room) {
-			for _, w := range rm.HiddenWrites(limit) {
-				writes = append(writes, HiddenWrite(w))
-			}
-		})
-	}
+	r.inRoom(name, func(_ shared.Time, rm *room.Room) {
+		for _, w := range rm.HiddenWrites(limit) {
+			writes = append(writes, HiddenWrite(w))
+		}
+	})
 	return writes
 }

@@ -51,11 +51,18 @@ func (m *Profile) code(c *coder) {
 	m.Meta.code(c)
 }
 
+// Standing is what a relay, and not the player, says of a player.
+type Standing struct {
+	Account   string // from its token, if any
+	Spectator bool   // it may only look
+	Server    bool   // it is a relay's own program: it takes no seat, and no rule binds it
+}
+
 // Presence is the value of a player's record. The record's deletion says that the player has left.
 type Presence struct {
 	Home   entity.RelayID // the relay that the player last connected to
 	Joined shared.Time    // kept across reconnects
-	Server bool           // it is a relay's own program, and takes no seat
+	Standing
 	Profile
 }
 
@@ -64,7 +71,8 @@ func (*Presence) messageType() messageType { return typePresence }
 func (m *Presence) code(c *coder) {
 	number(c, &m.Home)
 	c.span(&m.Joined)
-	c.flags(&m.Server)
+	c.flags(&m.Server, &m.Spectator)
+	c.name(&m.Account)
 	m.Profile.code(c)
 }
 
@@ -87,6 +95,7 @@ func (m *Settings) code(c *coder) {
 type List struct {
 	Versions      Versions
 	Prefix, After string
+	Token         string
 }
 
 func (*List) messageType() messageType { return typeList }
@@ -95,6 +104,7 @@ func (m *List) code(c *coder) {
 	if m.Versions.code(c) {
 		c.name(&m.Prefix)
 		c.name(&m.After)
+		c.text(&m.Token, shared.MaxTokenSize)
 	}
 }
 
@@ -153,7 +163,7 @@ type Transfer struct {
 	To    entity.PlayerID
 	// Between relays, From is who asks, and Term the entity's term when it did.
 	From entity.PlayerID
-	Term uint32
+	Term uint64
 }
 
 func (*Transfer) messageType() messageType { return typeTransfer }
@@ -198,3 +208,9 @@ func (m *Witnessed) code(c *coder) {
 		fixed(c, item(c, &m.Waiting, i))
 	}
 }
+
+// Kick asks a player's relay to remove it from the room.
+type Kick struct{ Player entity.PlayerID }
+
+func (*Kick) messageType() messageType { return typeKick }
+func (m *Kick) code(c *coder)          { fixed(c, &m.Player) }

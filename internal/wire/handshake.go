@@ -128,6 +128,8 @@ type Goodbye struct {
 	// Again says that the player stays in the room: it is moving, or should reconnect.
 	Again bool
 	Err   error
+	// Group, unless empty, is where the room is.
+	Group Group
 }
 
 func (*Goodbye) messageType() messageType { return typeGoodbye }
@@ -135,6 +137,7 @@ func (*Goodbye) messageType() messageType { return typeGoodbye }
 func (m *Goodbye) code(c *coder) {
 	c.flags(&m.Again)
 	c.failure(&m.Err)
+	m.Group.code(c)
 }
 
 // Member is one relay of a group, as a client needs to know it.
@@ -145,14 +148,17 @@ type Member struct {
 	Pin     string
 }
 
-// MaxAddress keeps a Pulse within one datagram.
-const MaxAddress = 140
+// MaxAddress and MaxPin keep a fixed group's Pulse within one datagram.
+const (
+	MaxAddress = 140
+	MaxPin     = 64
+)
 
 func (m *Member) code(c *coder) {
 	number(c, &m.ID)
 	c.flags(&m.Up)
 	c.text(&m.Address, MaxAddress)
-	c.text(&m.Pin, 64)
+	c.text(&m.Pin, MaxPin)
 }
 
 // Group tells a client which relays host its room. It is sent first, and on every change.

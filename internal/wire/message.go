@@ -63,6 +63,7 @@ const (
 	typePass
 	typePassed
 	typeDigest
+	typeKick
 )
 
 var messageTypes = map[messageType]func() Message{
@@ -102,6 +103,7 @@ var messageTypes = map[messageType]func() Message{
 	typePass:         blank[Pass],
 	typePassed:       blank[Passed],
 	typeDigest:       blank[Digest],
+	typeKick:         blank[Kick],
 }
 
 func blank[T any, P interface {

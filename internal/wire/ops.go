@@ -103,6 +103,8 @@ func (m *Confirm) code(c *coder) {
 type Verdict struct {
 	Call uint64
 	Err  error
+	// Saved, between relays, says that the write that a Confirm asked about is on the answering relay's disk.
+	Saved bool
 }
 
 func (*Verdict) messageType() messageType { return typeVerdict }
@@ -110,6 +112,7 @@ func (*Verdict) messageType() messageType { return typeVerdict }
 func (m *Verdict) code(c *coder) {
 	number(c, &m.Call)
 	c.failure(&m.Err)
+	c.flags(&m.Saved)
 }
 
 // Loosen sets the reader's own Δ for a kind, or for the room if Kind is empty. Zero removes it.

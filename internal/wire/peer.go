@@ -10,7 +10,7 @@ type PeerHello struct {
 	Versions    Versions
 	From, To    entity.RelayID
 	Incarnation uint64           // random, and new at each start
-	Group       []entity.RelayID // every member, in order
+	Group       []entity.RelayID // every member, in order; empty in a fleet
 	Pulse       Pulse
 }
 
@@ -59,22 +59,56 @@ func (m *Pulse) code(c *coder) {
 	c.flags(&m.Settled)
 	c.span(&m.Sent)
 	c.span(&m.Echo)
-	for i := range length(c, &m.Routes, shared.MaxGroupSize) {
+	for i := range length(c, &m.Routes, 255) {
 		route := item(c, &m.Routes, i)
 		route.code(c)
 		c.relays(&route.Path)
 	}
 }
 
+// SyncHead opens a Sync, and says all that a relay needs to find or make the room.
+type SyncHead struct {
+	Room string
+	// Epoch and Members are the room's placement, in a fleet.
+	Epoch   uint64
+	Members []entity.RelayID
+	// Wanted says that a receiver which lacks the room is to make it.
+	Wanted  bool
+	Partial bool // more changes follow
+	// Parting says that the sender is no longer a member, and is handing over what it has.
+	// Receipt answers that, when it is all on the disk, and has nothing else.
+	Parting, Receipt bool
+}
+
+func (h *SyncHead) code(c *coder) {
+	c.name(&h.Room)
+	c.flags(&h.Wanted, &h.Partial, &h.Parting, &h.Receipt)
+	if number(c, &h.Epoch); h.Epoch == 0 {
+		return
+	}
+	c.relays(&h.Members)
+	for i, id := range h.Members {
+		if c.reading && (id == 0 || i > 0 && id <= h.Members[i-1]) {
+			c.fail("members out of order")
+		}
+	}
+	if c.reading && (len(h.Members) == 0 || h.Epoch >= MaxEpoch) {
+		c.fail("impossible placement")
+	}
+}
+
+// MaxEpoch leaves room for an epoch in the upper half of a term.
+const MaxEpoch = 1 << 29
+
 // Sync carries what has changed in one room from a relay to a neighbour.
 type Sync struct {
-	Room string
+	SyncHead
 	// From identifies the sender's copy of the room, and To the receiver's, as far as the sender
 	// knows. A copy not heard of before is sent the whole room.
 	From, To uint64
 	Clock    shared.Time // the sender's Lamport clock
-	Occupied bool        // the room has players, so a receiver that lacks it is to make it
-	Partial  bool        // more changes follow
+	// Purged is how far the sender has purged its durable tombstones.
+	Purged shared.Time
 	// Frontier is what the sender shows of causal entities. Needed is how far its records of them reach, if further.
 	Frontier, Needed Vector
 	Updates          []Update
@@ -108,30 +142,22 @@ type Letter struct {
 // IsSync reports whether a frame claims to be a Sync.
 func IsSync(frame []byte) bool { return len(frame) > 0 && messageType(frame[0]) == typeSync }
 
-// SyncRoom returns the room of a frame that is a Sync, and whether the room is occupied,
-// without decoding the rest.
-func SyncRoom(frame []byte) (room string, occupied, ok bool) {
-	if !IsSync(frame) {
-		return "", false, false
-	}
-	var m Sync
+// ParseSyncHead decodes the head of a frame that IsSync, and not the rest.
+func ParseSyncHead(frame []byte) (SyncHead, error) {
+	var h SyncHead
 	c := coder{buf: frame[1:], reading: true}
-	m.codeHead(&c)
-	return m.Room, m.Occupied, c.err == nil
+	h.code(&c)
+	return h, c.err
 }
 
 func (*Sync) messageType() messageType { return typeSync }
 
-func (m *Sync) codeHead(c *coder) {
-	c.name(&m.Room)
-	c.flags(&m.Occupied, &m.Partial)
-}
-
 func (m *Sync) code(c *coder) {
-	m.codeHead(c)
+	m.SyncHead.code(c)
 	fixed(c, &m.From)
 	fixed(c, &m.To)
 	c.span(&m.Clock)
+	c.span(&m.Purged)
 	m.Frontier.code(c)
 	m.Needed.code(c)
 	var kind string

@@ -21,6 +21,8 @@ type Config struct {
 	Relays int
 	// Net is the network, on which relay n is the host HostName(n). Nil is the operating system's loopback.
 	Net *netsim.Net
+	// NATS, unless empty, is the URL of a NATS server, such as one of package natsd. The relays then form a fleet.
+	NATS string
 	// Configure, unless nil, adjusts a relay's settings each time that it starts.
 	Configure func(cfg *relay.Config)
 }
@@ -45,7 +47,7 @@ func HostName(id entity.RelayID) string { return fmt.Sprintf("r%d", id) }
 
 // Start starts the relays. They link up within a few round trips.
 func Start(cfg Config) (*Cluster, error) {
-	if cfg.Relays < 1 || cfg.Relays > shared.MaxGroupSize {
+	if cfg.Relays < 1 || cfg.Relays > shared.MaxGroupSize && cfg.NATS == "" {
 		return nil, fmt.Errorf("%w: a group has 1 to %d relays, not %d", shared.ErrInvalid, shared.MaxGroupSize, cfg.Relays)
 	}
 	// Every member must know the others' ports before it starts. Another program can take
@@ -124,6 +126,9 @@ func (c *Cluster) Restart(id entity.RelayID) error {
 		return nil
 	}
 	cfg := relay.Config{Listen: c.addresses[id], ID: id, Peers: c.addresses, ClusterSecret: c.secret, Network: c.network(id)}
+	if c.cfg.NATS != "" {
+		cfg.NATS, cfg.Peers = c.cfg.NATS, nil
+	}
 	if c.cfg.Configure != nil {
 		c.cfg.Configure(&cfg)
 	}

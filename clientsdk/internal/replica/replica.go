@@ -287,6 +287,12 @@ func (r *Replica) Player() entity.PlayerID { return r.me }
 // Group returns the relays that host the room. The caller must not change the result.
 func (r *Replica) Group() []wire.Member { return r.group }
 
+// SetGroup says which relays host the room, when the client is not connected to any of them.
+func (r *Replica) SetGroup(members []wire.Member) { r.group = members }
+
+// SetToken replaces the token in later hellos.
+func (r *Replica) SetToken(token string) { r.cfg.Token = token }
+
 // Stats returns the counters.
 func (r *Replica) Stats() Stats { return r.stats }
 

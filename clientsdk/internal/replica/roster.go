@@ -43,7 +43,7 @@ func (ro *roster) refresh(e *Entry) {
 	}
 }
 
-// Players returns the players in order of joining, so that the first is the host.
+// Players returns the players in order of joining.
 // The result is never changed, and is the same slice for as long as the players are the same.
 func (r *Replica) Players() []Player {
 	ro := &r.roster
@@ -53,6 +53,16 @@ func (r *Replica) Players() []Player {
 		})
 	}
 	return ro.sorted
+}
+
+// Host returns the player, not a spectator, who joined first, or zero.
+func (r *Replica) Host() entity.PlayerID {
+	for _, p := range r.Players() {
+		if !p.Spectator {
+			return p.ID
+		}
+	}
+	return 0
 }
 
 // Knows reports whether a player is in the room, with a seat or as a server.
@@ -77,7 +87,7 @@ func (r *Replica) Settings() wire.Settings {
 
 // SetSettings changes the room's settings, as only the host or a server may.
 func (r *Replica) SetSettings(now shared.Time, settings *wire.Settings) error {
-	if _, seated := r.roster.players[r.me]; seated && r.Players()[0].ID != r.me {
+	if _, seated := r.roster.players[r.me]; seated && r.Host() != r.me {
 		return fmt.Errorf("%w: only the host can change the room's settings", shared.ErrNotOwner)
 	}
 	key := wire.RoomKey()

@@ -10,7 +10,7 @@ import (
 )
 
 // transferPatience is how long a change of owner waits for a connection. It covers a failover.
-const transferPatience = 8 * time.Second
+const transferPatience = 10 * time.Second
 
 // Transfer starts a claim or, if claim is not set, gives an entity to a player or to nobody.
 func (r *Replica) Transfer(now shared.Time, k *Kind, id entity.ID, claim bool, to entity.PlayerID) (*Call, error) {

@@ -15,7 +15,10 @@ var (
 
 // Validate checks that data is one msgpack value within the limits. Once it passes,
 // every declared length is backed by bytes, and recursion over the value is shallow.
-func Validate(data []byte) error {
+func Validate(data []byte) error { return ValidateDepth(data, shared.MaxValueDepth) }
+
+// ValidateDepth is Validate with a limit on nesting that may be lower.
+func ValidateDepth(data []byte, limit int) error {
 	if len(data) > shared.MaxValueSize {
 		return errTooLarge
 	}
@@ -30,6 +33,9 @@ func Validate(data []byte) error {
 		case famArray, famMap:
 			if depth == len(outer) {
 				return errTooDeep
+			}
+			if depth == limit {
+				return fmt.Errorf("%w: a value may nest at most %d deep on this relay", shared.ErrLimit, limit)
 			}
 			if t.children() > uint64(len(data)-r.pos) {
 				return errMalformed

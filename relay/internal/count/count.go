@@ -27,6 +27,9 @@ const (
 	ClientsDropped
 	PeerMessagesDropped
 	DigestMismatches
+	SaveFailures
+	Redirects
+	RateLimited
 	events
 )
 

@@ -1,6 +1,7 @@
 package group
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -24,6 +25,7 @@ type Table struct {
 	self       wire.Member
 	clock      *Clock
 	started    shared.Time
+	fleet      bool
 	serial     uint64
 	neighbours map[entity.RelayID]*neighbour
 	configured map[entity.RelayID]string
@@ -32,9 +34,9 @@ type Table struct {
 }
 
 type neighbour struct {
-	link    Link
-	pulse   wire.Pulse
-	bestRTT time.Duration
+	link         Link
+	pulse        wire.Pulse
+	rtt, bestRTT time.Duration
 }
 
 // NewTable returns the table of a relay whose fellow members have the given addresses.
@@ -45,17 +47,42 @@ func NewTable(now shared.Time, self wire.Member, peers map[entity.RelayID]string
 		self: self, clock: clock, started: now, configured: peers,
 		neighbours: map[entity.RelayID]*neighbour{}, heardAt: map[entity.RelayID]shared.Time{},
 	}
-	t.view = &View{Self: self.ID, Members: []Member{{Member: self}}}
-	for id, address := range peers {
-		t.view.Members = append(t.view.Members, Member{Member: wire.Member{ID: id, Address: address}, Lost: now})
-	}
-	slices.SortFunc(t.view.Members, func(a, b Member) int { return int(a.ID) - int(b.ID) })
+	t.view = &View{Self: self.ID, Starting: true}
 	t.Update(now)
 	return t
 }
 
-// IDs returns the ids of all members, in order.
-func (t *Table) IDs() []entity.RelayID { return t.view.IDs() }
+// SetFleet replaces the other members with the relays of a fleet, and those that are still linked.
+// Its relays are reached only directly, since each room has a group of its own: see View.Group.
+func (t *Table) SetFleet(peers map[entity.RelayID]string) {
+	peers = maps.Clone(peers)
+	for id := range t.neighbours {
+		peers[id] = cmp.Or(peers[id], t.configured[id])
+	}
+	t.fleet, t.configured = true, peers
+}
+
+// Address returns where to dial a member, or false if there is no such member.
+func (t *Table) Address(id entity.RelayID) (string, bool) {
+	address, ok := t.configured[id]
+	return address, ok
+}
+
+// RTT returns the latest round trip to a neighbour.
+func (t *Table) RTT(id entity.RelayID) time.Duration {
+	if n := t.neighbours[id]; n != nil {
+		return n.rtt
+	}
+	return 0
+}
+
+// IDs returns the ids of all members, in order, or nil in a fleet.
+func (t *Table) IDs() []entity.RelayID {
+	if t.fleet {
+		return nil
+	}
+	return t.view.IDs()
+}
 
 // Connect makes id a neighbour, in place of any earlier link to it.
 func (t *Table) Connect(now shared.Time, id entity.RelayID, link Link, first *wire.Pulse) {
@@ -73,8 +100,8 @@ func (t *Table) Hear(now shared.Time, id entity.RelayID, link Link, p *wire.Puls
 		return
 	}
 	n.pulse, t.heardAt[id] = *p, now
-	if rtt := now.Sub(p.Echo); p.Echo != 0 && rtt >= 0 && (n.bestRTT == 0 || rtt < n.bestRTT) {
-		n.bestRTT = rtt
+	if rtt := now.Sub(p.Echo); p.Echo != 0 && rtt >= 0 {
+		n.rtt, n.bestRTT = rtt, min(rtt, cmp.Or(n.bestRTT, rtt))
 	}
 	t.clock.hear(now, p.Time, p.Settled, n.bestRTT)
 }
@@ -96,6 +123,9 @@ func (t *Table) Pulse(now shared.Time, to entity.RelayID) *wire.Pulse {
 	}
 	for _, id := range t.view.Others() {
 		if route, ok := t.route(id); ok {
+			if t.fleet {
+				route.Address, route.Pin = "", ""
+			}
 			p.Routes = append(p.Routes, route)
 		}
 	}
@@ -105,7 +135,13 @@ func (t *Table) Pulse(now shared.Time, to entity.RelayID) *wire.Pulse {
 // route returns the shortest way to a member. Ways that lead back through this relay are
 // ignored, so a member that has gone is not kept alive by hearsay.
 func (t *Table) route(to entity.RelayID) (best wire.Route, found bool) {
-	for _, via := range slices.Sorted(maps.Keys(t.neighbours)) {
+	vias := []entity.RelayID{to}
+	if t.neighbours[to] == nil {
+		if vias = slices.Sorted(maps.Keys(t.neighbours)); t.fleet {
+			return best, false
+		}
+	}
+	for _, via := range vias {
 		for _, r := range t.neighbours[via].pulse.Routes {
 			if r.ID != to || len(r.Path) >= shared.MaxGroupSize-1 || slices.Contains(r.Path, t.self.ID) {
 				continue
@@ -121,15 +157,16 @@ func (t *Table) route(to entity.RelayID) (best wire.Route, found bool) {
 // Update returns the current view, and whether it differs from the one before.
 func (t *Table) Update(now shared.Time) (view *View, changed bool) {
 	view = &View{Self: t.self.ID}
-	for _, old := range t.view.Members {
-		m := old
-		if m.ID != t.self.ID {
-			m = t.describe(now, old)
+	view.Members = append(view.Members, Member{Member: t.self})
+	for id, address := range t.configured {
+		old := Member{Member: wire.Member{ID: id, Address: address}, Lost: now}
+		if known := t.view.Member(id); known != nil {
+			old = *known
 		}
-		view.Members = append(view.Members, m)
+		view.Members = append(view.Members, t.describe(now, old))
 	}
-	view.Starting = len(t.neighbours) < len(t.configured) && now.Sub(t.started) < startup &&
-		(t.view.Starting || now == t.started)
+	slices.SortFunc(view.Members, func(a, b Member) int { return cmp.Compare(a.ID, b.ID) })
+	view.Starting = t.view.Starting && len(t.neighbours) < len(t.configured) && now.Sub(t.started) < startup
 	if !view.Starting {
 		t.clock.settled.Store(true)
 	}

@@ -20,7 +20,7 @@ type Link interface {
 type View struct {
 	Self    entity.RelayID
 	Epoch   uint64   // numbers the list of members
-	Members []Member // in order of id, Self among them
+	Members []Member // in order of id
 	// Starting says that the relay has only just started, and that links may yet come up.
 	Starting bool
 }
@@ -46,6 +46,38 @@ func (v *View) Member(id entity.RelayID) *Member {
 	return nil
 }
 
+// Parting reports whether this relay is not a member.
+func (v *View) Parting() bool { return v.Member(v.Self) == nil }
+
+// Group returns the view of one room's group within a fleet's. old is the room's view before, or nil.
+// Only a member can pass a room's changes on, so only a member counts as a way to another.
+func (v *View) Group(now shared.Time, epoch uint64, ids []entity.RelayID, old *View) *View {
+	g := &View{Self: v.Self, Epoch: epoch, Starting: v.Starting}
+	for _, id := range ids {
+		m := Member{Member: wire.Member{ID: id}, Lost: now}
+		if known := v.Member(id); known != nil {
+			m = *known
+		}
+		for _, via := range v.Members {
+			if !m.Up && slices.Contains(ids, via.ID) && slices.Contains(via.Neighbours, id) {
+				m.Up, m.Via = true, via.ID
+			}
+		}
+		if old != nil && old.Member(id) != nil && !m.Up {
+			if was := old.Member(id); !was.Up {
+				m.Lost = was.Lost
+			} else if was.Link == nil {
+				m.Lost = now.Add(-Silence)
+			}
+		}
+		g.Members = append(g.Members, m)
+	}
+	if old != nil && g.equal(old) {
+		return old
+	}
+	return g
+}
+
 // Up reports whether id is a member that can be reached.
 func (v *View) Up(id entity.RelayID) bool {
 	m := v.Member(id)
@@ -66,6 +98,14 @@ func (v *View) IDs() []entity.RelayID {
 	return ids
 }
 
+// Peers returns the number of other members.
+func (v *View) Peers() int {
+	if v.Parting() {
+		return len(v.Members)
+	}
+	return len(v.Members) - 1
+}
+
 // Others returns the ids of the other members.
 func (v *View) Others() []entity.RelayID {
 	return slices.DeleteFunc(v.IDs(), func(id entity.RelayID) bool { return id == v.Self })
@@ -81,7 +121,7 @@ func (v *View) Public() []wire.Member {
 }
 
 func (v *View) equal(other *View) bool {
-	return v.Starting == other.Starting && slices.EqualFunc(v.Members, other.Members, func(a, b Member) bool {
+	return v.Epoch == other.Epoch && v.Starting == other.Starting && slices.EqualFunc(v.Members, other.Members, func(a, b Member) bool {
 		return a.Member == b.Member && a.Link == b.Link && a.Via == b.Via && slices.Equal(a.Neighbours, b.Neighbours)
 	})
 }

@@ -97,14 +97,16 @@ func (l *link) greet(hello *wire.PeerHello) error {
 	if _, err := hello.Versions.Settle("the other relay", fmt.Sprintf("relay %d", self)); err != nil {
 		return err
 	}
-	switch _, isPeer := m.cfg.Peers[hello.From]; {
+	switch _, isPeer := m.table.Address(hello.From); {
 	case l.peer != 0:
 		return wire.Unexpected(hello)
+	case m.cfg.Fleet && len(hello.Group) == 0 && (!isPeer || hello.To != self):
+		return errors.New("the relays have yet to hear the same of the fleet")
 	case hello.To != self:
 		return fmt.Errorf("%w: relay %d looks for relay %d at the address of relay %d: check --id and --peer",
 			shared.ErrInvalid, hello.From, hello.To, self)
 	case !isPeer || l.dialled != 0 && l.dialled != hello.From || !slices.Equal(hello.Group, m.table.IDs()):
-		return fmt.Errorf("%w: relay %d has the group %d, and relay %d has %d: give each a --peer for every other",
+		return fmt.Errorf("%w: relay %d has the group %d, and relay %d has %d: give each a --peer for every other, or all the same --nats",
 			shared.ErrInvalid, hello.From, hello.Group, self, m.table.IDs())
 	}
 	l.timeout.Stop()

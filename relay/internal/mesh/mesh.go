@@ -33,6 +33,7 @@ const (
 type Config struct {
 	Self      wire.Member
 	Peers     map[entity.RelayID]string
+	Fleet     bool // the peers are a fleet's, and SetFleet changes them
 	Clock     alarm.Clock
 	RoomClock *group.Clock
 	Dial      func(ctx context.Context, address string) (transport.Conn, error)
@@ -49,9 +50,10 @@ type Mesh struct {
 	incarnation uint64
 	view        atomic.Pointer[group.View]
 
-	mu    sync.Mutex
-	table *group.Table
-	links map[entity.RelayID]*link
+	mu       sync.Mutex
+	table    *group.Table
+	links    map[entity.RelayID]*link
+	dialling map[entity.RelayID]bool
 }
 
 // New returns a mesh with no connections.
@@ -60,6 +62,10 @@ func New(cfg Config) *Mesh {
 	m := &Mesh{
 		cfg: cfg, incarnation: rand.Uint64(),
 		table: group.NewTable(now, cfg.Self, cfg.Peers, cfg.RoomClock), links: map[entity.RelayID]*link{},
+		dialling: map[entity.RelayID]bool{},
+	}
+	if cfg.Fleet {
+		m.table.SetFleet(cfg.Peers)
 	}
 	view, _ := m.table.Update(now)
 	m.view.Store(view)
@@ -71,17 +77,22 @@ func (m *Mesh) View() *group.View { return m.view.Load() }
 
 // Run dials and sends pulses until ctx ends. The listener closes the connections.
 func (m *Mesh) Run(ctx context.Context) {
-	if len(m.cfg.Peers) == 0 {
+	if len(m.cfg.Peers) == 0 && !m.cfg.Fleet {
 		return
 	}
 	var dialers sync.WaitGroup
 	defer dialers.Wait()
-	for id, address := range m.cfg.Peers {
-		dialers.Go(func() { m.keepDialling(ctx, id, address) })
-	}
 	ticker := time.NewTicker(group.PulseInterval)
 	defer ticker.Stop()
 	for {
+		m.mu.Lock()
+		for _, id := range m.View().Others() {
+			if !m.dialling[id] {
+				m.dialling[id] = true
+				dialers.Go(func() { m.keepDialling(ctx, id) })
+			}
+		}
+		m.mu.Unlock()
 		select {
 		case <-ctx.Done():
 			return
@@ -89,6 +100,27 @@ func (m *Mesh) Run(ctx context.Context) {
 			m.beat()
 		}
 	}
+}
+
+// SetFleet replaces the peers.
+func (m *Mesh) SetFleet(peers map[entity.RelayID]string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.table.SetFleet(peers)
+	m.publish()
+}
+
+// Linked reports whether a relay is a neighbour.
+func (m *Mesh) Linked(id entity.RelayID) bool {
+	member := m.View().Member(id)
+	return member != nil && member.Link != nil
+}
+
+// RTT returns the latest round trip to a neighbour.
+func (m *Mesh) RTT(id entity.RelayID) time.Duration {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.table.RTT(id)
 }
 
 func (m *Mesh) beat() {
@@ -119,21 +151,24 @@ func (m *Mesh) disconnect(l *link) {
 }
 
 // awaitTurn waits until there is no link to a peer, and the peer has had its head start if it has one.
-func (m *Mesh) awaitTurn(ctx context.Context, id entity.RelayID, pause time.Duration) bool {
+// It returns the peer's address, or false if there is no more dialling to do.
+func (m *Mesh) awaitTurn(ctx context.Context, id entity.RelayID, pause time.Duration) (string, bool) {
 	if id < m.cfg.Self.ID {
 		pause += headStart
 	}
 	for {
 		select {
 		case <-ctx.Done():
-			return false
+			return "", false
 		case <-time.After(pause):
 		}
 		m.mu.Lock()
 		l := m.links[id]
+		address, isPeer := m.table.Address(id)
+		m.dialling[id] = isPeer
 		m.mu.Unlock()
-		if l == nil {
-			return true
+		if l == nil || !isPeer {
+			return address, isPeer
 		}
 		select {
 		case <-ctx.Done():
@@ -151,6 +186,7 @@ func (m *Mesh) publish() bool {
 	old := m.view.Swap(view)
 	for _, member := range view.Members {
 		switch was := old.Member(member.ID); {
+		case was == nil:
 		case member.Up && (!was.Up || was.Via != member.Via):
 			m.cfg.Logger.Info("peer is up", "peer", member.ID, "via", member.Via)
 		case was.Up && !member.Up:
@@ -162,10 +198,14 @@ func (m *Mesh) publish() bool {
 	return true
 }
 
-func (m *Mesh) keepDialling(ctx context.Context, id entity.RelayID, address string) {
+func (m *Mesh) keepDialling(ctx context.Context, id entity.RelayID) {
 	var reported string
 	var pause time.Duration
-	for tries := 1; m.awaitTurn(ctx, id, pause); tries++ {
+	for tries := 1; ; tries++ {
+		address, ok := m.awaitTurn(ctx, id, pause)
+		if !ok {
+			return
+		}
 		patience := dialPatience
 		if tries%4 == 0 {
 			patience *= 3 // in case the way is very long
@@ -180,7 +220,7 @@ func (m *Mesh) keepDialling(ctx context.Context, id entity.RelayID, address stri
 		if errors.Is(err, transport.ErrSecret) || isRefusal(err) {
 			pause = refusedPause
 		}
-		if text := err.Error(); text != reported && ctx.Err() == nil && m.View().Member(id).Link == nil {
+		if text := err.Error(); text != reported && ctx.Err() == nil && !m.Linked(id) {
 			reported = text
 			m.cfg.Logger.Warn("no link to peer", "peer", id, "address", address, "error", err)
 		}

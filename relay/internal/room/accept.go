@@ -2,6 +2,7 @@ package room
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/driftless-go/driftless/entity"
@@ -91,7 +92,12 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 
 // checkWrite applies the checks that do not depend on the order of writes. e may be nil.
 func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record) error {
-	if w.Key.Kind == wire.SystemKind {
+	switch {
+	case s.standing.Spectator:
+		return errSpectator
+	case w.Rules.Has(entity.RuleDurable) && r.cfg.Disk == nil:
+		return errNoDisk
+	case w.Key.Kind == wire.SystemKind:
 		return cmp.Or(checkSystem(w), r.checkHost(s))
 	}
 	if r.cfg.Guard != nil {
@@ -111,7 +117,7 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record) error {
 		return fmt.Errorf("%w: %q is (%v) here, and (%v) in this program", shared.ErrRules, w.Key.Kind, rules, w.Rules)
 	case k == nil && len(r.store.kinds) > wire.MaxKinds:
 		return fmt.Errorf("%w: a room has at most %d kinds", shared.ErrLimit, wire.MaxKinds)
-	case e == nil && r.store.size() >= limits.Entities+limits.Players+2*maxTombstones:
+	case e == nil && r.store.size() >= limits.Entities+limits.Players+3*maxTombstones:
 		return fmt.Errorf("%w: entities are being deleted faster than the room can forget them", shared.ErrLimit)
 	case w.Deleted:
 		return nil
@@ -120,22 +126,33 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record) error {
 	case len(w.Value) > size && r.store.bytes+len(w.Value)-size > limits.Bytes:
 		return fmt.Errorf("%w: a room's values take at most %d bytes", shared.ErrLimit, limits.Bytes)
 	}
-	if err := entity.Validate(w.Value); err != nil {
-		r.count(count.BadMessages)
+	if err := r.checkValue(w.Value); err != nil {
 		return fmt.Errorf("%s from player %v: %w", describe(w.Key), s.player.id, err)
 	}
 	return nil
 }
 
+// checkValue vets a value from a client.
+func (r *Room) checkValue(value []byte) error {
+	if limit := r.cfg.Limits.ValueSize; len(value) > limit {
+		return fmt.Errorf("%w: a value takes at most %d bytes on this relay, and this one %d", shared.ErrLimit, limit, len(value))
+	}
+	err := entity.ValidateDepth(value, r.cfg.Limits.ValueDepth)
+	if errors.Is(err, shared.ErrBadValue) {
+		r.count(count.BadMessages)
+	}
+	return err
+}
+
 func (r *Room) askGuard(s *Session, e *entry, next wire.Record) error {
-	if r.cfg.Guard == nil || s.server || next.Key.Kind == wire.SystemKind {
+	if r.cfg.Guard == nil || s.standing.Server || next.Key.Kind == wire.SystemKind {
 		return nil
 	}
 	if e == nil || e.deleted {
-		return r.cfg.Guard.CheckWrite(s.player.id, nil, &next)
+		return r.cfg.Guard.CheckWrite(s.player.id, s.standing.Account, nil, &next)
 	}
 	old := e.record()
-	return r.cfg.Guard.CheckWrite(s.player.id, &old, &next)
+	return r.cfg.Guard.CheckWrite(s.player.id, s.standing.Account, &old, &next)
 }
 
 // order completes the version of a write that may follow e, which may be nil, or says why it may not.
@@ -182,10 +199,10 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 	return nil
 }
 
-// nextTerm returns a term above that of e, which may be nil. Room time in seconds is a further
-// lower bound, so that it is also above that of a tombstone which only other relays still have.
-func (r *Room) nextTerm(now shared.Time, e *entry) uint32 {
-	term := uint32(r.cfg.RoomTime(now).Std().Unix())
+// nextTerm returns a term above that of e, which may be nil. The epoch and then room time in seconds are a
+// further lower bound, so that it is also above a tombstone or a replaced arbiter's grant that is elsewhere.
+func (r *Room) nextTerm(now shared.Time, e *entry) uint64 {
+	term := r.view.Epoch<<32 | uint64(uint32(r.cfg.RoomTime(now).Std().Unix()))
 	if e != nil {
 		term = max(term, e.version.Term+1)
 	}

@@ -6,6 +6,7 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -37,6 +38,8 @@ type causalState struct {
 	published wire.Frontier // as clients and neighbours are being told
 	order     shared.Time
 	changedAt shared.Time
+	changed   bool // clients have yet to be offered a new cut
+	torn      bool // a neighbour is part way through sending causal entities
 	// needed is how far the store's entities reach. It is past the frontier only while a relay that
 	// has lost its memory is part way through a neighbour's state, which is then no cut to show.
 	needed  wire.Vector
@@ -96,19 +99,33 @@ func (r *Room) withRing(now shared.Time, from *peer, do func(ring *causal.Ring))
 	if c.published.Vector.Covers(frontier) {
 		return
 	}
-	c.published, c.changedAt, r.recheck = wire.Frontier{Vector: frontier, Seal: r.seal(frontier)}, now, true
+	c.published, c.changed, r.recheck = wire.Frontier{Vector: frontier, Seal: r.seal(frontier)}, true, true
 	clock := r.clock.Tick(r.cfg.RoomTime(now))
 	for _, s := range r.sessions {
 		if w := c.writers[s.player.id]; w != nil {
 			s.causal.shown.add(w.shown, clock, logSize)
 		}
-		s.causal.owed = true
-		s.wake = min(s.wake, max(now, s.out.newsAt.Add(minGap)))
 	}
 	for _, p := range r.peers {
 		if p != from && p.theirs != 0 {
 			p.due = min(p.due, r.hearsayDue(now, p, from, 0))
 		}
+	}
+}
+
+// whole reports whether the store's causal entities are a cut.
+func (c *causalState) whole() bool { return !c.torn && c.published.Vector.Covers(c.needed) }
+
+// offerCut has every client sent a cut, if causal entities have changed.
+func (r *Room) offerCut(now shared.Time) {
+	c := &r.causal
+	if c.torn = slices.ContainsFunc(r.peers, func(p *peer) bool { return p.torn }); !c.changed || !c.whole() {
+		return
+	}
+	c.changed, c.changedAt = false, now
+	for _, s := range r.sessions {
+		s.causal.owed = true
+		s.wake = min(s.wake, max(now, s.out.newsAt.Add(minGap)))
 	}
 }
 
@@ -121,7 +138,7 @@ func (r *Room) seal(v wire.Vector) (seal [16]byte) {
 
 // depend has a client shown at least a frontier, if some relay of the group has really shown it.
 func (r *Room) depend(now shared.Time, s *Session, f *wire.Frontier) error {
-	s.causal.owed = s.causal.owed || len(f.Vector)+len(r.causal.published.Vector) > 0
+	s.causal.owed = s.causal.owed || len(f.Vector) > 0 || r.causal.order != 0
 	s.wake = now
 	if seal := r.seal(f.Vector); len(f.Vector) > 0 && !hmac.Equal(seal[:], f.Seal[:]) {
 		return fmt.Errorf("%w: the causal context is not from room %q of this group", shared.ErrInvalid, r.cfg.Name)
@@ -165,6 +182,8 @@ func (r *Room) checkBundle(now shared.Time, s *Session, m *wire.Bundle, size int
 	switch {
 	case size > wire.MaxBundle:
 		return fmt.Errorf("%w: a transaction takes at most %d bytes", shared.ErrLimit, shared.MaxValueSize)
+	case s.standing.Spectator:
+		return errSpectator
 	case r.causal.ring.Backlog()+size > maxHidden:
 		return fmt.Errorf("%w: %d MiB of causal writes are waiting for the ring of relays to close", shared.ErrLimit, maxHidden>>20)
 	case m.Order > max(r.cfg.RoomTime(now).Add(maxOrderLead), r.causal.order+maxOrderStep):
@@ -221,7 +240,7 @@ func (r *Room) receivePass(now shared.Time, from entity.RelayID, m *wire.Pass) e
 // cutDue returns when a client is to be sent the newest cut.
 func (s *Session) cutDue() shared.Time {
 	c := s.causal.room
-	if !s.causal.owed || !c.published.Vector.Covers(c.needed) || !c.published.Vector.Covers(s.causal.deps) {
+	if !s.causal.owed || !c.whole() || !c.published.Vector.Covers(s.causal.deps) {
 		return shared.Never
 	}
 	return c.changedAt

@@ -1,10 +1,12 @@
 package room
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
 
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -23,6 +25,7 @@ type confirmation struct {
 	readers []*Session  // those not yet known to have had it in time
 	relays  canvass
 	err     error
+	saved   int // how many other relays have the write on their disks
 }
 
 // confirm starts a confirmation. If a relay asks, m.Sent is already by this relay's clock.
@@ -90,7 +93,33 @@ func (r *Room) advanceConfirmation(now shared.Time, c *confirmation, thorough bo
 		r.ask(now, &c.relays, &c.confirm)
 		return false
 	}
-	r.answer(now, c.asker, &wire.Verdict{Call: c.asker.call, Err: c.err})
+	verdict := wire.Verdict{Call: c.asker.call, Err: c.err}
+	if k := r.store.kinds[c.confirm.Key.Kind]; c.err == nil && k != nil && k.rules.Has(entity.RuleDurable) && !r.judgeDisks(now, c, &verdict) {
+		return false
+	}
+	r.answer(now, c.asker, &verdict)
+	return true
+}
+
+// judgeDisks completes the verdict on a durable write, and reports false if this relay's disk has yet to answer.
+func (r *Room) judgeDisks(now shared.Time, c *confirmation, verdict *wire.Verdict) bool {
+	var err error
+	if verdict.Saved, err = r.onDisk(now, c.cover); !verdict.Saved && err == nil {
+		if r.cfg.RoomTime(now) < c.confirm.Deadline.Add(savePatience) {
+			return false
+		}
+		err = errors.New("its disk is too slow")
+	}
+	saved := c.saved
+	if verdict.Saved {
+		saved++
+	}
+	if c.asker.session != nil && saved < r.majority() {
+		verdict.Err = fmt.Errorf("%w: the write is on the disks of only %d of %d relays", shared.ErrMissed, saved, len(r.view.Members))
+		if err != nil {
+			verdict.Err = fmt.Errorf("%w: relay %d: %s", verdict.Err, r.view.Self, err.Error())
+		}
+	}
 	return true
 }
 

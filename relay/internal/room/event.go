@@ -90,11 +90,11 @@ func (r *Room) acceptEvent(now shared.Time, s *Session, m *wire.Event) error {
 	if m.From = s.player.id; m.Serial <= r.events.senders[m.From].serial {
 		return nil
 	}
-	err := entity.Validate(m.Value)
-	if err != nil {
-		r.count(count.BadMessages)
-	} else if r.cfg.Guard != nil && !s.server {
-		err = r.cfg.Guard.CheckEvent(m)
+	err := r.checkValue(m.Value)
+	if s.standing.Spectator {
+		err = errSpectator
+	} else if err == nil && r.cfg.Guard != nil && !s.standing.Server {
+		err = r.cfg.Guard.CheckEvent(s.standing.Account, m)
 	}
 	if err != nil {
 		r.count(count.EventsRefused)

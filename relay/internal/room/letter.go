@@ -1,6 +1,7 @@
 package room
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/driftless-go/driftless/entity"
@@ -70,6 +71,8 @@ func (r *Room) receiveLetter(now shared.Time, p *peer, letter wire.Letter) error
 		if letter.From == p.id {
 			r.hearDigest(now, p, m)
 		}
+	case *wire.Kick:
+		r.kickHere(now, m.Player)
 	case *wire.Pass:
 		return r.receivePass(now, letter.From, m)
 	case *wire.Passed:
@@ -86,8 +89,11 @@ func (r *Room) receiveLetter(now shared.Time, p *peer, letter wire.Letter) error
 
 func (r *Room) hearVerdict(from entity.RelayID, m *wire.Verdict) {
 	for _, c := range r.confirmations {
-		if c.relays.answered(m.Call, from) && m.Err != nil {
-			c.err = m.Err
+		if !c.relays.answered(m.Call, from) {
+			continue
+		}
+		if c.err = cmp.Or(c.err, m.Err); m.Saved {
+			c.saved++
 		}
 	}
 	for _, t := range r.transfers {

@@ -22,6 +22,7 @@ const seatPatience = 2500 * time.Millisecond
 type application struct {
 	hello   *wire.Hello
 	id      entity.PlayerID
+	expired bool
 	ticket  shared.Time // zero until it is taken
 	expires shared.Time
 	relays  canvass
@@ -29,16 +30,18 @@ type application struct {
 }
 
 // Join takes a client's hello, whose versions the caller has settled. The welcome follows once the
-// room has loaded. A server is the relay's own program: it takes no seat, and no rule binds it.
-func (r *Room) Join(now shared.Time, conn link.Conn, hello *wire.Hello, server bool) *Session {
+// room has loaded. With expired set, the client's token is good only for a player who is still in the room.
+func (r *Room) Join(now shared.Time, conn link.Conn, hello *wire.Hello, standing wire.Standing, expired bool) *Session {
 	s := &Session{
-		number: hello.Session, conn: conn, link: link.New[sentNote](now, conn), server: server,
-		application: &application{hello: hello, id: hello.Secret.Player()}, resumed: hello.Resumed, ackedAt: now,
+		number: hello.Session, conn: conn, link: link.New[sentNote](now, conn), standing: standing,
+		application: &application{hello: hello, id: hello.Secret.Player(), expired: expired}, resumed: hello.Resumed, ackedAt: now,
 	}
 	s.out.init()
 	s.causal.room = &r.causal
 	r.lobby = append(r.lobby, s)
-	r.greet(now)
+	if r.greet(now); r.view.Parting() {
+		r.Drop(now, s, errMoved)
+	}
 	return s
 }
 
@@ -63,7 +66,7 @@ func (r *Room) serveLobby(now shared.Time) {
 	}
 }
 
-func (r *Room) needsSeat(s *Session) bool { return !s.server && !r.isHere(s.application.id) }
+func (r *Room) needsSeat(s *Session) bool { return !s.standing.Server && !r.isHere(s.application.id) }
 
 func (r *Room) isHere(id entity.PlayerID) bool {
 	p := r.players[id]
@@ -124,6 +127,12 @@ func (r *Room) welcome(now shared.Time, s *Session) error {
 	if e := r.store.find(wire.PlayerKey(id)); e != nil && e.version.Session >= hello.Session {
 		return errReplaced
 	}
+	switch here := r.isHere(id); {
+	case s.application.expired && !here:
+		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrRefused)
+	case here && r.players[id].presence.Account != s.standing.Account:
+		return fmt.Errorf("%w: the token is for another account than the player joined with", shared.ErrRefused)
+	}
 	if err := r.checkSeat(s); err != nil {
 		return err
 	}
@@ -140,7 +149,7 @@ func (r *Room) welcome(now shared.Time, s *Session) error {
 	if hello.Founding && r.store.find(wire.RoomKey()) == nil {
 		r.writeSettings(now, &hello.Settings)
 	}
-	presence := wire.Presence{Home: r.view.Self, Joined: r.stamp(now).Clock, Server: s.server, Profile: hello.Profile}
+	presence := wire.Presence{Home: r.view.Self, Joined: r.stamp(now).Clock, Standing: s.standing, Profile: hello.Profile}
 	if s.player.here {
 		presence.Joined = s.player.presence.Joined
 	}
@@ -170,6 +179,6 @@ func (r *Room) welcome(now shared.Time, s *Session) error {
 // tellGroup tells a client where it can fail over to. A server belongs to this relay alone.
 func (r *Room) tellGroup(now shared.Time, s *Session) {
 	s.tell(now, &wire.Group{Members: slices.DeleteFunc(r.view.Public(), func(m wire.Member) bool {
-		return s.server && m.ID != r.view.Self
+		return s.standing.Server && m.ID != r.view.Self
 	})})
 }

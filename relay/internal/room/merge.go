@@ -32,6 +32,10 @@ func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
 	}
 
 	r.digests.touch(now)
+	r.causal.changed = r.causal.changed || u.Rules.Has(entity.RuleCausal)
+	if u.Rules.Has(entity.RuleDurable) {
+		r.markDirty(now, u.Key)
+	}
 	rev := revision{held: e.track.Rev(), urgency: u.Urgency, writer: from.session}
 	wasVisible, wasAt := e.visible(), e.place.At
 	if r.replace(now, e, u) {
@@ -69,8 +73,10 @@ func (r *Room) replace(now shared.Time, e *entry, u *wire.Update) bool {
 		r.own(now, e)
 	}
 	r.store.account(e, 1)
-	if e.deleted {
-		r.store.tombstones.Push(tombstone{e, e.version.Stamp, now})
+	if t := (tombstone{e, e.version.Stamp, now}); e.deleted && e.durable() {
+		r.durable.tombstones.Push(t)
+	} else if e.deleted {
+		r.store.tombstones.Push(t)
 	}
 	return same
 }

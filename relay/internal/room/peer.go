@@ -2,15 +2,12 @@ package room
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/ring"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/relay/internal/causal"
-	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -36,10 +33,12 @@ const (
 
 // peer is the room's dealings with one neighbour, over one connection.
 type peer struct {
-	id      entity.RelayID
-	link    group.Link
-	theirs  uint64 // its copy of the room, or zero until it has been heard from
-	loaded  bool   // it has sent its whole room
+	id     entity.RelayID
+	link   group.Link
+	theirs uint64 // its copy of the room, or zero until it has been heard from
+	// torn says that it is part way through sending causal entities.
+	torn    bool
+	loaded  bool // it has sent its whole room
 	due     shared.Time
 	mendAt  shared.Time // when a digest that differs is next acted on
 	changes map[*entry]change
@@ -59,44 +58,7 @@ type change struct {
 
 // owes reports whether a neighbour has yet to be sent something.
 func (r *Room) owes(p *peer) bool {
-	return p.theirs != 0 && (p.order.Len()+p.letters.Len() > 0 || p.nextEvent < r.events.end())
-}
-
-// SetView tells the room of a change in the group.
-func (r *Room) SetView(now shared.Time, view *group.View) {
-	old := r.view
-	r.view, r.recheck = view, true
-	r.sweepBy(now)
-	r.peers = slices.DeleteFunc(r.peers, func(p *peer) bool {
-		if view.Member(p.id).Link == p.link {
-			return false
-		}
-		for e := range p.changes {
-			e.refs--
-		}
-		return true
-	})
-	for _, m := range view.Members {
-		if m.Link != nil && r.peer(m.ID) == nil {
-			r.peers = append(r.peers, &peer{id: m.ID, link: m.Link, due: now, changes: map[*entry]change{}})
-		}
-		if !m.Up && old.Up(m.ID) {
-			r.dropHoldsOf(now, m.ID)
-		}
-	}
-	r.withRing(now, nil, func(ring *causal.Ring) {
-		if ring.SetMembers(now, view.Epoch, view.IDs()); view.Whole() {
-			ring.StartNumbering(now, r.cfg.RoomTime(now))
-		}
-	})
-	if !view.Whole() || !r.inStep() {
-		r.wholeAt = shared.Never
-	}
-	if !slices.Equal(view.Public(), old.Public()) {
-		for _, s := range r.sessions {
-			r.tellGroup(now, s)
-		}
-	}
+	return p.theirs != 0 && (p.order.Len()+p.letters.Len() > 0 || p.nextEvent < r.events.end() && !r.view.Parting())
 }
 
 // Resync has every neighbour send its whole room again, after frames from one were lost.
@@ -183,7 +145,7 @@ func (p *peer) queue(e *entry, c change, due shared.Time) {
 // sync sends a neighbour what it has yet to get, as far as its stream has room.
 func (r *Room) sync(now shared.Time, p *peer) {
 	for p.link.Queued() < maxPeerQueue {
-		m := r.nextSync(p)
+		m := r.nextSync(now, p)
 		r.packet.frame = wire.Append(r.packet.frame[:0], m)
 		p.link.Send(r.packet.frame)
 		if !r.owes(p) {
@@ -194,12 +156,18 @@ func (r *Room) sync(now shared.Time, p *peer) {
 	p.due = now.Add(peerRetry)
 }
 
-func (r *Room) nextSync(p *peer) *wire.Sync {
+func (r *Room) nextSync(now shared.Time, p *peer) *wire.Sync {
 	m := &r.packet.sync
 	*m = wire.Sync{
-		Room: r.cfg.Name, From: r.cfg.Instance, To: p.theirs, Clock: r.clock.Last(),
-		Occupied: r.present+len(r.lobby) > 0,
-		Updates:  m.Updates[:0], Holds: m.Holds[:0], Events: m.Events[:0], Letters: m.Letters[:0],
+		SyncHead: wire.SyncHead{
+			Room: r.cfg.Name, Epoch: r.view.Epoch, Parting: r.view.Parting(),
+			Wanted: r.present+len(r.lobby) > 0 || r.awake(now),
+		},
+		From: r.cfg.Instance, To: p.theirs, Clock: r.clock.Last(), Purged: r.durable.purged,
+		Updates: m.Updates[:0], Holds: m.Holds[:0], Events: m.Events[:0], Letters: m.Letters[:0],
+	}
+	if m.Epoch != 0 {
+		m.Members = r.view.IDs()
 	}
 	if m.Frontier = r.causal.ring.Frontier(); !m.Frontier.Covers(r.causal.needed) {
 		m.Needed = r.causal.needed
@@ -223,7 +191,7 @@ func (r *Room) nextSync(p *peer) *wire.Sync {
 			size += (len(h.remote) + 1) * e.key().Size()
 		}
 	}
-	if m.Partial = p.theirs == 0 || p.order.Len() > 0; m.Partial || !r.addEvents(p, m, syncBudget) {
+	if m.Partial = p.theirs == 0 || p.order.Len() > 0; m.Partial || m.Parting || !r.addEvents(p, m, syncBudget) {
 		return m
 	}
 	for p.letters.Len() > 0 && size < 2*syncBudget {
@@ -234,64 +202,6 @@ func (r *Room) nextSync(p *peer) *wire.Sync {
 	}
 	return m
 }
-
-// ReceiveSync takes a Sync that came from a neighbour over link.
-// An error means that part of it was malformed and has been skipped.
-func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link, m *wire.Sync) (err error) {
-	p := r.peer(from)
-	if p == nil || p.link != link {
-		p = &peer{theirs: m.From} // last words on a connection that has ended
-	}
-	if m.Clock.Sub(r.cfg.RoomTime(now)) > maxPeerLead || m.From == 0 {
-		return fmt.Errorf("%w: relay %d has an impossible clock or copy of the room", shared.ErrProtocol, from)
-	}
-	r.clock.Observe(m.Clock)
-	r.recheck = true
-	if m.From != p.theirs {
-		r.meet(now, p, m.From)
-	}
-	r.causal.needed = r.causal.needed.Join(m.Frontier).Join(m.Needed)
-	r.withRing(now, p, func(ring *causal.Ring) {
-		ring.Integrate(m.Frontier)
-		ring.Integrate(m.Needed)
-	})
-	for i := range m.Updates {
-		if e := r.receiveUpdate(now, p, &m.Updates[i], m.Clock); e != nil {
-			err = e
-		}
-	}
-	for _, h := range m.Holds {
-		if h.Clock <= m.Clock {
-			r.mergeHold(now, h, p)
-		}
-	}
-	if m.Partial {
-		if r.loadedBy != 0 {
-			r.loadedBy = now.Add(syncPatience)
-		}
-		return err
-	}
-	if p.loaded = p.loaded || m.To == r.cfg.Instance; p.loaded && m.To == r.cfg.Instance {
-		r.withRing(now, p, func(ring *causal.Ring) { ring.Adopt(m.Frontier) })
-	}
-	p.syncs.add(uint64(m.Clock), r.clock.Tick(0), peerLogSize)
-	for i := range m.Events {
-		if event := &m.Events[i]; event.From == 0 || event.Clock > m.Clock || entity.Validate(event.Value) != nil {
-			err = fmt.Errorf("%w: malformed event", shared.ErrProtocol)
-		} else {
-			r.logEvent(now, event, from)
-		}
-	}
-	for _, letter := range m.Letters {
-		if e := r.receiveLetter(now, p, letter); e != nil {
-			err = e
-		}
-	}
-	return err
-}
-
-// maxPeerLead is far more than the clocks of linked relays differ, which their pulses keep together.
-const maxPeerLead = 24 * time.Hour
 
 // meet starts sending the whole room to a copy of it that has not been heard from before.
 func (r *Room) meet(now shared.Time, p *peer, instance uint64) {
@@ -307,33 +217,4 @@ func (r *Room) sendAll(now shared.Time, p *peer) {
 			p.queue(e, change{record: true, holds: true}, now)
 		}
 	}
-}
-
-func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock shared.Time) error {
-	var err error
-	switch {
-	case u.Version.Stamp.Clock > clock && !u.Rules.Has(entity.RuleCausal) || u.Made > u.Version.Stamp.Clock:
-		err = fmt.Errorf("%w: an update from the future", shared.ErrProtocol)
-	case u.Key.Kind == wire.SystemKind:
-		if err = checkSystem(&u.Record); err == nil && r.vouch(now, u) {
-			return nil
-		}
-	case !u.Deleted:
-		err = entity.Validate(u.Value)
-	}
-	if err != nil {
-		r.count(count.WritesRefused)
-		return err
-	}
-	switch e := r.store.find(u.Key); {
-	case e == nil && r.rebury(u):
-		p = nil // the sender needs to hear of it too
-	case e != nil && e.version == u.Version:
-		if c, ok := p.changes[e]; ok {
-			c.record = false
-			p.changes[e] = c
-		}
-	}
-	r.merge(now, u, source{peer: p})
-	return nil
 }

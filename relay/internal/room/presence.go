@@ -18,7 +18,7 @@ type player struct {
 	here     bool
 	session  *Session    // its connection to this relay
 	leaveAt  shared.Time // when its grace ends, if it lost its connection to this relay
-	idleAt   shared.Time // since when nothing has happened to an absent player
+	idleAt   shared.Time // when its record last changed or, if it is absent, anything happened to it
 	owned    map[*entry]struct{}
 	kinds    map[*kind]int // how many of each kind it owns
 }
@@ -47,7 +47,9 @@ func (r *Room) own(now shared.Time, e *entry) {
 	p := r.player(now, e.version.Owner)
 	p.owned[e] = struct{}{}
 	p.kinds[e.kind]++
-	p.idleAt, e.orphan = now, !p.here
+	if e.orphan = !p.here; e.orphan {
+		p.idleAt = now
+	}
 }
 
 func (r *Room) disown(e *entry) {
@@ -136,7 +138,7 @@ func (r *Room) graceEnd(p *player) shared.Time {
 	case !p.here || p.session != nil:
 		return shared.Never
 	case home == nil:
-		return r.created.Add(r.cfg.Grace)
+		return max(r.formerMembers[p.presence.Home], p.idleAt).Add(r.cfg.Grace)
 	case home.ID == r.view.Self:
 		return p.leaveAt
 	case !home.Up:

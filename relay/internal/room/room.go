@@ -39,6 +39,8 @@ type Config struct {
 	// RoomTime converts a reading of the monotonic clock.
 	RoomTime func(now shared.Time) shared.Time
 	Count    *count.Counters
+	// Disk keeps durable entities. Without one, writes to them are refused.
+	Disk Disk
 	// SealKey is the same on every relay of the group, and secret.
 	SealKey []byte
 	// Guard is the game's rules, or nil.
@@ -50,12 +52,12 @@ type Guard interface {
 	// CheckKind vets the rules that a client declares for a kind.
 	CheckKind(name string, rules entity.Rules) error
 	// CheckWrite vets a write that is otherwise in order. old is nil if the entity does not exist.
-	CheckWrite(by entity.PlayerID, old, next *wire.Record) error
-	CheckEvent(m *wire.Event) error
+	CheckWrite(by entity.PlayerID, account string, old, next *wire.Record) error
+	CheckEvent(account string, m *wire.Event) error
 }
 
 // Limits bounds what players can put in a room.
-type Limits struct{ Players, Entities, Bytes int }
+type Limits struct{ Players, Entities, Bytes, ValueSize, ValueDepth int }
 
 // Room is one relay's copy of a room.
 type Room struct {
@@ -66,6 +68,7 @@ type Room struct {
 	grid    grid
 	events  eventLog
 	causal  causalState
+	durable durableState
 	summary *wire.RoomInfo
 	created shared.Time
 	sweepAt shared.Time
@@ -80,10 +83,15 @@ type Room struct {
 	partial  int        // sessions in the middle of a batch that spans packets
 	packet   packet     // scratch
 
-	digests  digestState
-	peers    []*peer
-	loadedBy shared.Time // when to stop waiting for the peers; zero once the room has loaded
-	wholeAt  shared.Time // since when every member has been reachable and in step, or Never
+	digests    digestState
+	peers      []*peer
+	loadedBy   shared.Time // when to stop waiting for the peers; zero once the room has loaded
+	awakeUntil shared.Time
+	// unbriefedUntil is when a new epoch's arbiter stops waiting to have met every member; zero once it has.
+	unbriefedUntil shared.Time
+	formerMembers  map[entity.RelayID]shared.Time // when each was last known to be there
+	receipts       []receipt
+	wholeAt        shared.Time // since when every member has been reachable and in step, or Never
 
 	calls         uint64
 	inquiries     []*inquiry
@@ -101,16 +109,26 @@ func New(now shared.Time, cfg Config, view *group.View) *Room {
 		players: map[entity.PlayerID]*player{},
 		events:  eventLog{senders: map[entity.PlayerID]sender{}},
 		calls:   cfg.Instance >> 32, loadedBy: now.Add(syncPatience),
+		durable: durableState{dirty: map[wire.Key]struct{}{}}, formerMembers: map[entity.RelayID]shared.Time{},
 		wholeAt: shared.Never, recheckAt: shared.Never,
 	}
 	r.causal = causalState{ring: causal.New(ringHost{r}, view.Self, cfg.Instance>>2), writers: map[entity.PlayerID]*causalWriter{}}
 	r.summarise(wire.Settings{})
 	r.SetView(now, view)
+	if view.Parting() {
+		r.Wake(now)
+	}
 	return r
 }
 
 // Tick does what is due, and returns when it must next be called.
 func (r *Room) Tick(now shared.Time) shared.Time {
+	if r.view.Parting() {
+		return min(r.syncPeers(now), r.saveDue(now), now.Add(sweepInterval))
+	}
+	if r.inStepWithAll() {
+		r.unbriefedUntil = 0
+	}
 	if now >= r.sweepAt {
 		r.sweep(now)
 	}
@@ -124,19 +142,16 @@ func (r *Room) Tick(now shared.Time) shared.Time {
 		r.checkRequests(now)
 	}
 	r.causal.now = now
-	next := min(r.recheckAt, r.causal.ring.Tick(now))
+	r.offerCut(now)
+	r.sendReceipts(now)
+	next := min(r.recheckAt, r.causal.ring.Tick(now), r.saveDue(now))
 	for _, s := range r.sessions {
 		if s.wake <= now {
 			r.serve(now, s)
 		}
 		next = min(next, s.wake)
 	}
-	for _, p := range r.peers {
-		if p.due <= now {
-			r.sync(now, p)
-		}
-		next = min(next, p.due)
-	}
+	next = min(next, r.syncPeers(now))
 	if r.loadedBy != 0 {
 		next = min(next, r.loadedBy)
 	} else if len(r.lobby) > 0 {
@@ -145,11 +160,23 @@ func (r *Room) Tick(now shared.Time) shared.Time {
 	return min(next, r.sweepAt)
 }
 
+func (r *Room) syncPeers(now shared.Time) (next shared.Time) {
+	next = shared.Never
+	for _, p := range r.peers {
+		if p.due <= now {
+			r.sync(now, p)
+		}
+		next = min(next, p.due)
+	}
+	return next
+}
+
 func (r *Room) sweep(now shared.Time) {
 	r.sweepAt = now.Add(sweepInterval)
 	r.sweepSessions(now)
 	r.sweepPlayers(now)
 	r.sweepTombstones(now)
+	r.sweepDurableTombstones(now)
 	r.sweepEvents(now)
 	r.sweepCausal(now)
 	r.sweepDigests(now)
@@ -158,10 +185,14 @@ func (r *Room) sweep(now shared.Time) {
 // sweepBy brings the next sweep forward.
 func (r *Room) sweepBy(t shared.Time) { r.sweepAt = min(r.sweepAt, t) }
 
-// Empty reports whether the room can be freed: nobody is in it on any relay, and the neighbours know.
+// Empty reports whether the room can be freed: nobody is in it on any relay, or it has moved,
+// and neither the neighbours nor the disk have anything more to get.
 func (r *Room) Empty(now shared.Time) bool {
+	if r.view.Parting() {
+		return !r.awake(now) && !r.durable.unsaved()
+	}
 	return r.present == 0 && len(r.lobby) == 0 && (r.occupied || now.Sub(r.created) >= linger) &&
-		!slices.ContainsFunc(r.peers, r.owes)
+		!slices.ContainsFunc(r.peers, r.owes) && !r.awake(now) && !r.durable.unsaved()
 }
 
 // Size returns the number of players on this relay, and of entities, tombstones included.

@@ -3,6 +3,7 @@ package room
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -25,25 +26,26 @@ const (
 )
 
 var (
-	errReplaced = fmt.Errorf("%w: the player has connected again", shared.ErrDisconnected)
-	errSilent   = fmt.Errorf("%w: the relay heard nothing from the client", shared.ErrDisconnected)
-	errStalled  = fmt.Errorf("%w: the client does not keep up with what it is sent", shared.ErrDisconnected)
-	errStopping = fmt.Errorf("%w: the relay is stopping", shared.ErrDisconnected)
+	errReplaced  = fmt.Errorf("%w: the player has connected again", shared.ErrDisconnected)
+	errSilent    = fmt.Errorf("%w: the relay heard nothing from the client", shared.ErrDisconnected)
+	errStalled   = fmt.Errorf("%w: the client does not keep up with what it is sent", shared.ErrDisconnected)
+	errSpectator = fmt.Errorf("%w: a spectator cannot write", shared.ErrRefused)
+	errStopping  = fmt.Errorf("%w: the relay is stopping", shared.ErrDisconnected)
 )
 
 // Session is one connection of a player to this relay.
 type Session struct {
-	player  *player
-	number  uint32
-	conn    link.Conn
-	link    *link.Link[sentNote]
-	server  bool
-	resumed bool
-	ended   bool
-	epoch   shared.Time // the room time from which packets count
-	ackedAt shared.Time
-	wake    shared.Time // when serve has work
-	calls   int         // requests that have yet to be answered
+	player   *player
+	number   uint32
+	conn     link.Conn
+	link     *link.Link[sentNote]
+	standing wire.Standing
+	resumed  bool
+	ended    bool
+	epoch    shared.Time // the room time from which packets count
+	ackedAt  shared.Time
+	wake     shared.Time // when serve has work
+	calls    int         // requests that have yet to be answered
 
 	application *application // until it is welcomed
 	area        *area        // nil for everything
@@ -60,7 +62,13 @@ func (r *Room) Drop(now shared.Time, s *Session, reason error) {
 	if s.ended {
 		return
 	}
-	s.conn.Send(wire.Encode(&wire.Goodbye{Again: !s.server || !errors.Is(reason, errStopping), Err: reason}))
+	goodbye := wire.Goodbye{Err: reason}
+	if errors.Is(reason, errMoved) {
+		goodbye.Group.Members = r.view.Public()
+	}
+	// A server belongs to this copy of the room, and ends with it.
+	goodbye.Again = !s.standing.Server || !errors.Is(reason, errStopping) && !errors.Is(reason, errMoved)
+	s.conn.Send(wire.Encode(&goodbye))
 	if !r.end(now, s) {
 		return
 	}
@@ -103,13 +111,24 @@ func (r *Room) end(now shared.Time, s *Session) bool {
 	return true
 }
 
-// Close tells every client to go to another relay, a server that it is over, and the neighbours what they have yet to hear.
+// Close tells every client to go to another relay, and gives the neighbours and the disk what they have yet to get.
 func (r *Room) Close(now shared.Time) {
-	for _, s := range slices.Concat(r.lobby, r.sessions) {
-		r.Drop(now, s, errStopping)
-	}
+	r.dismissAll(now, errStopping)
 	for _, p := range r.peers {
-		r.sync(now, p)
+		if r.owes(p) {
+			r.sync(now, p)
+		}
+	}
+	if d := &r.durable; d.unsaved() {
+		maps.Copy(d.dirty, d.saving) // in case that batch fails
+		r.save()
+	}
+}
+
+func (r *Room) dismissAll(now shared.Time, reason error) {
+	for _, s := range slices.Concat(r.lobby, r.sessions) {
+		s.resumed = true // it is not the client that abandons a join
+		r.Drop(now, s, reason)
 	}
 }
 

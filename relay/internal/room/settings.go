@@ -47,11 +47,12 @@ func checkSystem(record *wire.Record) (err error) {
 	return err
 }
 
-// checkHost refuses a change to the room's settings from anyone but the host, who is the player that joined first.
+// checkHost refuses a change to the room's settings from anyone but the host, who is the player,
+// not a spectator, that joined first.
 func (r *Room) checkHost(s *Session) error {
 	me := s.player
 	for _, p := range r.players {
-		if !s.server && p.seated() && cmp.Or(cmp.Compare(p.presence.Joined, me.presence.Joined), cmp.Compare(p.id, me.id)) < 0 {
+		if !s.standing.Server && p.seated() && !p.presence.Spectator && cmp.Or(cmp.Compare(p.presence.Joined, me.presence.Joined), cmp.Compare(p.id, me.id)) < 0 {
 			return fmt.Errorf("%w: only the host can change the room's settings", shared.ErrNotOwner)
 		}
 	}

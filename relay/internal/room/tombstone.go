@@ -23,6 +23,10 @@ type tombstone struct {
 	at    shared.Time
 }
 
+func (s *store) current(t tombstone) bool {
+	return t.entry.deleted && t.entry.version.Stamp == t.stamp && s.slots[t.entry.slot] == t.entry
+}
+
 // retention is how long what has gone is remembered: well past any lease and the reconnect grace.
 func (r *Room) retention() time.Duration { return max(time.Minute, 4*r.cfg.Grace, 4*r.cfg.Lease) }
 
@@ -39,7 +43,7 @@ func (r *Room) sweepTombstones(now shared.Time) {
 	for n := queue.Len(); n > 0 && (n > maxTombstones || now.Sub(queue.At(0).at) >= keep); n-- {
 		t := queue.Pop()
 		switch e := t.entry; {
-		case e.version.Stamp != t.stamp || r.store.slots[e.slot] != e:
+		case !r.store.current(t):
 		case !r.store.remove(e):
 			t.at = now
 			queue.Push(t)
@@ -52,14 +56,20 @@ func (r *Room) sweepTombstones(now shared.Time) {
 }
 
 // rebury turns a neighbour's update into a deletion if the room must once have held it and has
-// since purged its tombstone, as after a partition that outlasted maxTombstoneAge. Owned entities
-// are left alone: they are also dropped while their owner is away, and come back with the owner.
+// since purged its tombstone, as after a very long partition or from an old file. Other owned
+// entities are left alone: they are also dropped while their owner is away, and come back with the owner.
 func (r *Room) rebury(u *wire.Update) bool {
-	if u.Deleted || u.Version.Owner != 0 || u.Rules.Has(entity.RuleCausal) || u.Key.Kind == wire.SystemKind ||
-		u.Version.Stamp.Clock > min(r.store.purged, r.store.synced) {
+	horizon := min(r.store.purged, r.store.synced)
+	switch {
+	case u.Rules.Has(entity.RuleDurable):
+		horizon = r.durable.purged
+	case u.Version.Owner != 0 || u.Rules.Has(entity.RuleCausal) || u.Key.Kind == wire.SystemKind:
+		return false
+	}
+	if u.Deleted || horizon == 0 || u.Version.Stamp.Clock > horizon {
 		return false
 	}
 	u.Deleted, u.Value, u.Version.Final = true, nil, isSpawned(u.Key.ID)
-	u.Version.Stamp = entity.Stamp{Clock: u.Version.Stamp.Clock + 1, Relay: r.view.Self}
+	u.Version.Stamp.Clock++
 	return true
 }

@@ -14,7 +14,8 @@ import (
 // of the entity with a higher term, and is reported once a majority of the group has it.
 
 // transferPatience is how long a change of owner waits for the arbiter, or the arbiter for its majority.
-const transferPatience = 4 * time.Second
+// It covers a fleet's move to a new epoch.
+const transferPatience = 6 * time.Second
 
 // transfer is a claim, a release or a hand-over: at the player's relay, at the arbiter, or at both if they are one.
 type transfer struct {
@@ -34,18 +35,29 @@ func (r *Room) startTransfer(now shared.Time, a asker, m *wire.Transfer) {
 	}
 	t := &transfer{asker: a, request: *m, expires: now.Add(transferPatience)}
 	if s := a.session; s != nil {
+		if s.standing.Spectator {
+			r.answer(now, a, &wire.Verdict{Call: a.call, Err: errSpectator})
+			return
+		}
 		t.request.From, t.request.Term = s.player.id, 0
 		if e := r.store.find(m.Key); e != nil {
 			t.request.Term = e.version.Term
 		}
 	}
-	if r.arbiter() != r.view.Self {
-		t.relays = r.newCanvass([]entity.RelayID{r.arbiter()})
-		t.request.Call, t.expires = t.relays.call, t.expires.Add(relayPatience)
+	if r.directTransfer(t); r.arbiter() != r.view.Self {
+		t.expires = t.expires.Add(relayPatience)
 	}
 	if !r.advanceTransfer(now, t) {
 		r.transfers = append(r.transfers, t)
 		r.recheck = true
+	}
+}
+
+// directTransfer starts a transfer with the current epoch's arbiter.
+func (r *Room) directTransfer(t *transfer) {
+	if t.decided, t.err, t.relays = false, nil, (canvass{}); r.arbiter() != r.view.Self {
+		t.relays = r.newCanvass([]entity.RelayID{r.arbiter()})
+		t.request.Call = t.relays.call
 	}
 }
 
@@ -108,7 +120,8 @@ func (r *Room) majority() int { return len(r.view.Members)/2 + 1 }
 
 // mayDecide reports whether the arbiter can reach a majority, and knows every grant that still counts.
 // It has no memory of those from before it started. So it must have met every member since, or have
-// waited out the grace, by when a winner whom only an absent member knew of has left.
+// waited out the grace, by when a winner whom only an absent member knew of has left. In a new epoch it
+// meets them all again, which both tells it of the last arbiter's grants and stops them witnessing more.
 func (r *Room) mayDecide(now shared.Time) bool {
 	up := 0
 	for _, m := range r.view.Members {
@@ -119,7 +132,7 @@ func (r *Room) mayDecide(now shared.Time) bool {
 			up++
 		}
 	}
-	return up >= r.majority() && r.loadedBy == 0 && r.inStep()
+	return up >= r.majority() && r.loadedBy == 0 && r.inStep() && now >= r.unbriefedUntil
 }
 
 // decide grants a request or says why not. One that has already been granted is granted again,
@@ -142,8 +155,8 @@ func (r *Room) decide(now shared.Time, m *wire.Transfer) error {
 		return fmt.Errorf("%s: %w: another player has claimed it", describe(m.Key), shared.ErrNotOwner)
 	case !m.Claim && owner != m.From:
 		return fmt.Errorf("%s: %w", describe(m.Key), shared.ErrNotOwner)
-	case to != 0 && (recipient == nil || !recipient.here):
-		return fmt.Errorf("%w: player %v is not in the room", shared.ErrNotFound, to)
+	case to != 0 && (recipient == nil || !recipient.here || recipient.presence.Spectator):
+		return fmt.Errorf("%w: player %v is not in the room, or is a spectator", shared.ErrNotFound, to)
 	}
 	u := wire.Update{Record: e.record(), Urgency: atOnce}
 	u.Version = entity.Version{Term: r.nextTerm(now, e), Owner: to, Stamp: r.stamp(now)}

@@ -1,0 +1,164 @@
+package scenarios
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk"
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/relay"
+)
+
+const tokenSecret = "a secret that only the backend and the relays have"
+
+func tokenFor(t *testing.T, account string, spectator bool, rooms ...string) string {
+	t.Helper()
+	token, err := relay.NewToken(tokenSecret, relay.Claims{Account: account, Rooms: rooms, Expires: time.Now().Add(time.Minute), Spectator: spectator})
+	must(t, err)
+	return token
+}
+
+func withTokens(relays int, logs *bytes.Buffer) gametest.Config {
+	logger := slog.New(slog.NewTextHandler(logs, &slog.HandlerOptions{Level: slog.LevelDebug}))
+	return gametest.Config{Relays: relays, Relay: func(cfg *relay.Config) {
+		cfg.TokenSecret, cfg.Logger = "\ufeff"+tokenSecret+"\r\n", logger
+	}}
+}
+
+func TestATokenNamesThePlayerAndItsRooms(t *testing.T) {
+	var logs bytes.Buffer
+	var token string
+	run(t, withTokens(1, &logs), func(t *testing.T, w *world) {
+		token = tokenFor(t, "アナ", false, "te*")
+		ana := join(t, w, 1, clientsdk.WithToken(token+"\n"))
+		must(t, ana.SetProfile("the admin", nil))
+		_, err := w.JoinURL(w.URL(1, "vault"), clientsdk.WithToken(tokenFor(t, "ben", false, "*")))
+		must(t, err)
+		w.Settle()
+		if got := ana.Players()[0]; got.Account != "アナ" {
+			t.Fatalf("the player is %+v", got)
+		}
+		forged, err := relay.NewToken("some other secret of a fair length", relay.Claims{Account: "eve", Rooms: []string{"*"}, Expires: time.Now().Add(time.Hour)})
+		must(t, err)
+		for _, bad := range []string{"", token, forged, "junk"} {
+			_, err := w.JoinURL(w.URL(1, "vault"), clientsdk.WithToken(bad))
+			mustRefuse(t, err, "token")
+		}
+		rooms, err := clientsdk.ListRooms(t.Context(), w.URL(1, ""), clientsdk.WithNetwork(w.NewHost()), clientsdk.WithToken(token))
+		if err != nil || len(rooms) != 1 || rooms[0].Name != "test" {
+			t.Fatalf("the listing is %v, %v", rooms, err)
+		}
+		_, err = clientsdk.ListRooms(t.Context(), w.URL(1, ""), clientsdk.WithNetwork(w.NewHost()))
+		mustRefuse(t, err, "WithToken")
+	})
+	if text := logs.String(); strings.Contains(text, token) || strings.Contains(text, tokenSecret) {
+		t.Fatalf("the log has a secret:\n%s", text)
+	}
+}
+
+func TestAnExpiredTokenIsGoodOnlyForReconnecting(t *testing.T) {
+	gametest.Run(t, withTokens(2, new(bytes.Buffer)), func(t *testing.T, w *world) {
+		token := tokenFor(t, "ana", false, "test")
+		ana := join(t, w, 1, clientsdk.WithToken(token))
+		w.Sleep(5 * time.Minute)
+		_, err := w.JoinURL(w.URL(1, "test"), clientsdk.WithToken(token))
+		mustRefuse(t, err, "expired")
+		ana.moveTo(w, 2)
+
+		must(t, ana.SetToken(tokenFor(t, "somebody else", false, "test")))
+		must(t, ana.MoveTo(1))
+		w.Settle()
+		mustRefuse(t, ana.Status().Err, "another account")
+	})
+}
+
+func TestASpectatorOnlyLooks(t *testing.T) {
+	gametest.Run(t, withTokens(1, new(bytes.Buffer)), func(t *testing.T, w *world) {
+		fan := join(t, w, 1, clientsdk.WithToken(tokenFor(t, "fan", true, "test")))
+		ana := join(t, w, 1, clientsdk.WithToken(tokenFor(t, "ana", false, "test")))
+		coin := ana.pickups().spawn(1)
+		must(t, errors.Join(ana.pickups().Release(coin).Wait(t.Context()), fan.shouts().Send(thing{})))
+		mustRefuse(t, fan.tiles.writeTimed(x, 1, time.Second).Wait(t.Context()), "spectator")
+		mustRefuse(t, fan.items().writeTimed(x, 1, time.Second).Wait(t.Context()), "spectator")
+		mustRefuse(t, fan.pickups().Claim(coin).Wait(t.Context()), "spectator")
+		w.Settle()
+		fan.pickups().mustSee(coin, 1)
+		if ana.Host() != ana.id() || ana.tiles.Len()+ana.items().Len()+len(ana.heard()) != 0 {
+			t.Fatal("the spectator is the host, or has been heard")
+		}
+	})
+}
+
+func TestEachLimitNamesItselfAndOthersPlayOn(t *testing.T) {
+	type nest struct{ In *nest }
+	nests := entity.NewKind[nest]("nest")
+	for says, c := range map[string]struct {
+		limits relay.Limits
+		exceed func(w *world, p player) error
+	}{
+		"at most 2 connections": {relay.Limits{Connections: 2}, func(w *world, _ player) error {
+			_, err := w.JoinURL(w.URL(1, "test"))
+			return err
+		}},
+		"at most 100 bytes on this relay": {relay.Limits{ValueSize: 100}, func(_ *world, p player) error {
+			return waitFor(p.tiles.Set, thing{Blob: make([]byte, 100)})
+		}},
+		"take at most 1000 bytes": {relay.Limits{BytesPerRoom: 1000}, func(_ *world, p player) error {
+			return waitFor(p.tiles.Set, thing{Blob: make([]byte, 1000)})
+		}},
+		"nest at most 2 deep": {relay.Limits{ValueDepth: 2}, func(_ *world, p player) error {
+			return waitFor(clientsdk.Open(p.Room, nests), nest{&nest{&nest{}}})
+		}},
+		"at most 20 messages a second": {relay.Limits{MessagesPerSecond: 20}, flood},
+		"at most 2000 bytes a second":  {relay.Limits{BytesPerSecond: 2000}, flood},
+	} {
+		t.Run(says, func(t *testing.T) {
+			gametest.Run(t, gametest.Config{Relay: func(cfg *relay.Config) { cfg.Limits = c.limits }}, func(t *testing.T, w *world) {
+				ana, ben := join(t, w, 1), join(t, w, 1)
+				err := c.exceed(w, ana)
+				if mustFail(t, err, clientsdk.ErrLimit); !strings.Contains(err.Error(), says) {
+					t.Fatalf("the error is %q", err)
+				}
+				must(t, ben.tiles.writeTimed(y, 1, time.Second).Wait(t.Context()))
+			})
+		})
+	}
+}
+
+func waitFor[T any](set *clientsdk.Set[T], value T) error {
+	receipt, err := set.WriteTimed(x, value, time.Second)
+	if err != nil {
+		return err
+	}
+	return receipt.Wait(context.Background())
+}
+
+func flood(w *world, p player) error {
+	for n := range 5000 {
+		if _, err := p.tiles.WriteTimed(entity.Named(fmt.Sprint(n)), thing{}, 0); err != nil {
+			return err
+		}
+		w.Sleep(2 * ms)
+	}
+	return nil
+}
+
+func TestAKickedPlayerIsToldAndStaysOut(t *testing.T) {
+	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 1), join(t, w, 2)
+		w.Settle()
+		must(t, w.Cluster.Relay(1).Kick("test", ben.id()))
+		w.Sleep(5 * time.Second)
+		if mustRefuse(t, ben.Status().Err, "operator"); ben.Status().State != clientsdk.Closed || len(ana.Players()) != 1 {
+			t.Fatalf("ben is %v, and the players are %v", ben.Status().State, ana.Players())
+		}
+		mustFail(t, w.Cluster.Relay(1).Kick("test", ben.id()), clientsdk.ErrNotFound)
+	})
+}

@@ -1,0 +1,72 @@
+package relay
+
+import (
+	"errors"
+	"io"
+
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/room"
+	"github.com/driftless-go/driftless/relay/internal/store"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// errDisk is what players are told. The particulars, with the file's path, go to the log.
+var errDisk = errors.New("it cannot write to its disk, which may be full")
+
+// disk is one room's part of the store.
+type disk struct{ host *host }
+
+func (d disk) Save(put []wire.Record, remove []wire.Key, purged shared.Time) {
+	h, r := d.host, d.host.relay
+	r.store.Save(store.Batch{Room: h.name, Put: put, Remove: remove, Purged: purged}, func(err error) {
+		if old := r.diskErr.Swap(&err); err != nil && (old == nil || *old == nil) {
+			r.cfg.Logger.Error("durable entities cannot be saved: they stay in memory, and saving is tried again", "error", err)
+		} else if err == nil && old != nil && *old != nil {
+			r.cfg.Logger.Info("durable entities are being saved again")
+		}
+		var told error
+		if err != nil {
+			told = errDisk
+		}
+		h.post(delivery{do: func(now shared.Time, rm *room.Room) { rm.Saved(now, told) }})
+	})
+}
+
+func (r *Relay) diskError() error {
+	if err := r.diskErr.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// restore loads the room's durable entities.
+func (h *host) restore(now shared.Time) error {
+	if h.relay.store == nil || !h.relay.store.Has(h.name) {
+		return nil
+	}
+	purged, err := h.relay.store.Load(h.name, func(record *wire.Record) { h.room.Restore(now, record) })
+	h.room.RestorePurged(purged)
+	return err
+}
+
+// Export writes the durable entities of a room in a data folder, or of all rooms if room is empty, as JSON lines.
+// No relay may be using the folder. A running relay exports at /export on its admin address.
+func Export(dataDir, room string, w io.Writer) error {
+	s, err := store.Open(dataDir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(s.Export(w, room), s.Close())
+}
+
+// Import merges an export into a data folder that no relay is using, and returns how many entities it had.
+// Newer versions and deletions win, there and in the rest of the group. To bring back older state,
+// give as, which is a new name for the export's one room.
+func Import(dataDir, as string, r io.Reader) (entities int, err error) {
+	s, err := store.Open(dataDir)
+	if err != nil {
+		return 0, err
+	}
+	entities, err = s.Import(r, as)
+	return entities, errors.Join(err, s.Close())
+}

@@ -1,0 +1,107 @@
+package relay
+
+import (
+	"sync"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/group"
+	"github.com/driftless-go/driftless/relay/internal/room"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// maxInbox is how many bytes from neighbours can wait for one room. Past it they are dropped and
+// counted, and the room asks for everything again.
+const maxInbox = 64 << 20
+
+// inbox is a room's mail from those who serve many rooms, and so must not wait for one.
+type inbox struct {
+	sync.Mutex
+	queue                      []delivery
+	bytes                      int
+	draining, overflowed, shut bool
+}
+
+// delivery is a Sync from a neighbour, or something to do with the room. The zero value only wakes it.
+type delivery struct {
+	from  entity.RelayID
+	link  group.Link
+	frame []byte
+	do    func(now shared.Time, r *room.Room)
+}
+
+// post queues a delivery, and reports false if the room has been freed.
+func (h *host) post(d delivery) bool {
+	in := &h.inbox
+	in.Lock()
+	defer in.Unlock()
+	switch {
+	case in.shut:
+		return false
+	case in.bytes+len(d.frame) > maxInbox:
+		in.overflowed = true
+		h.counters.Add(count.PeerMessagesDropped, 1)
+	case d.frame != nil || d.do != nil || len(in.queue) == 0:
+		in.queue = append(in.queue, d)
+		in.bytes += len(d.frame)
+	}
+	if !in.draining {
+		in.draining = true
+		h.relay.rooms.workers.Go(h.drain)
+	}
+	return true
+}
+
+// drain works through the inbox. A delivery stays in it until the room has taken it, so that
+// the room is not freed with one in hand.
+func (h *host) drain() {
+	for more := true; more; {
+		more = false
+		h.run(func(now shared.Time, r *room.Room) {
+			var d delivery
+			var lost bool
+			switch d, lost, more = h.inbox.take(); {
+			case lost:
+				r.Resync(now)
+			case d.do != nil:
+				d.do(now, r)
+			case d.frame != nil:
+				h.receiveSync(now, d)
+			}
+		})
+	}
+}
+
+// take returns the next delivery or, when the draining is over, whether any were dropped.
+func (in *inbox) take() (d delivery, lost, ok bool) {
+	in.Lock()
+	defer in.Unlock()
+	if len(in.queue) == 0 {
+		lost, in.overflowed, in.draining, in.queue = in.overflowed, false, false, nil
+		return d, lost, false
+	}
+	d, in.queue[0], in.queue = in.queue[0], delivery{}, in.queue[1:]
+	in.bytes -= len(d.frame)
+	return d, false, true
+}
+
+func (h *host) receiveSync(now shared.Time, d delivery) {
+	m, err := wire.ParseAs[*wire.Sync](d.frame)
+	if err == nil {
+		h.refreshView(now) // the Sync may have brought a new epoch since this run began
+		err = h.room.ReceiveSync(now, d.from, d.link, m)
+	}
+	if err != nil {
+		h.counters.Add(count.BadMessages, 1)
+		h.relay.cfg.Logger.Warn("bad message from a peer", "peer", d.from, "room", h.name, "error", err)
+	}
+}
+
+// close stops the mail, unless some is waiting and force is not set.
+func (in *inbox) close(force bool) bool {
+	in.Lock()
+	defer in.Unlock()
+	in.shut = force || len(in.queue) == 0
+	return in.shut
+}

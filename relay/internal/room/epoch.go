@@ -1,0 +1,155 @@
+package room
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/causal"
+	"github.com/driftless-go/driftless/relay/internal/group"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// In a fleet, a room's group changes from one epoch to the next. A relay that is no longer a member
+// sends its players to the new group, and hands each member what it has, in Syncs marked as parting.
+// Those are all that members take from it: it is in no ring, and can neither grant nor witness.
+
+// handOverPatience is how long a room with no players is kept for members that have yet to get their copy.
+const handOverPatience = 30 * time.Second
+
+var errMoved = fmt.Errorf("%w: the room has moved to other relays", shared.ErrDisconnected)
+
+// receipt is owed to a parting relay, once what it sent is on the disk.
+type receipt struct {
+	link  group.Link
+	to    uint64
+	clock shared.Time
+}
+
+// SetView tells the room of a change in the group.
+func (r *Room) SetView(now shared.Time, view *group.View) {
+	old := r.view
+	r.view, r.recheck = view, true
+	r.sweepBy(now)
+	newEpoch := view.Epoch != old.Epoch
+	if newEpoch {
+		r.beginEpoch(now, old)
+	}
+	r.peers = slices.DeleteFunc(r.peers, func(p *peer) bool {
+		if !newEpoch && view.Member(p.id).Link == p.link {
+			return false
+		}
+		for e := range p.changes {
+			e.refs--
+		}
+		return true
+	})
+	for _, m := range view.Members {
+		if m.Link == nil || r.peer(m.ID) != nil {
+			continue
+		}
+		p := &peer{id: m.ID, link: m.Link, due: now, changes: map[*entry]change{}}
+		if r.peers = append(r.peers, p); view.Parting() {
+			p.theirs = 1 // whichever copy it has, it gets everything
+			r.sendAll(now, p)
+		}
+	}
+	for _, m := range old.Members {
+		if m.Up && !view.Up(m.ID) {
+			r.dropHoldsOf(now, m.ID)
+		}
+	}
+	if view.Parting() {
+		r.dismissAll(now, errMoved)
+		return
+	}
+	r.withRing(now, nil, func(ring *causal.Ring) {
+		if ring.SetMembers(now, view.Epoch, view.IDs()); view.Whole() {
+			ring.StartNumbering(now, r.cfg.RoomTime(now))
+		}
+	})
+	if !view.Whole() || !r.inStep() {
+		r.wholeAt = shared.Never
+	}
+	if !slices.Equal(view.Public(), old.Public()) {
+		for _, s := range r.sessions {
+			r.tellGroup(now, s)
+		}
+	}
+}
+
+// beginEpoch has the members meet afresh, and starts again what was being asked of the old ones.
+func (r *Room) beginEpoch(now shared.Time, old *group.View) {
+	r.cfg.Instance++
+	r.unbriefedUntil = now.Add(r.cfg.Grace)
+	r.Wake(now)
+	for _, m := range old.Members {
+		if r.view.Member(m.ID) == nil {
+			if r.formerMembers[m.ID] = now; !m.Up {
+				r.formerMembers[m.ID] = m.Lost
+			}
+		}
+	}
+	for _, t := range r.transfers {
+		r.directTransfer(t)
+	}
+	r.events.witnesses, r.events.unwitnessed = canvass{}, true
+	for _, s := range r.sessions {
+		s.mail.witnessed = s.mail.held
+	}
+}
+
+// Wake keeps the room, even with no players, until every member has its entities.
+func (r *Room) Wake(now shared.Time) {
+	r.awakeUntil = now.Add(handOverPatience)
+	r.greet(now)
+}
+
+// awake reports whether the room is being kept for members that have yet to get their copy.
+func (r *Room) awake(now shared.Time) bool {
+	return now < r.awakeUntil && (r.durable.exists || r.present > 0) && !r.inStepWithAll()
+}
+
+// inStepWithAll reports whether the room has every other member's copy or, if it is parting, their receipts.
+func (r *Room) inStepWithAll() bool { return len(r.peers) == r.view.Peers() && r.inStep() }
+
+// HandedOver reports whether the room has left this relay, and every member has said that it has it all.
+func (r *Room) HandedOver() bool { return r.view.Parting() && r.inStepWithAll() }
+
+// receiveParting takes what a relay that is not a member has to give: the live writes that it
+// accepted while it was cut off, and what is on its disk.
+func (r *Room) receiveParting(now shared.Time, link group.Link, m *wire.Sync) (err error) {
+	for i := range m.Updates {
+		if u := &m.Updates[i]; !u.Rules.Has(entity.RuleCausal) || u.Rules.Has(entity.RuleDurable) {
+			if e := r.receiveUpdate(now, nil, u, m.Clock); e != nil {
+				err = e
+			}
+		}
+	}
+	switch {
+	case m.Epoch < r.view.Epoch:
+		r.sendReceipt(receipt{link: link}) // only to tell it of this epoch
+	case m.Parting && !m.Partial && err == nil && len(r.receipts) < 255:
+		r.receipts = append(r.receipts, receipt{link, m.From, r.stamp(now).Clock})
+	}
+	return err
+}
+
+func (r *Room) sendReceipts(now shared.Time) {
+	r.receipts = slices.DeleteFunc(r.receipts, func(owed receipt) bool {
+		saved, err := r.onDisk(now, owed.clock)
+		if saved {
+			r.sendReceipt(owed)
+		}
+		return saved || err != nil
+	})
+}
+
+func (r *Room) sendReceipt(owed receipt) {
+	owed.link.Send(wire.Encode(&wire.Sync{
+		SyncHead: wire.SyncHead{Room: r.cfg.Name, Epoch: r.view.Epoch, Members: r.view.IDs(), Receipt: true},
+		From:     r.cfg.Instance, To: owed.to,
+	}))
+}

@@ -1,0 +1,111 @@
+package room
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/causal"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/group"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// ReceiveSync takes a Sync that came from a neighbour over link.
+// An error means that part of it was malformed and has been skipped.
+func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link, m *wire.Sync) (err error) {
+	if m.Clock.Sub(r.cfg.RoomTime(now)) > maxPeerLead || m.From == 0 {
+		return fmt.Errorf("%w: relay %d has an impossible clock or copy of the room", shared.ErrProtocol, from)
+	}
+	r.clock.Observe(m.Clock)
+	r.recheck = true
+	p := r.peer(from)
+	switch current := p != nil && p.link == link && m.Epoch == r.view.Epoch; {
+	case m.Receipt:
+		if current && r.view.Parting() && m.To == r.cfg.Instance {
+			p.loaded = true
+		}
+		return nil
+	case r.view.Parting():
+		return nil
+	case !current: // or last words on a connection that has ended
+		return r.receiveParting(now, link, m)
+	}
+	if m.From != p.theirs {
+		r.meet(now, p, m.From)
+	}
+	r.causal.needed = r.causal.needed.Join(m.Frontier).Join(m.Needed)
+	r.withRing(now, p, func(ring *causal.Ring) {
+		ring.Integrate(m.Frontier)
+		ring.Integrate(m.Needed)
+	})
+	for i := range m.Updates {
+		if e := r.receiveUpdate(now, p, &m.Updates[i], m.Clock); e != nil {
+			err = e
+		}
+	}
+	for _, h := range m.Holds {
+		if h.Clock <= m.Clock {
+			r.mergeHold(now, h, p)
+		}
+	}
+	p.torn = m.Partial && (p.torn || slices.ContainsFunc(m.Updates, func(u wire.Update) bool { return u.Rules.Has(entity.RuleCausal) }))
+	if m.Partial {
+		if r.loadedBy != 0 {
+			r.loadedBy = now.Add(syncPatience)
+		}
+		return err
+	}
+	if p.loaded = p.loaded || m.To == r.cfg.Instance; m.To == r.cfg.Instance {
+		r.durable.purged = max(r.durable.purged, m.Purged)
+		r.withRing(now, p, func(ring *causal.Ring) { ring.Adopt(m.Frontier) })
+	}
+	p.syncs.add(uint64(m.Clock), r.clock.Tick(0), peerLogSize)
+	for i := range m.Events {
+		if event := &m.Events[i]; event.From == 0 || event.Clock > m.Clock || entity.Validate(event.Value) != nil {
+			err = fmt.Errorf("%w: malformed event", shared.ErrProtocol)
+		} else {
+			r.logEvent(now, event, from)
+		}
+	}
+	for _, letter := range m.Letters {
+		if e := r.receiveLetter(now, p, letter); e != nil {
+			err = e
+		}
+	}
+	return err
+}
+
+// maxPeerLead is far more than the clocks of linked relays differ, which their pulses keep together.
+const maxPeerLead = 24 * time.Hour
+
+func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock shared.Time) error {
+	var err error
+	switch {
+	case u.Version.Stamp.Clock > clock && !u.Rules.Has(entity.RuleCausal) || u.Made > u.Version.Stamp.Clock:
+		err = fmt.Errorf("%w: an update from the future", shared.ErrProtocol)
+	case u.Key.Kind == wire.SystemKind:
+		if err = checkSystem(&u.Record); err == nil && r.vouch(now, u) {
+			return nil
+		}
+	case !u.Deleted:
+		err = entity.Validate(u.Value)
+	}
+	if err != nil {
+		r.count(count.WritesRefused)
+		return err
+	}
+	switch e := r.store.find(u.Key); {
+	case e == nil && r.rebury(u):
+		p = nil // the sender needs to hear of it too
+	case e != nil && p != nil && e.version == u.Version:
+		if c, ok := p.changes[e]; ok {
+			c.record = false
+			p.changes[e] = c
+		}
+	}
+	r.merge(now, u, source{peer: p})
+	return nil
+}

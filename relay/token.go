@@ -1,0 +1,48 @@
+package relay
+
+import (
+	"crypto/subtle"
+	"time"
+
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/access"
+)
+
+// Claims is what a token says of a player.
+type Claims struct {
+	// Account names the player, as the game's backend knows it. Other players and the Rules see it.
+	Account string
+	// Rooms lists the rooms that it may join: names, or prefixes that end in *.
+	Rooms []string
+	// Expires is the last moment at which to join. A player who is in a room can go on reconnecting after it.
+	Expires time.Time
+	// Spectator says that the player may only look.
+	Spectator bool
+}
+
+// NewToken returns a token, a JWT, for relays that have secret as their TokenSecret.
+// A game's backend gives it to a client, which passes it to clientsdk.WithToken.
+func NewToken(secret string, claims Claims) (string, error) {
+	if err := cleanSecret("token secret", &secret); err != nil {
+		return "", err
+	}
+	return access.Sign(secret, access.Claims(claims))
+}
+
+// pass is what a client's token entitles it to.
+type pass struct {
+	standing wire.Standing
+	expired  bool
+	allows   func(room string) bool
+}
+
+// checkToken vets a token for a room, or for listing if room is empty.
+func (r *Relay) checkToken(token, room string) (pass, error) {
+	p := pass{allows: func(string) bool { return true }}
+	p.standing.Server = subtle.ConstantTimeCompare([]byte(token), []byte(r.serverToken)) == 1
+	if p.standing.Server || r.cfg.TokenSecret == "" || token == "" && r.cfg.AllowAnonymous {
+		return p, nil
+	}
+	claims, expired, err := access.Verify(r.cfg.TokenSecret, token, room, r.cfg.WallClock())
+	return pass{wire.Standing{Account: claims.Account, Spectator: claims.Spectator}, expired, claims.Allows}, err
+}
