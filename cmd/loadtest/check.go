@@ -14,12 +14,13 @@ import (
 )
 
 type checkCommand struct {
-	Model     check.Model        `required:"" placeholder:"timed" help:"The consistency model."`
+	Model     check.Model        `required:"" placeholder:"timed|causal" help:"The consistency model."`
 	Duration  time.Duration      `default:"5s" help:"How long the clients work."`
 	History   string             `placeholder:"FILE" help:"Write the history here, one JSON object a line."`
-	Relays    int                `default:"1" help:"Relays to start. With more than one, only the time bounds are checked, on owned entities."`
+	Relays    *int               `placeholder:"N" help:"Relays to start: by default 1 for timed and 3 for causal. In a group, timed checks only the time bounds."`
 	Clients   int                `default:"12" help:"Clients."`
 	Transport loadtest.Transport `default:"mixed" help:"How clients connect: quic, ws or mixed."`
+	Crash     bool               `help:"With the causal model, crash a relay midway and bring it back."`
 	common
 
 	Delay  time.Duration `group:"Link" default:"2ms" help:"Delay each way."`
@@ -30,9 +31,13 @@ type checkCommand struct {
 // Run makes the check and prints its result.
 func (c *checkCommand) Run(ctx context.Context) error {
 	line := c.progress()
-	line.set("recording for %v", c.Duration)
+	line.set("recording, %v a run", c.Duration)
+	relays := c.Model.DefaultRelays()
+	if c.Relays != nil {
+		relays = *c.Relays
+	}
 	result, err := check.Run(ctx, check.Config{
-		Model: c.Model, Seed: c.seed(), Duration: c.Duration, Relays: c.Relays, Clients: c.Clients,
+		Model: c.Model, Seed: c.seed(), Duration: c.Duration, Relays: relays, Clients: c.Clients, Crash: c.Crash,
 		Transport: c.Transport, Link: netsim.Conditions{Delay: c.Delay, Jitter: c.Jitter, Loss: c.Loss},
 	})
 	line.clear()

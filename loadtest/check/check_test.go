@@ -55,7 +55,7 @@ func virtual(t *testing.T, cfg Config, spoil func(*timed)) (result Result) {
 		if spoil != nil {
 			spoil(m)
 		}
-		if result, err = run(t.Context(), cfg, m); err != nil {
+		if result, err = m.run(t.Context(), cfg); err != nil {
 			t.Fatal(err)
 		}
 	})
@@ -139,6 +139,8 @@ func TestARunThatDidNextToNothingFails(t *testing.T) {
 func TestSillySettingsAreRefused(t *testing.T) {
 	for name, change := range map[string]func(*Config){
 		"unknown model":         func(c *Config) { c.Model = "eventual" },
+		"nowhere to move":       func(c *Config) { c.Model = Causal },
+		"a timed crash":         func(c *Config) { c.Crash = true },
 		"one client":            func(c *Config) { c.Clients = 1 },
 		"no relay":              func(c *Config) { c.Relays = 0 },
 		"no time":               func(c *Config) { c.Duration = 0 },

@@ -34,4 +34,11 @@ func (c *client) fresh() int64 {
 	return c.written*1000 + int64(c.number)
 }
 
+// writerOf returns the number of the client that made a value.
+func writerOf(value int64) int { return int(value % 1000) }
+
+func between(random *rand.Rand, least, most time.Duration) time.Duration {
+	return least + time.Duration(random.Int64N(int64(most-least)))
+}
+
 func pick[T any](c *client, choices []T) T { return choices[c.random.IntN(len(choices))] }

@@ -17,8 +17,6 @@ const (
 	sharedKeys = 4
 	// longestPause is the most that a client rests between operations.
 	longestPause = 2 * time.Millisecond
-	// enough is the fewest of anything that counts as having been tried.
-	enough = 10
 )
 
 const ms = time.Millisecond
@@ -29,7 +27,11 @@ var (
 	writeDeltas = []time.Duration{5 * ms, 30 * ms, 40 * ms, 60 * ms, 100 * ms}
 )
 
-type cell struct{ Value int64 }
+type cell struct {
+	Value int64
+	// Cause is, in the causal workload, a key that whoever reads this value must not find stale.
+	Cause string
+}
 
 var (
 	ownedCells  = entity.NewKind[cell]("check-owned")
@@ -74,7 +76,7 @@ func readCell(ctx context.Context, k key, kind history.Kind, delta time.Duration
 	return k.set.Read(ctx, entity.Named(k.name))
 }
 
-func (m *timed) player(c *client) func(context.Context) error {
+func (m *timed) player(c *client) step {
 	var owned, common []key
 	ownedSet, sharedSet := clientsdk.Open(c.room, ownedCells), clientsdk.Open(c.room, sharedCells)
 	for i := range m.clients {
@@ -84,7 +86,7 @@ func (m *timed) player(c *client) func(context.Context) error {
 		common = append(common, key{fmt.Sprintf("s%d", i+1), sharedSet})
 	}
 	return func(ctx context.Context) error {
-		rig.Sleep(ctx, time.Duration(c.random.Int64N(int64(longestPause))))
+		rig.Sleep(ctx, between(c.random, 0, longestPause))
 		from, to := pick(c, owned), owned[c.number-1]
 		if !m.group && c.random.IntN(2) == 0 {
 			from = pick(c, common)
@@ -122,7 +124,7 @@ func (m *timed) recordRead(ctx context.Context, c *client, k key, kind history.K
 // recordWrite logs a write that the relay goes on to refuse like any other: its client may have read it.
 func recordWrite(ctx context.Context, c *client, k key, kind history.Kind, delta time.Duration) (err error) {
 	var receipt clientsdk.Receipt
-	value := cell{c.fresh()}
+	value := cell{Value: c.fresh()}
 	op := c.begin(kind, k.name, delta)
 	if kind == history.OpTimedWrite {
 		receipt, err = k.set.WriteTimed(entity.Named(k.name), value, delta)
@@ -148,25 +150,38 @@ func recordWrite(ctx context.Context, c *client, k key, kind history.Kind, delta
 	return nil
 }
 
-func (m *timed) verify(ops []history.Op) ([]history.Violation, error) {
-	return history.CheckTimed(ops, history.TimedOptions{Tolerance: history.DefaultTolerance, BoundsOnly: m.group})
+func (m *timed) run(ctx context.Context, cfg Config) (Result, error) {
+	s, err := openStage(ctx, cfg)
+	if err != nil {
+		return Result{}, err
+	}
+	defer s.Close()
+	if err := s.work(ctx, m.player); err != nil {
+		return Result{}, err
+	}
+	result, stats := s.result(), s.RelayStats()
+	result.TimedCounts = &TimedCounts{Polls: stats.Polls, RefusedWrites: stats.WritesRefused}
+	for _, c := range s.clients {
+		result.LocalReads += c.localReads
+		result.MissedReceipts += c.missedReceipts
+	}
+	result.TimedReads, result.TimedWrites = count(result.History, history.OpTimedRead), count(result.History, history.OpTimedWrite)
+	result.FetchedReads = result.Reads + result.TimedReads - result.LocalReads
+	m.demand(&result)
+	violations, err := history.CheckTimed(result.History, history.TimedOptions{Tolerance: history.DefaultTolerance, BoundsOnly: m.group})
+	result.conclude(violations)
+	return result, err
 }
 
-func (m *timed) lacking(c Counts) (lacks []string) {
-	need := func(what string, n, least int64) {
-		if n < least {
-			lacks = append(lacks, fmt.Sprintf("%d %s", n, what))
-		}
-	}
-	need("reads", c.Reads, enough)
-	need("timed reads", c.TimedReads, enough)
-	need("writes", c.Writes, enough)
-	need("met receipts", c.TimedWrites, enough)
-	need("local reads", c.LocalReads, enough)
-	need("fetched reads", c.FetchedReads, enough)
-	need("polls", c.Polls, enough)
+func (m *timed) demand(r *Result) {
+	r.need("reads", r.Reads, enough)
+	r.need("timed reads", r.TimedReads, enough)
+	r.need("writes", r.Writes, enough)
+	r.need("met receipts", r.TimedWrites, enough)
+	r.need("local reads", r.LocalReads, enough)
+	r.need("fetched reads", r.FetchedReads, enough)
+	r.need("polls", r.Polls, enough)
 	if !m.group {
-		need("stale writes refused", c.RefusedWrites, 1)
+		r.need("stale writes refused", r.RefusedWrites, 1)
 	}
-	return lacks
 }

@@ -105,6 +105,9 @@ func (r *Rig) start(ctx context.Context) (err error) {
 // Relays returns the number of relays, or of URLs.
 func (r *Rig) Relays() int { return len(r.urls) }
 
+// Cluster returns the relays that the rig started, or nil if they are somebody else's.
+func (r *Rig) Cluster() *cluster.Cluster { return r.cluster }
+
 // Room returns the room that the URLs name, if they do.
 func (r *Rig) Room() string {
 	for _, u := range r.urls {
@@ -127,7 +130,7 @@ func (r *Rig) Join(ctx context.Context, rooms []string, players int) ([]Client, 
 		turns <- struct{}{}
 		joining.Go(func() {
 			defer func() { <-turns }()
-			if err := r.join(ctx, i, rooms[i/players]); err != nil {
+			if err := r.join(ctx, i, i%len(r.urls), rooms[i/players]); err != nil {
 				fail(err)
 			}
 		})
@@ -136,7 +139,19 @@ func (r *Rig) Join(ctx context.Context, rooms []string, players int) ([]Client, 
 	return r.clients, context.Cause(ctx)
 }
 
-func (r *Rig) join(ctx context.Context, i int, room string) (err error) {
+// JoinEach puts one more player in a room at each relay, in the relays' order. It is called after Join.
+func (r *Rig) JoinEach(ctx context.Context, room string) ([]Client, error) {
+	first := len(r.clients)
+	r.clients = append(r.clients, make([]Client, len(r.urls))...)
+	for at := range r.urls {
+		if err := r.join(ctx, first+at, at, room); err != nil {
+			return nil, err
+		}
+	}
+	return r.clients[first:], nil
+}
+
+func (r *Rig) join(ctx context.Context, i, at int, room string) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, joinPatience)
 	defer cancel()
 	c, name := &r.clients[i], fmt.Sprintf("bot%d", i)
@@ -145,7 +160,7 @@ func (r *Rig) join(ctx context.Context, i int, room string) (err error) {
 		c.Host = r.cfg.Net.Host(name)
 		options = append(options, clientsdk.WithNetwork(c.Host))
 	}
-	lap, at := i/len(r.urls), i%len(r.urls)
+	lap := i / len(r.urls)
 	url := r.urls[at].join(r.cfg.Transport.pick(lap+at), room)
 	for {
 		// A dial gives up sooner than a very lossy link needs. A relay of our own is known to be there.
@@ -165,6 +180,8 @@ func (r *Rig) RelayStats() (sum relay.Stats) {
 	for _, id := range r.cluster.IDs() {
 		s := r.cluster.Relay(id).Stats()
 		sum.PeersUp += s.PeersUp
+		sum.HiddenBytes += s.HiddenBytes
+		sum.WritesAccepted += s.WritesAccepted
 		sum.Polls += s.Polls
 		sum.WritesRefused += s.WritesRefused
 	}
