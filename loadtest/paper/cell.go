@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -42,8 +43,10 @@ type Cell struct {
 	MeanWithReceiptsMS float64 `json:"mean_with_receipts_ms"`
 	Receipts           int64   `json:"receipts"`
 	ReceiptsMissed     int64   `json:"receipts_missed"`
-	Reads              int64   `json:"reads"`
-	LocalReads         int64   `json:"local_reads"`
+	// ReceiptsOvertaken is the writes refused as stale: the object's other writer got a later one in first.
+	ReceiptsOvertaken int64 `json:"receipts_overtaken"`
+	Reads             int64 `json:"reads"`
+	LocalReads        int64 `json:"local_reads"`
 	// LocalReadNS is the median of those, each timed alone, after a sleep.
 	LocalReadNS float64 `json:"local_read_ns"`
 }
@@ -53,9 +56,9 @@ type trial struct {
 	workload
 	delta time.Duration
 
-	calls, reads, receipts, missed atomic.Int64
-	inCalls, inReceipts            atomic.Int64 // nanoseconds
-	local                          histogram.Histogram
+	calls, reads, receipts, missed, overtaken atomic.Int64
+	inCalls, inReceipts                       atomic.Int64 // nanoseconds
+	local                                     histogram.Histogram
 }
 
 func (t *trial) run(ctx context.Context, cfg Config) (Cell, error) {
@@ -76,7 +79,7 @@ func (t *trial) run(ctx context.Context, cfg Config) (Cell, error) {
 	return Cell{
 		Workload: t.name, DeltaMS: milliseconds(t.delta), Calls: t.calls.Load(),
 		MeanMS: mean(t.inCalls.Load()), MeanWithReceiptsMS: mean(t.inCalls.Load() + t.inReceipts.Load()),
-		Receipts: t.receipts.Load(), ReceiptsMissed: t.missed.Load(),
+		Receipts: t.receipts.Load(), ReceiptsMissed: t.missed.Load(), ReceiptsOvertaken: t.overtaken.Load(),
 		Reads: t.reads.Load(), LocalReads: t.local.Count(), LocalReadNS: t.local.Quantile(0.5) * 1e6,
 	}, cmp.Or(errs...)
 }
@@ -111,7 +114,9 @@ func (t *trial) play(ctx context.Context, b *bench, client int, start time.Time,
 		}
 		if receipt != (clientsdk.Receipt{}) {
 			waiting.Go(func() {
-				if receipt.Wait(ctx) != nil {
+				if err := receipt.Wait(ctx); errors.Is(err, clientsdk.ErrStale) {
+					t.overtaken.Add(1)
+				} else if err != nil {
 					t.missed.Add(1)
 				}
 				t.receipts.Add(1)

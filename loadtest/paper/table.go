@@ -35,14 +35,15 @@ func (r Result) String() string {
 
 func (r Result) writeMeans(b *strings.Builder) {
 	b.WriteString("Mean ms a call. A timed write lasts until it returns, or under +receipt until its receipt.\n")
-	fmt.Fprintf(b, "%7s %8s %8s %8s %8s %15s %15s %16s\n",
-		"Δ", tr10.name, tr100.name, tw10.name, tw100.name, tw10.name+"+receipt", tw100.name+"+receipt", "receipts missed")
+	fmt.Fprintf(b, "%7s %8s %8s %8s %8s %15s %15s %16s %10s\n",
+		"Δ", tr10.name, tr100.name, tw10.name, tw100.name, tw10.name+"+receipt", tw100.name+"+receipt", "receipts missed", "overtaken")
 	someReads, allReads, someWrites, allWrites := r.series(tr10), r.series(tr100), r.series(tw10), r.series(tw100)
 	for i, c := range someReads {
 		some, all := someWrites[i], allWrites[i]
-		fmt.Fprintf(b, "%7s %8.3f %8.3f %8.3f %8.3f %15.3f %15.3f %16s\n",
+		fmt.Fprintf(b, "%7s %8.3f %8.3f %8.3f %8.3f %15.3f %15.3f %16s %10d\n",
 			deltaLabel(c.DeltaMS), c.MeanMS, allReads[i].MeanMS, some.MeanMS, all.MeanMS, some.MeanWithReceiptsMS, all.MeanWithReceiptsMS,
-			fmt.Sprintf("%d of %d", some.ReceiptsMissed+all.ReceiptsMissed, some.Receipts+all.Receipts))
+			fmt.Sprintf("%d of %d", some.ReceiptsMissed+all.ReceiptsMissed, some.Receipts+all.Receipts),
+			some.ReceiptsOvertaken+all.ReceiptsOvertaken)
 	}
 }
 
