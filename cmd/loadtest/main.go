@@ -21,6 +21,8 @@ Examples:
 	loadtest run --relays 3 --players 50 --delay 20ms --loss 0.05
 	loadtest run --url quic://127.0.0.1:7400 --rooms 10 --json
 	loadtest check --model timed --history history.jsonl
+	loadtest check --model causal --crash
+	loadtest ring --delay 10ms
 	loadtest paper --svg docs`
 
 // interrupted is the status with which shells report Ctrl-C.
@@ -30,6 +32,7 @@ func main() {
 	var cli struct {
 		Run   runCommand   `cmd:"" help:"Have bots play, report what they saw, and check that their replicas converge."`
 		Check checkCommand `cmd:"" help:"Record random clients over a faulty link, and check the history."`
+		Ring  ringCommand  `cmd:"" help:"Measure causal kinds: reads and writes a second, time until visible, and the cost to live entities."`
 		Paper paperCommand `cmd:"" help:"Repeat the experiment of the paper on time-sensitive consistency."`
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
