@@ -133,7 +133,9 @@ func TestARelayServesItsPrintedURLsUntilInterrupted(t *testing.T) {
 
 func TestThePinOutlivesTheProcess(t *testing.T) {
 	pin := func(dir string) string {
-		_, printed := start(t, "DRIFTLESS_DATA="+dir)
+		cmd, printed := start(t, "DRIFTLESS_DATA="+dir)
+		must(t, cmd.Process.Kill())
+		_ = cmd.Wait() // it was killed
 		_, pin, _ := strings.Cut(printed[1], "pin=")
 		return pin
 	}

@@ -98,7 +98,10 @@ func (r *relay) entry(now shared.Time) wire.Entry {
 	e.Version.Stamp = entity.Stamp{Clock: r.time(noon + now), Relay: entity.RelayID(1 + r.roll(2))}
 	e.Made, e.Value = min(e.Version.Stamp.Clock, r.time(noon)), r.value()
 	if !e.Rules.Has(entity.RuleShared) {
-		e.Version.Term, e.Version.Owner = uint32(r.roll(3)), choose(r, r.me, 7, 0)
+		for range r.roll(3) {
+			e.Version.Term++
+		}
+		e.Version.Owner = choose(r, r.me, 7, 0)
 	}
 	if e.Deleted = r.roll(4) == 3; e.Deleted {
 		e.Absence, e.Version.Final = wire.Absence(r.roll(3)), r.roll(4) == 3

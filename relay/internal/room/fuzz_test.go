@@ -148,7 +148,8 @@ func (p *play) update() wire.Update {
 	u.Version = entity.Version{Stamp: entity.Stamp{Clock: max(0, p.time()), Relay: 2}}
 	u.Value, u.Deleted, u.Made = p.value(u.Key), p.roll(4) == 3, min(p.time(), u.Version.Stamp.Clock)
 	if p.fill(&u.Place); !u.Rules.Has(entity.RuleShared) || p.rarely() {
-		u.Version.Term, u.Version.Owner, u.Version.Session = uint32(p.roll(3)), p.player(), uint32(p.roll(8))
+		p.fill(&u.Version.Term)
+		u.Version.Owner, u.Version.Session = p.player(), uint32(p.roll(8))
 	}
 	if u.Version.Final = u.Deleted && p.roll(2) == 1; u.Version.Owner != 0 && p.roll(3) == 2 {
 		u.Key, u.Rules, u.Value = wire.PlayerKey(u.Version.Owner), 0, p.encode(new(wire.Presence))
