@@ -44,6 +44,9 @@ func WithRootCAs(pem []byte) Option { return func(s *settings) { s.dial.RootCAs 
 // It is a relay's signed token, or anything that the relay's Admit rule checks.
 func WithToken(token string) Option { return func(s *settings) { s.replica.Token = token } }
 
+// AsSpectator joins only to look, as a spectator's token does. The player cannot write, and is never the host.
+func AsSpectator() Option { return func(s *settings) { s.replica.Spectator = true } }
+
 // WithLazyInterval sets how long a lazy write stays at the writer if nobody asks for it.
 // The default is one second. A write always leaves before its lease ends, five seconds by default.
 func WithLazyInterval(d time.Duration) Option {

@@ -21,8 +21,9 @@ type Player struct {
 	Name string
 	// Meta is read-only.
 	Meta map[string]string
-	// Account and Spectator are from the player's signed token, if it has one, and so can be trusted.
-	Account   string
+	// Account is from the player's signed token, if it has one, and so can be trusted.
+	Account string
+	// Spectator says that it can only look.
 	Spectator bool
 }
 

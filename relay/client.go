@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -77,10 +78,17 @@ func (r *Relay) turnAway(conn transport.Conn, err error, again bool) {
 	conn.Send(wire.Encode(&goodbye))
 }
 
+// passing reports whether a join that was refused for this reason may soon succeed.
+func passing(err error) bool {
+	return slices.ContainsFunc([]error{errStopping, errHookHung, shared.ErrUnavailable, shared.ErrLimit}, func(cause error) bool {
+		return errors.Is(err, cause)
+	})
+}
+
 func (c *client) receive(frame []byte) (err error) {
 	if c.session == nil {
 		if err = c.greet(frame); err != nil {
-			c.relay.turnAway(c.conn, err, errors.Is(err, errStopping) || errors.Is(err, shared.ErrUnavailable))
+			c.relay.turnAway(c.conn, err, passing(err))
 		}
 		return err
 	}
@@ -155,7 +163,7 @@ func (c *client) join(hello *wire.Hello) error {
 	if err != nil {
 		return err
 	}
-	if !pass.standing.Server {
+	if pass.standing.Spectator = pass.standing.Spectator || hello.Spectator; !pass.standing.Server {
 		if err := c.relay.admit(hello, pass.standing, c.conn.RemoteAddr()); err != nil {
 			return err
 		}
@@ -167,7 +175,7 @@ func (c *client) join(hello *wire.Hello) error {
 		if !c.host.run(func(now shared.Time, r *room.Room) {
 			c.session = r.Join(now, c.conn, hello, pass.standing, pass.expired)
 		}) {
-			if err := c.host.failure; err != nil {
+			if c.host.failure != nil {
 				return fmt.Errorf("%w: the relay cannot read the room from its disk", shared.ErrUnavailable)
 			}
 		}

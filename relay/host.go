@@ -33,6 +33,7 @@ type host struct {
 	room       *room.Room // nil until the first run
 	freed      bool
 	failure    error // why it could not be loaded
+	resyncAt   shared.Time
 	alarm      *alarm.Alarm
 	stopServer context.CancelFunc // nil unless Rules.Run is running
 	// view was made from meshView and placed.

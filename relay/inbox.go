@@ -2,6 +2,7 @@ package relay
 
 import (
 	"sync"
+	"time"
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
@@ -14,6 +15,9 @@ import (
 // maxInbox is how many bytes from neighbours can wait for one room. Past it they are dropped and
 // counted, and the room asks for everything again.
 const maxInbox = 64 << 20
+
+// resyncPause keeps a neighbour whose every Sync is malformed from being asked for the room without rest.
+const resyncPause = 10 * time.Second
 
 // inbox is a room's mail from those who serve many rooms, and so must not wait for one.
 type inbox struct {
@@ -91,6 +95,9 @@ func (h *host) receiveSync(now shared.Time, d delivery) {
 	if err == nil {
 		h.refreshView(now) // the Sync may have brought a new epoch since this run began
 		err = h.room.ReceiveSync(now, d.from, d.link, m)
+	} else if now >= h.resyncAt {
+		h.resyncAt = now.Add(resyncPause)
+		h.room.Resync(now)
 	}
 	if err != nil {
 		h.counters.Add(count.BadMessages, 1)

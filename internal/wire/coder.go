@@ -89,7 +89,7 @@ func (c *coder) before(origin shared.Time, v *shared.Time) {
 	if number(c, &n); !c.reading {
 		return
 	}
-	if *v = origin - shared.Time(int64(n>>1)^-int64(n&1)); *v < -maxTime || *v > maxTime {
+	if *v = origin - shared.Time(int64(n>>1)^-int64(n&1)); *v < -maxTime || *v > maxTime || n > 2*maxTime {
 		c.fail("time out of range")
 		*v = 0
 	}

@@ -24,7 +24,9 @@ func (m *Event) code(c *coder) {
 	accepted, addressed := m.From != 0, m.To != 0
 	if c.flags(&accepted, &addressed); accepted {
 		fixed(c, &m.From)
-		c.span(&m.Clock)
+		if c.span(&m.Clock); c.reading && m.From == 0 {
+			c.fail("an event from nobody")
+		}
 	}
 	if addressed {
 		fixed(c, &m.To)

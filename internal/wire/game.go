@@ -128,7 +128,7 @@ func (m *Listing) code(c *coder) {
 		room := item(c, &m.Rooms, i)
 		c.name(&room.Name)
 		number(c, &room.Players)
-		room.Settings.code(c)
+		room.code(c)
 	}
 }
 

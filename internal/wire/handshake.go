@@ -70,7 +70,9 @@ type Hello struct {
 	Settings Settings
 	// Stranger says that the client came by a listing, and is not to get into an unlisted room.
 	Stranger bool
-	Ops      [][]byte // Loosen and Area, to apply before the room is sent
+	// Spectator asks only to look, whatever the token allows.
+	Spectator bool
+	Ops       [][]byte // Loosen and Area, to apply before the room is sent
 }
 
 func (*Hello) messageType() messageType { return typeHello }
@@ -84,7 +86,7 @@ func (m *Hello) code(c *coder) {
 	number(c, &m.Session)
 	c.text(&m.Token, shared.MaxTokenSize)
 	m.Profile.code(c)
-	if c.flags(&m.Resumed, &m.Founding, &m.Stranger); m.Resumed {
+	if c.flags(&m.Resumed, &m.Founding, &m.Stranger, &m.Spectator); m.Resumed {
 		m.Bookmark.code(c)
 	}
 	if m.Founding {

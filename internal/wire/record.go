@@ -123,7 +123,8 @@ func (r *Record) code(c *coder, kind *string) {
 	if !r.Deleted {
 		c.bytes(&r.Value, shared.MaxValueSize)
 	}
-	if c.reading && (v.Final && !r.Deleted || !causal && v.Stamp.Relay == 0 || causal && owned) {
+	if c.reading && (v.Final && !r.Deleted || !causal && v.Stamp.Relay == 0 || causal && owned ||
+		owned && v.Term == 0 && v.Owner == 0) {
 		c.fail("impossible version")
 	}
 }

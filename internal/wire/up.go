@@ -6,9 +6,9 @@ import (
 )
 
 const (
-	// MaxDrafts is how many values a relay remembers per connection for the client to patch,
-	// and MaxDraftSize how large each may be.
-	MaxDrafts    = 127
+	// MaxDrafts is how many values a relay remembers per connection for the client to patch.
+	MaxDrafts = 127
+	// MaxDraftSize is how large each may be.
 	MaxDraftSize = 1024
 	// MaxArrivals is the most arrivals in one packet.
 	MaxArrivals = 64

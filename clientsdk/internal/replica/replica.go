@@ -39,6 +39,7 @@ type Config struct {
 	Token        string
 	Profile      wire.Profile
 	Settings     *wire.Settings // for the room, if it has none
+	Spectator    bool
 	Stranger     bool
 	Area         wire.Area
 	LazyInterval time.Duration
@@ -136,7 +137,7 @@ func (r *Replica) Hello() *wire.Hello {
 	hello := &wire.Hello{
 		Versions: wire.OurVersions(), Room: r.cfg.Room, Secret: r.cfg.Secret, Session: r.session, Token: r.cfg.Token,
 		Profile: r.cfg.Profile, Resumed: r.loaded, Bookmark: r.bookmark(), Stranger: r.cfg.Stranger && !r.loaded,
-		Ops: r.settings(),
+		Spectator: r.cfg.Spectator, Ops: r.settings(),
 	}
 	// If the group has lost the room, it gets back the settings that it had.
 	if settings := cmp.Or(r.roster.settings, r.cfg.Settings); settings != nil {

@@ -67,7 +67,7 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 	}
 
 	e := r.store.find(w.Key)
-	err := r.checkWrite(s, e, &u.Record)
+	err := r.checkWrite(s, e, &u.Record, r.causal.reserved)
 	if err == nil {
 		err = r.order(now, s, e, &u, w.Seen)
 	}
@@ -91,7 +91,8 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 }
 
 // checkWrite applies the checks that do not depend on the order of writes. e may be nil.
-func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record) error {
+// besides is what other writes that are not in the room yet will add to it.
+func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record, besides footprint) error {
 	switch {
 	case s.standing.Spectator:
 		return errSpectator
@@ -106,9 +107,9 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record) error {
 		}
 	}
 	k, limits := r.store.kinds[w.Key.Kind], r.cfg.Limits
-	rules, size := w.Rules, 0
+	rules, growth := w.Rules, footprintOf(e, w)
 	if e != nil {
-		rules, size = e.rules, len(e.track.Value())
+		rules = e.rules
 	} else if k != nil {
 		rules = k.rules
 	}
@@ -121,9 +122,9 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record) error {
 		return fmt.Errorf("%w: entities are being deleted faster than the room can forget them", shared.ErrLimit)
 	case w.Deleted:
 		return nil
-	case (e == nil || e.deleted) && r.store.live >= limits.Entities:
+	case growth.entities > 0 && r.store.live+besides.entities >= limits.Entities:
 		return fmt.Errorf("%w: a room has at most %d entities", shared.ErrLimit, limits.Entities)
-	case len(w.Value) > size && r.store.bytes+len(w.Value)-size > limits.Bytes:
+	case growth.bytes > 0 && r.store.bytes+besides.bytes+growth.bytes > limits.Bytes:
 		return fmt.Errorf("%w: a room's values take at most %d bytes", shared.ErrLimit, limits.Bytes)
 	}
 	if err := r.checkValue(w.Value); err != nil {

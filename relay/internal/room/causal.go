@@ -2,7 +2,6 @@ package room
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/hmac"
 	"crypto/sha256"
 	"fmt"
@@ -10,9 +9,9 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/ring"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/causal"
-	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -20,15 +19,11 @@ import (
 // and they reach clients and neighbours as any update does. Every Sync carries the frontier, which is
 // the tail's word to the others, and which brings a relay that has lost its memory up to date.
 
-const (
-	// maxHidden is how many bytes of causal writes can be waiting to be shown before more are refused.
-	maxHidden = 64 << 20
-	// maxOrderLead is how far past room time a client may order a bundle, and maxOrderStep how far past every other.
-	maxOrderLead = time.Hour
-	maxOrderStep = 1 << 20
-	// writerMemory is how long the room remembers which of an absent player's bundles it has had.
-	writerMemory = time.Hour
-)
+// writerMemory is how long the room remembers which of an absent player's bundles it has had.
+const writerMemory = time.Hour
+
+// causalDue puts causal entities ahead of all others, so that a cut need not wait for a backlog of those.
+const causalDue shared.Time = 0
 
 type causalState struct {
 	ring *causal.Ring
@@ -42,9 +37,12 @@ type causalState struct {
 	torn      bool // a neighbour is part way through sending causal entities
 	// needed is how far the store's entities reach. It is past the frontier only while a relay that
 	// has lost its memory is part way through a neighbour's state, which is then no cut to show.
-	needed  wire.Vector
-	probed  wire.Vector // what empty versions have been sent round for
-	writers map[entity.PlayerID]*causalWriter
+	needed wire.Vector
+	probed wire.Vector // what empty versions have been sent round for
+	// footprints is those of the hidden bundles that were accepted here, in order, and reserved their sum.
+	footprints ring.Ring[footprint]
+	reserved   footprint
+	writers    map[entity.PlayerID]*causalWriter
 }
 
 // causalWriter is the serials of a player's last bundle that was accepted here, and that was shown.
@@ -57,9 +55,10 @@ type causalWriter struct {
 type causalSession struct {
 	room    *causalState
 	deps    wire.Vector // it is sent no cut below this
-	owed    bool        // it has yet to be sent the newest cut
-	sentSeq uint64      // the packet that last had a cut
-	shown   timeLog     // from the serial of its bundle to the clock at which it was shown
+	fence   fence
+	owed    bool    // it has yet to be sent the newest cut
+	sentSeq uint64  // the packet that last had a cut
+	shown   timeLog // from the serial of its bundle to the clock at which it was shown
 }
 
 // ringHost is the room as its ring sees it.
@@ -74,7 +73,9 @@ func (h ringHost) Show(v *wire.RingVersion) {
 	}
 	c := &h.causal
 	w := h.causalWriter(c.now, v.Writer)
-	w.shown = max(w.shown, bundle.Serial)
+	if w.shown = max(w.shown, bundle.Serial); v.Origin == h.view.Self {
+		c.unreserve()
+	}
 	for i := range bundle.Writes {
 		h.merge(c.now, &wire.Update{Record: bundle.Writes[i].Record(v.Writer, bundle.Order), Urgency: atOnce}, source{peer: c.from})
 	}
@@ -159,66 +160,6 @@ func (r *Room) reach(now shared.Time, frontier wire.Vector) {
 	})
 }
 
-// acceptBundle takes a client's bundle, unless the room has had it on an earlier connection.
-func (r *Room) acceptBundle(now shared.Time, s *Session, m *wire.Bundle) {
-	w := r.causalWriter(now, s.player.id)
-	if m.Serial <= max(w.accepted, w.shown) {
-		return
-	}
-	encoded := wire.Encode(m)
-	if err := r.checkBundle(now, s, m, len(encoded)); err != nil {
-		r.cfg.Count.Add(count.WritesRefused, len(m.Writes))
-		s.tell(now, &wire.Rejection{Serial: m.Serial, Err: err})
-		return
-	}
-	r.cfg.Count.Add(count.WritesAccepted, len(m.Writes))
-	w.accepted = m.Serial
-	r.withRing(now, nil, func(ring *causal.Ring) {
-		ring.Accept(now, r.cfg.RoomTime(now), s.player.id, s.causal.deps, encoded)
-	})
-}
-
-func (r *Room) checkBundle(now shared.Time, s *Session, m *wire.Bundle, size int) error {
-	switch {
-	case size > wire.MaxBundle:
-		return fmt.Errorf("%w: a transaction takes at most %d bytes", shared.ErrLimit, shared.MaxValueSize)
-	case s.standing.Spectator:
-		return errSpectator
-	case r.causal.ring.Backlog()+size > maxHidden:
-		return fmt.Errorf("%w: %d MiB of causal writes are waiting for the ring of relays to close", shared.ErrLimit, maxHidden>>20)
-	case m.Order > max(r.cfg.RoomTime(now).Add(maxOrderLead), r.causal.order+maxOrderStep):
-		return fmt.Errorf("%w: the write's clock is far ahead of the room's", shared.ErrInvalid)
-	}
-	for i := range m.Writes {
-		record := m.Writes[i].Record(s.player.id, m.Order)
-		e := r.store.find(record.Key)
-		if err := cmp.Or(r.checkWrite(s, e, &record), r.checkRevival(now, e, &m.Writes[i], m.Order)); err != nil {
-			return err
-		}
-		if err := r.askGuard(s, e, record); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// checkRevival refuses a write that lost to a deletion, if some relay may have purged the tombstone
-// by the time that the write is shown. e may be nil.
-func (r *Room) checkRevival(now shared.Time, e *entry, w *wire.CausalWrite, order shared.Time) error {
-	var cause error
-	switch old := order < r.cfg.RoomTime(now).Add(-r.retention()/2); {
-	case w.Deleted:
-	case e != nil && e.version.Final, e == nil && isSpawned(w.Key.ID) && !w.Creates && r.store.purgedOrder != 0:
-		cause = shared.ErrNotFound
-	case e == nil && !isSpawned(w.Key.ID) && order < r.store.purgedOrder, e != nil && e.deleted && old && order < e.made:
-		cause = shared.ErrStale
-	}
-	if cause == nil {
-		return nil
-	}
-	return fmt.Errorf("%s: %w", describe(w.Key), cause)
-}
-
 // receivePass takes a version from the relay before this one in the ring.
 func (r *Room) receivePass(now shared.Time, from entity.RelayID, m *wire.Pass) error {
 	if v := &m.Version; len(v.Bundle) > 0 {
@@ -240,7 +181,7 @@ func (r *Room) receivePass(now shared.Time, from entity.RelayID, m *wire.Pass) e
 // cutDue returns when a client is to be sent the newest cut.
 func (s *Session) cutDue() shared.Time {
 	c := s.causal.room
-	if !s.causal.owed || !c.whole() || !c.published.Vector.Covers(s.causal.deps) {
+	if !s.causal.owed || c.changed || !c.whole() || !c.published.Vector.Covers(s.causal.deps) {
 		return shared.Never
 	}
 	return c.changedAt
@@ -251,7 +192,7 @@ func (r *Room) addCut(p *packet, budget int) {
 	s, c, d := p.session, &r.causal, &p.down
 	repeat := s.causal.sentSeq > d.Base && !s.causal.owed
 	s.causal.owed = s.causal.owed || repeat
-	if s.out.loading || s.out.waiting.due() <= c.changedAt || s.cutDue() == shared.Never || budget == 0 && !repeat {
+	if s.out.loading || s.out.waiting.due() == causalDue || s.cutDue() == shared.Never || budget == 0 && !repeat {
 		return
 	}
 	cut := wire.Cut{Frontier: c.published, Order: c.order}

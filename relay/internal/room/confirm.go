@@ -86,6 +86,9 @@ func (r *Room) advanceConfirmation(now shared.Time, c *confirmation, thorough bo
 			break
 		}
 	}
+	if p := r.forgotten(r.local(now, c.confirm.Deadline), link.ReadLease, anyone); c.err == nil && p != nil {
+		c.err = fmt.Errorf("%w: player %v has not been heard from since relay %d restarted", shared.ErrMissed, p.id, r.view.Self)
+	}
 	if away := r.unreachable(&c.relays); c.err == nil && len(away) > 0 {
 		c.err = fmt.Errorf("%w: relay %d cannot be reached, and may have readers", shared.ErrMissed, away[0])
 	}

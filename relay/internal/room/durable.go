@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
-	"github.com/driftless-go/driftless/internal/ring"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
@@ -40,7 +39,7 @@ type durableState struct {
 
 	// Durable tombstones are dropped only when there are too many, since a file can be any age.
 	// A version from at or before purged that the room does not have is taken to have been deleted.
-	tombstones ring.Ring[tombstone]
+	tombstones tombstones
 	purged     shared.Time
 }
 
@@ -139,13 +138,9 @@ func (r *Room) onDisk(now, clock shared.Time) (bool, error) {
 func (r *Room) sweepDurableTombstones(now shared.Time) {
 	d := &r.durable
 	for n := d.tombstones.Len(); n > maxTombstones; n-- {
-		switch t := d.tombstones.Pop(); {
-		case !r.store.current(t):
-		case r.store.remove(t.entry):
-			d.purged = max(d.purged, t.stamp.Clock)
-			r.markDirty(now, t.entry.key())
-		default:
-			d.tombstones.Push(t)
+		if e := d.tombstones.purgeOldest(now, &r.store); e != nil {
+			d.purged = max(d.purged, e.version.Stamp.Clock)
+			r.markDirty(now, e.key())
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package room
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -90,7 +91,7 @@ func (r *Room) advanceInquiry(now shared.Time, q *inquiry) bool {
 	case silent != nil && now < q.expires:
 		return false
 	case silent != nil:
-		err = fmt.Errorf("%w from player %v, who may hold a newer value", shared.ErrUnavailable, silent.player.id)
+		err = fmt.Errorf("%w from player %v, who may hold a newer value", shared.ErrUnavailable, silent.id)
 	case ownerSpoke || len(q.relays.pending) == 0 && q.err == nil:
 	case len(away) < len(q.relays.pending) && !overdue:
 		return false
@@ -114,7 +115,7 @@ func (r *Room) finishInquiry(now shared.Time, q *inquiry, e *entry, m *wire.Answ
 			m.Outside, m.Err = false, fmt.Errorf("%w: the answers to earlier reads have yet to be delivered", shared.ErrLimit)
 		} else if m.Outside {
 			m.Value = e.track.Value()
-		} else if !e.causal() { // a causal entity comes with its cut
+		} else {
 			s.out.owe(e)
 		}
 	}
@@ -123,12 +124,12 @@ func (r *Room) finishInquiry(now shared.Time, q *inquiry, e *entry, m *wire.Answ
 
 // pollWriters polls the clients of this relay whose word is wanted. It returns one that the inquiry
 // must wait for, if any, and whether the only player who can write the entity has reported.
-func (r *Room) pollWriters(now shared.Time, q *inquiry, e *entry) (silent *Session, ownerSpoke bool) {
+func (r *Room) pollWriters(now shared.Time, q *inquiry, e *entry) (silent *player, ownerSpoke bool) {
 	bound := q.fetch.Bound
 	if e != nil && e.holding != nil {
 		for _, h := range e.holding.local {
 			if h.until > now && (h.since <= q.clock || h.after < bound) {
-				silent = h.session
+				silent = h.session.player
 				r.poll(now, q, h.session)
 			}
 		}
@@ -140,7 +141,7 @@ func (r *Room) pollWriters(now shared.Time, q *inquiry, e *entry) (silent *Sessi
 	for _, list := range [...][]*Session{r.sessions, r.lapsed} {
 		for _, s := range list {
 			if s.writer.partial != 0 && s.writer.partial <= q.clock {
-				silent = s
+				silent = s.player
 			}
 			if bound == 0 || k == nil || !r.mayHold(now, s, k) {
 				continue
@@ -156,9 +157,14 @@ func (r *Room) pollWriters(now shared.Time, q *inquiry, e *entry) (silent *Sessi
 				r.poll(now, q, s)
 			}
 			if isOwner || k.rules.Has(entity.RuleShared) && e != nil {
-				silent = s
+				silent = s.player
 			}
 		}
+	}
+	if bound != 0 && e != nil && !e.causal() {
+		silent = cmp.Or(silent, r.forgotten(now, r.cfg.Lease, func(p *player) bool {
+			return e.version.Owner == p.id || e.rules.Has(entity.RuleShared)
+		}))
 	}
 	return silent, ownerSpoke && silent == nil
 }
@@ -182,7 +188,7 @@ func (r *Room) poll(now shared.Time, q *inquiry, s *Session) {
 // as a value or a notice: those of this relay's players, or with everywhere set of all players.
 func (r *Room) asOf(now shared.Time, k *kind, everywhere bool) shared.Time {
 	t := r.cfg.RoomTime(now)
-	if k == nil {
+	if k == nil || r.forgotten(now, r.cfg.Lease, anyone) != nil {
 		return 0
 	}
 	for _, list := range [...][]*Session{r.sessions, r.lapsed} {
@@ -199,3 +205,5 @@ func (r *Room) asOf(now shared.Time, k *kind, everywhere bool) shared.Time {
 	}
 	return t
 }
+
+func anyone(*player) bool { return true }

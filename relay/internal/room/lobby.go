@@ -157,7 +157,7 @@ func (r *Room) welcome(now shared.Time, s *Session) error {
 		old.resumed = true // so that it is not taken for an abandoned join
 		r.Drop(now, old, errReplaced)
 	}
-	s.player.session, s.application = s, nil
+	s.player.session, s.player.attached, s.application = s, true, nil
 	r.writePresence(now, id, s.number, &presence)
 	s.reader.since = r.clock.Last()
 	r.sessions = append(r.sessions, s)

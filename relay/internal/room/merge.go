@@ -73,10 +73,10 @@ func (r *Room) replace(now shared.Time, e *entry, u *wire.Update) bool {
 		r.own(now, e)
 	}
 	r.store.account(e, 1)
-	if t := (tombstone{e, e.version.Stamp, now}); e.deleted && e.durable() {
-		r.durable.tombstones.Push(t)
+	if e.deleted && e.durable() {
+		r.durable.tombstones.add(now, e)
 	} else if e.deleted {
-		r.store.tombstones.Push(t)
+		r.store.tombstones.add(now, e)
 	}
 	return same
 }

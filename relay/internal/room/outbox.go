@@ -104,8 +104,11 @@ func (o *outbox) discard() {
 	*o = outbox{}
 }
 
-// owe puts e in the very next packet.
+// owe puts e in the very next packet, unless it is causal and so comes only with a cut.
 func (o *outbox) owe(e *entry) {
+	if e.causal() {
+		return
+	}
 	if it := o.item(e, e.track.Rev()); !it.isOwed {
 		it.isOwed = true
 		o.owed = append(o.owed, it)

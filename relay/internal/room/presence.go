@@ -1,6 +1,8 @@
 package room
 
 import (
+	"time"
+
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -16,6 +18,7 @@ type player struct {
 	record   *entry
 	presence wire.Presence
 	here     bool
+	attached bool        // it has had one since the relay started
 	session  *Session    // its connection to this relay
 	leaveAt  shared.Time // when its grace ends, if it lost its connection to this relay
 	idleAt   shared.Time // when its record last changed or, if it is absent, anything happened to it
@@ -130,6 +133,20 @@ func (r *Room) presenceChanged(now shared.Time, e *entry) {
 		}
 	}
 	r.sweepBy(max(now, r.graceEnd(p)))
+}
+
+// forgotten returns a player, if any, that matches and was on this relay before it restarted,
+// while a lease of the given length from then may still be running.
+func (r *Room) forgotten(now shared.Time, lease time.Duration, match func(*player) bool) *player {
+	if now.Sub(r.cfg.Started) >= lease {
+		return nil
+	}
+	for _, p := range r.players {
+		if p.here && !p.attached && p.presence.Home == r.view.Self && match(p) {
+			return p
+		}
+	}
+	return nil
 }
 
 // graceEnd returns when a player is to be given up, unless it or its relay is heard from first.

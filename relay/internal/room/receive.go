@@ -58,13 +58,14 @@ func (r *Room) receivePacket(now shared.Time, s *Session, frame []byte) error {
 	if apply {
 		r.recheck = true
 		r.landed(now, s, up, delivery.Landed)
+		r.lowerFence(now, s, false)
 		if err := r.applyBatch(now, s, up, delivery.After); err != nil {
 			return err
 		}
 	}
 	s.plan(now)
 	s.sendEarly(now, previous)
-	if s.backlog() > maxBacklog {
+	if s.backlog() > maxBacklog || s.causal.fence.bytes > 2*maxBacklog {
 		r.count(count.ClientsDropped)
 		return errStalled
 	}
@@ -126,7 +127,7 @@ func (r *Room) operation(now shared.Time, s *Session, m wire.Message) error {
 			r.startTransfer(now, a, m)
 		}
 	case *wire.Bundle:
-		r.acceptBundle(now, s, m)
+		r.receiveBundle(now, s, m)
 	case *wire.Depend:
 		if err := r.depend(now, s, &m.Frontier); err != nil {
 			s.tell(now, &wire.Verdict{Call: m.Call, Err: err})

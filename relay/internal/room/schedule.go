@@ -50,7 +50,9 @@ func (s *Session) offer(now, skew shared.Time, it *item, u wire.Urgency) {
 	var due shared.Time
 	switch u.Pace {
 	case wire.AtOnce:
-		due, loose = now, 0
+		if due, loose = now, 0; it.entry.causal() {
+			due = causalDue
+		}
 	case wire.Lazy:
 		due = now.Add(max(lazyDelay, loose))
 	case wire.Timed:

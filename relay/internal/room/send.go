@@ -167,6 +167,9 @@ func (p *packet) addOps(now shared.Time, budget int) {
 	}
 	s.reader.tellMisses(now, s.link)
 	p.news += s.link.AddOps(&p.down.Header, budget, wire.MaxItems)
+	if f := &s.causal.fence; f.raised && f.seq == 0 && s.link.WaitingOps() == 0 {
+		f.seq = p.down.Seq
+	}
 	if o.replying = o.replying && s.link.WaitingOps() > 0; len(o.owed) == 0 && !o.replying {
 		s.link.Confirm()
 	}
@@ -203,7 +206,7 @@ func (p *packet) addValue(it *item) {
 	switch {
 	case outside && held != 0 && !it.isOwed:
 		d.Left = append(d.Left, e.slot)
-	case held != 0 && e.visible() && !outside && e.track.Reaches(held):
+	case held != 0 && e.visible() && !outside && !e.causal() && e.track.Reaches(held):
 		patch := wire.Patch{Slot: e.slot, Age: p.clock - e.version.Stamp.Clock, Body: e.patchFrom(held)}
 		if e.moves() {
 			patch.Lag = uint32(min(e.version.Stamp.Clock.Sub(e.made), time.Hour).Round(time.Millisecond).Milliseconds())

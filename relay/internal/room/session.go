@@ -84,6 +84,7 @@ func (r *Room) Drop(now shared.Time, s *Session, reason error) {
 
 // goodbye ends a connection whose client has sent all that it held and will read no more from it.
 func (r *Room) goodbye(now shared.Time, s *Session, m *wire.Goodbye) {
+	r.lowerFence(now, s, !m.Again)
 	if !r.end(now, s) {
 		return
 	}
@@ -105,7 +106,7 @@ func (r *Room) end(now shared.Time, s *Session) bool {
 	r.sessions = slices.DeleteFunc(r.sessions, func(other *Session) bool { return other == s })
 	s.out.discard()
 	s.link.Discard()
-	s.writer.drafts, s.area = nil, nil
+	s.writer.drafts, s.area, s.causal.fence = nil, nil, fence{}
 	s.player.session, s.player.leaveAt = nil, s.link.HeardAt().Add(r.cfg.Grace)
 	r.sweepBy(max(now, s.player.leaveAt))
 	return true

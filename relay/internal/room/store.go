@@ -3,7 +3,6 @@ package room
 import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/patch"
-	"github.com/driftless-go/driftless/internal/ring"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -16,10 +15,10 @@ type store struct {
 	live  int // entities of game kinds that are not deleted
 	bytes int
 
-	tombstones  ring.Ring[tombstone] // oldest first
-	purged      shared.Time          // the highest clock of any tombstone that has been dropped
-	purgedOrder shared.Time          // likewise, of causal entities
-	synced      shared.Time          // a clock up to which the room has held all that the group had
+	tombstones  tombstones
+	purged      shared.Time // the highest clock of any tombstone that has been dropped
+	purgedOrder shared.Time // likewise, of causal entities
+	synced      shared.Time // a clock up to which the room has held all that the group had
 }
 
 type kind struct {
@@ -37,6 +36,7 @@ type entry struct {
 	slot    uint32
 	rules   entity.Rules
 	deleted bool
+	buried  bool  // it is among the tombstones
 	orphan  bool  // its owner is not in the room
 	refs    int32 // outboxes and peers that mention it, and so keep its slot from being reused
 	version entity.Version
@@ -89,7 +89,7 @@ func (s *store) add(k *kind, id entity.ID) *entry {
 
 // remove forgets an entry, unless somebody has yet to be told of it.
 func (s *store) remove(e *entry) bool {
-	if e.refs > 0 || e.holding != nil && len(e.holding.local) > 0 {
+	if e.refs > 0 || e.buried || e.holding != nil && len(e.holding.local) > 0 {
 		return false
 	}
 	s.account(e, -1)

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/ring"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -16,15 +17,34 @@ const (
 	maxTombstones   = 250_000
 )
 
-// tombstone records when an entry was deleted. It is void if the entry has another stamp by now.
+// tombstones lists deleted entries, about oldest first. An entry is in it once, however often it is deleted.
+type tombstones struct{ ring.Ring[tombstone] }
+
 type tombstone struct {
 	entry *entry
 	stamp entity.Stamp
 	at    shared.Time
 }
 
-func (s *store) current(t tombstone) bool {
-	return t.entry.deleted && t.entry.version.Stamp == t.stamp && s.slots[t.entry.slot] == t.entry
+func (q *tombstones) add(now shared.Time, e *entry) {
+	if !e.buried {
+		e.buried = true
+		q.Push(tombstone{e, e.version.Stamp, now})
+	}
+}
+
+// purgeOldest forgets the oldest entry and returns it. It returns nil if that has been written
+// since, or if somebody has yet to be told of it, and then keeps it for later.
+func (q *tombstones) purgeOldest(now shared.Time, s *store) *entry {
+	t := q.Pop()
+	e := t.entry
+	if e.buried = false; e.deleted && e.version.Stamp == t.stamp && s.remove(e) {
+		return e
+	}
+	if e.deleted {
+		q.add(now, e)
+	}
+	return nil
 }
 
 // retention is how long what has gone is remembered: well past any lease and the reconnect grace.
@@ -41,16 +61,12 @@ func (r *Room) sweepTombstones(now shared.Time) {
 	}
 	queue := &r.store.tombstones
 	for n := queue.Len(); n > 0 && (n > maxTombstones || now.Sub(queue.At(0).at) >= keep); n-- {
-		t := queue.Pop()
-		switch e := t.entry; {
-		case !r.store.current(t):
-		case !r.store.remove(e):
-			t.at = now
-			queue.Push(t)
+		switch e := queue.purgeOldest(now, &r.store); {
+		case e == nil:
 		case e.causal():
-			r.store.purgedOrder = max(r.store.purgedOrder, t.stamp.Clock)
+			r.store.purgedOrder = max(r.store.purgedOrder, e.version.Stamp.Clock)
 		default:
-			r.store.purged = max(r.store.purged, t.stamp.Clock)
+			r.store.purged = max(r.store.purged, e.version.Stamp.Clock)
 		}
 	}
 }

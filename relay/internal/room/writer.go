@@ -114,7 +114,7 @@ func (r *Room) release(now shared.Time, s *Session) {
 // notice marks an entity outdated, on the word of a client that may write it.
 func (r *Room) notice(now shared.Time, s *Session, key wire.Key) {
 	e := r.store.find(key)
-	if e == nil || key.Kind == wire.SystemKind || !e.rules.Has(entity.RuleShared) && e.version.Owner != s.player.id {
+	if e == nil || key.Kind == wire.SystemKind || e.causal() || !e.rules.Has(entity.RuleShared) && e.version.Owner != s.player.id {
 		return
 	}
 	if _, ok := s.writer.held[e]; ok {
@@ -170,7 +170,7 @@ func (r *Room) localHoldsChanged(now shared.Time, e *entry, flipped bool) {
 // mergeHold takes a neighbour's word on who holds what.
 func (r *Room) mergeHold(now shared.Time, m wire.Hold, from *peer) {
 	e := r.store.find(m.Key)
-	if e == nil || r.view.Member(m.Relay) == nil {
+	if e == nil || e.causal() || r.view.Member(m.Relay) == nil {
 		return
 	}
 	h := e.holds()
