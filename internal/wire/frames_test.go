@@ -101,7 +101,7 @@ func TestTheBytesThatNoVersionChanges(t *testing.T) {
 		t.Errorf("a later hello gave %+v and %v", hello, err)
 	}
 	goodbye := Encode(&Goodbye{Err: fmt.Errorf("no%.0w", shared.ErrVersion)})
-	if want := "\x03\x00\x03\x02no"; string(goodbye) != want {
+	if want := "\x03\x00\x03\x02no\x00"; string(goodbye) != want {
 		t.Errorf("a goodbye is %q, want %q", goodbye, want)
 	}
 }

@@ -40,3 +40,18 @@ func fuzzDecoder(f *testing.F, frames []func() frame) {
 		}
 	})
 }
+
+func FuzzSyncHead(f *testing.F) {
+	for _, sample := range samples(f, func() frame { return new(Sync) }, 4) {
+		f.Add(encodeFrame(sample))
+	}
+	f.Fuzz(func(t *testing.T, b []byte) {
+		if !IsSync(b) {
+			return
+		}
+		head, headErr := ParseSyncHead(b)
+		if m, err := ParseAs[*Sync](b); err == nil && (headErr != nil || !reflect.DeepEqual(head, m.SyncHead)) {
+			t.Fatalf("the head alone is %+v, with error %v, but in the whole it is %+v", head, headErr, m.SyncHead)
+		}
+	})
+}

@@ -48,7 +48,7 @@ func newRigOn(t *testing.T, self entity.RelayID) *rig {
 	r.neighbour = &neighbour{rig: r}
 	r.room = room.New(r.now, room.Config{
 		Name: "test", Instance: instance, Started: r.now, Grace: 2 * time.Second, Lease: time.Second,
-		Limits:   room.Limits{Players: 8, Entities: 64, Bytes: 1 << 20},
+		Limits:   room.Limits{Players: 8, Entities: 64, Bytes: 1 << 20, ValueSize: shared.MaxValueSize, ValueDepth: shared.MaxValueDepth},
 		RoomTime: func(now shared.Time) shared.Time { return noon + now }, Count: &r.counters,
 	}, r.view(true))
 	r.tick()
@@ -131,7 +131,7 @@ type client struct {
 func (r *rig) join(hello wire.Hello, datagrams bool) *client {
 	hello.Versions, hello.Room = wire.OurVersions(), "test"
 	c := &client{rig: r, id: hello.Secret.Player(), datagrams: datagrams, epoch: r.now}
-	c.session = r.room.Join(r.now, c, &hello, false)
+	c.session = r.room.Join(r.now, c, &hello, wire.Standing{}, false)
 	r.tick()
 	return c
 }
