@@ -12,8 +12,8 @@ import (
 	"time"
 )
 
-// Package net/http/pprof is not used: importing it would put profiles, and the command line with
-// any secret in it, on the default mux of every program that embeds a relay.
+// Package net/http/pprof is not used: importing it would put profiles on the default mux of every
+// program that embeds a relay. The command line is not served, since it may hold secrets.
 
 // maxRecording keeps a mistyped duration from slowing the relay for hours.
 const maxRecording = 10 * time.Minute
