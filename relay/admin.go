@@ -21,7 +21,7 @@ import (
 func (r *Relay) serveAdmin(ctx context.Context) {
 	name, _, _ := net.SplitHostPort(r.cfg.Admin) // it has been listened on
 	server := &http.Server{
-		Handler:           admin.Handler(adminSource{r}, admin.Options{Hosts: []string{name}, Logger: r.cfg.Logger}),
+		Handler:           admin.Handler(adminSource{r}, admin.Options{Hosts: append([]string{name}, r.cfg.AdminHosts...), Logger: r.cfg.Logger}),
 		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute,
 		ErrorLog: slog.NewLogLogger(r.cfg.Logger.Handler(), slog.LevelWarn),
 	}

@@ -29,6 +29,8 @@ type Config struct {
 	// Admin is the host:port for health checks, metrics, profiles and the operator's page. If it is
 	// empty there are none. It has no login, so keep it on loopback or a private network.
 	Admin string
+	// AdminHosts lists the names by which the page may be asked for, besides localhost and IP addresses.
+	AdminHosts []string
 
 	// TokenSecret, unless empty, is the key of the tokens that players must join with. See NewToken.
 	TokenSecret string

@@ -29,6 +29,7 @@ type serveCommand struct {
 	Advertise string        `placeholder:"HOST:PORT" help:"Address by which clients and other relays reach this one, if not the one that it listens on."`
 	Data      string        `placeholder:"DIR" help:"Folder for durable entities and the relay's certificate. The default is driftless/relay-PORT in the user's configuration folder."`
 	Admin     string        `placeholder:"HOST:PORT" help:"Address for health, metrics and the operator's page, or off. It has no login. The default is 127.0.0.1, 2000 ports above --listen."`
+	AdminHost []string      `placeholder:"NAME" help:"A name by which the operator's page may be asked for, besides localhost and IP addresses."`
 	Grace     time.Duration `default:"15s" help:"How long a player can be gone before it leaves the room."`
 	Lease     time.Duration `default:"5s" help:"How long a client can hold a lazy write back."`
 	LogFormat string        `default:"text" enum:"text,json" help:"text or json."`
@@ -99,7 +100,7 @@ func (s *serveCommand) config() (cfg relay.Config, err error) {
 	cfg = relay.Config{
 		Listen: s.Listen, Advertise: s.Advertise, NATS: s.NATS, Grace: s.Grace, Lease: s.Lease, Limits: relay.Limits(s.Limits),
 		AllowAnonymous: s.AllowAnonymous, CertFile: s.Cert, KeyFile: s.Key, Origins: s.Origin, TrustProxy: s.TrustProxy,
-		Logger: s.logger(),
+		AdminHosts: s.AdminHost, Logger: s.logger(),
 	}
 	if s.ID != nil {
 		if cfg.ID = entity.RelayID(*s.ID); cfg.ID == 0 {

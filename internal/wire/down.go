@@ -1,6 +1,9 @@
 package wire
 
-import "github.com/driftless-go/driftless/shared"
+import (
+	"github.com/driftless-go/driftless/internal/patch"
+	"github.com/driftless-go/driftless/shared"
+)
 
 // Down is a packet from a relay to a client. Its lists apply in the order given, then its Ops.
 type Down struct {
@@ -16,6 +19,9 @@ type Down struct {
 	Left []uint32
 	// Cut, unless empty, is an encoded Cut.
 	Cut []byte
+
+	run    patchRun
+	bodies []byte // of the patches that came in short form
 }
 
 // Absence is why a client is not to see an entity that has not been deleted.
@@ -43,19 +49,68 @@ type Patch struct {
 	Age  shared.Time // by how much the stamp's clock precedes Time + Lead
 	Lag  uint32      // for a kind that moves, the milliseconds by which the write preceded its stamp
 	Body []byte
+	// Short, unless nil, is Body worked out ahead, by a sender that has many receivers for it.
+	Short *patch.Short
 }
 
-func (p *Patch) code(c *coder) {
-	number(c, &p.Slot)
-	age := p.Age << 1
-	if p.Lag != 0 {
-		age |= 1
+// patchRun is what each patch of a packet is written relative to: the one before.
+type patchRun struct {
+	age    shared.Time
+	lagged bool
+	shape  patch.Shape
+	short  patch.Short // scratch
+}
+
+// code codes a patch. Ages are differences, which are small if the patches are in order of age.
+func (p *Patch) code(c *coder, run *patchRun, bodies *[]byte) {
+	var form []byte
+	short := p.Short
+	if !c.reading {
+		if short == nil {
+			short = &run.short
+			short.Set(p.Body)
+		}
+		if (p.Lag == 0 || run.lagged) && p.Age <= run.age {
+			form = short.After(&run.shape)
+		}
 	}
-	c.span(&age)
-	if p.Age = age >> 1; age&1 != 0 {
+	number(c, &p.Slot)
+	head := p.Age << 1
+	if form != nil {
+		head = (run.age-p.Age)<<1 | 1
+	}
+	c.span(&head)
+	like, age := head&1 != 0, head>>1
+	if like {
+		if age = run.age - age; age < 0 {
+			c.fail("a patch from the future")
+		}
+	} else {
+		run.lagged = p.Lag != 0
+		c.flags(&run.lagged)
+	}
+	if p.Age, run.age = age, age; run.lagged {
 		number(c, &p.Lag)
 	}
-	c.patch(&p.Body)
+
+	switch {
+	case !like:
+		if c.patch(&p.Body); c.reading {
+			short = &run.short
+			short.Set(p.Body)
+		}
+		run.shape = short.Shape
+	case !c.reading:
+		c.buf = append(c.buf, form...)
+	default:
+		start := len(*bodies)
+		expanded, size, err := run.shape.Expand(*bodies, c.buf)
+		if err != nil {
+			c.fail("malformed patch")
+		}
+		*bodies, p.Body = expanded, expanded[start:]
+		c.take(size)
+	}
 }
 
 func (d *Down) code(c *coder) {
@@ -83,8 +138,9 @@ func (d *Down) code(c *coder) {
 		c.bytes(&d.Cut, maxOp)
 	}
 	if main {
+		d.run = patchRun{}
 		for i := range length(c, &d.Patches, MaxItems) {
-			item(c, &d.Patches, i).code(c)
+			item(c, &d.Patches, i).code(c, &d.run, &d.bodies)
 		}
 	}
 }
@@ -93,7 +149,7 @@ func (d *Down) code(c *coder) {
 func (d *Down) Reset() {
 	*d = Down{
 		Header: Header{Ops: d.Ops[:0]}, Entries: d.Entries[:0], Patches: d.Patches[:0],
-		Outdated: d.Outdated[:0], Left: d.Left[:0],
+		Outdated: d.Outdated[:0], Left: d.Left[:0], bodies: d.bodies[:0],
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/patch"
 )
 
 // frame is a Message or a packet.
@@ -87,7 +88,9 @@ func fill(random *rand.Rand, v reflect.Value) {
 		v.SetString([]string{"", "tile", "größe"}[random.IntN(3)])
 	case kind == reflect.Struct:
 		for _, field := range v.Fields() {
-			fill(random, field)
+			if field.CanSet() {
+				fill(random, field)
+			}
 		}
 		if u, ok := reflect.TypeAssert[*Urgency](v.Addr()); ok {
 			u.Deadline += u.Start
@@ -112,6 +115,7 @@ func fill(random *rand.Rand, v reflect.Value) {
 
 func fillSpecial(random *rand.Rand, target any) bool {
 	switch p := target.(type) {
+	case **patch.Short: // a cache, and no part of the frame
 	case *Versions:
 		*p = OurVersions()
 	case *entity.ID:
@@ -152,7 +156,9 @@ func leaves(f frame) map[string]leaf {
 		case kind == reflect.Struct && v.Type() != reflect.TypeFor[entity.ID]():
 			for i := range v.NumField() {
 				name := "." + v.Type().Field(i).Name
-				walk(path+name, v.Type().Name()+name, v.Field(i))
+				if v.Type().Field(i).IsExported() {
+					walk(path+name, v.Type().Name()+name, v.Field(i))
+				}
 			}
 		case kind == reflect.Slice && v.Type() != reflect.TypeFor[[]byte]():
 			for i := range v.Len() {

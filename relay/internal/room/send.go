@@ -1,6 +1,8 @@
 package room
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/internal/link"
@@ -86,6 +88,7 @@ func (r *Room) send(now shared.Time, s *Session) {
 	}
 
 	s.link.Seal(now, &d.Header, p.news)
+	slices.SortFunc(d.Patches, func(a, b wire.Patch) int { return cmp.Compare(b.Age, a.Age) })
 	p.frame = d.AppendTo(p.frame[:0])
 	s.link.Send(now, &d.Header, p.frame, news, false, note)
 	r.count(count.PacketsSent)
@@ -207,7 +210,8 @@ func (p *packet) addValue(it *item) {
 	case outside && held != 0 && !it.isOwed:
 		d.Left = append(d.Left, e.slot)
 	case held != 0 && e.visible() && !outside && !e.causal() && e.track.Reaches(held):
-		patch := wire.Patch{Slot: e.slot, Age: p.clock - e.version.Stamp.Clock, Body: e.patchFrom(held)}
+		cached := e.patchFrom(held)
+		patch := wire.Patch{Slot: e.slot, Age: p.clock - e.version.Stamp.Clock, Body: cached.body, Short: &cached.short}
 		if e.moves() {
 			patch.Lag = uint32(min(e.version.Stamp.Clock.Sub(e.made), time.Hour).Round(time.Millisecond).Milliseconds())
 		}

@@ -50,10 +50,13 @@ type entry struct {
 // patchCache lets receivers share the work of making a patch. Nearly all of them need one of two.
 type patchCache struct {
 	next  uint8
-	slots [2]struct {
-		base, rev uint64
-		body      []byte
-	}
+	slots [2]cachedPatch
+}
+
+type cachedPatch struct {
+	base, rev uint64
+	body      []byte
+	short     patch.Short
 }
 
 func (s *store) size() int { return len(s.slots) - len(s.free) }
@@ -133,20 +136,21 @@ func (e *entry) record() wire.Record {
 }
 
 // patchFrom returns the patch from a revision that the track reaches. It is good until the next call.
-func (e *entry) patchFrom(base uint64) []byte {
+func (e *entry) patchFrom(base uint64) *cachedPatch {
 	if e.patches == nil {
 		e.patches = new(patchCache)
 	}
 	c := e.patches
 	for i := range c.slots {
 		if s := &c.slots[i]; s.base == base && s.rev == e.track.Rev() {
-			return s.body
+			return s
 		}
 	}
 	c.next ^= 1
 	s := &c.slots[c.next]
 	s.base, s.rev, s.body = base, e.track.Rev(), e.track.AppendPatch(s.body[:0], base)
-	return s.body
+	s.short.Set(s.body)
+	return s
 }
 
 func isSpawned(id entity.ID) bool {
