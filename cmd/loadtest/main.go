@@ -34,6 +34,7 @@ func main() {
 		Check checkCommand `cmd:"" help:"Record random clients over a faulty link, and check the history."`
 		Ring  ringCommand  `cmd:"" help:"Measure causal kinds: reads and writes a second, time until visible, and the cost to live entities."`
 		Paper paperCommand `cmd:"" help:"Repeat the experiment of the paper on time-sensitive consistency."`
+		Chaos chaosCommand `cmd:"" help:"Kill, restart and partition a fleet of relay processes while bots play, and check what was promised."`
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
