@@ -39,3 +39,18 @@ func TestAForgedFrontierExposesNothingAndStallsNobody(t *testing.T) {
 		mustRest(t, w, ana, ben)
 	})
 }
+
+func TestANoticeOfACausalEntityDisconnectsNobody(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, eve := join(t, w, 1), joinRogue(t, w)
+		defer eve.close()
+		ana.items().write(x, 1)
+		w.Settle()
+		eve.send(wire.Up{Notices: []wire.Key{{Kind: items.Name(), ID: x}}})
+		eve.conn.Send(wire.Encode(&wire.Goodbye{}))
+		w.Settle()
+		if s := ana.Stats(); s.Reconnects != 0 {
+			t.Fatalf("ana lost %d connections, over %d bad messages", s.Reconnects, s.BadInput)
+		}
+	})
+}

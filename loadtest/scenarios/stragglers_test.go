@@ -76,3 +76,19 @@ func TestAMovingWritersLazyWritesStayCovered(t *testing.T) {
 		}
 	})
 }
+
+func TestARestartedRelayHonoursTheLeasesThatItGave(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 1), join(t, w, 2)
+		id := ana.avatars.spawn(1)
+		w.Settle()
+		w.Isolate(ana.Player)
+		ana.avatars.write(id, 2)
+		w.Crash(1)
+		w.Restart(1)
+		w.Sleep(500 * ms)
+		if v, err := ben.avatars.ReadTimed(t.Context(), id, 100*ms); err == nil && v.N != 2 {
+			t.Fatalf("a timed read gave %d as fresh, within the lease under which ana wrote 2", v.N)
+		}
+	})
+}
