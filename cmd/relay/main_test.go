@@ -25,13 +25,14 @@ func TestMain(m *testing.M) {
 	main()
 }
 
-// command returns "relay serve" on a free loopback port. Words such as DRIFTLESS_ID=2 go in its environment.
+// command returns a run of relay, which serves on free loopback ports. Words such as DRIFTLESS_ID=2 go in its environment.
 func command(t *testing.T, line string) *exec.Cmd {
 	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
 	t.Cleanup(cancel)
 	isSetting := func(word string) bool { return strings.HasPrefix(word, "DRIFTLESS_") }
-	cmd := exec.CommandContext(ctx, os.Args[0], "serve")
-	cmd.Env = append(slices.DeleteFunc(os.Environ(), isSetting), asRelay+"=1", "DRIFTLESS_LISTEN=127.0.0.1:0", "DRIFTLESS_DATA="+t.TempDir())
+	cmd := exec.CommandContext(ctx, os.Args[0])
+	cmd.Env = append(slices.DeleteFunc(os.Environ(), isSetting), asRelay+"=1",
+		"DRIFTLESS_LISTEN=127.0.0.1:0", "DRIFTLESS_ADMIN=127.0.0.1:0", "DRIFTLESS_DATA="+t.TempDir())
 	for word := range strings.FieldsSeq(line) {
 		if isSetting(word) {
 			cmd.Env = append(cmd.Env, word)
@@ -49,16 +50,16 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// start returns once the relay has printed its first line and its two URLs.
+// start returns once the relay has printed its first line, its two join URLs and its admin URL.
 func start(t *testing.T, line string) (cmd *exec.Cmd, printed []string) {
 	t.Helper()
-	cmd = command(t, line)
+	cmd = command(t, "serve "+line)
 	cmd.Stderr = t.Output()
 	out, err := cmd.StdoutPipe()
 	must(t, err)
 	must(t, cmd.Start())
 	t.Cleanup(func() { _ = cmd.Wait() }) // the end of the test has killed it
-	for lines := bufio.NewScanner(out); len(printed) < 3; printed = append(printed, strings.TrimSpace(lines.Text())) {
+	for lines := bufio.NewScanner(out); len(printed) < 4; printed = append(printed, strings.TrimSpace(lines.Text())) {
 		if !lines.Scan() {
 			t.Fatalf("the relay ended after printing %q", printed)
 		}
@@ -87,14 +88,14 @@ func TestBadSettingsNameTheCause(t *testing.T) {
 		"DRIFTLESS_ID=many":                          "DRIFTLESS_ID",
 		"DRIFTLESS_PEER=2=127.0.0.1:1,2=127.0.0.1:2": "relay 2 twice",
 	} {
-		if out, err := command(t, line).CombinedOutput(); err == nil || !strings.Contains(string(out), says) {
+		if out, err := command(t, "serve "+line).CombinedOutput(); err == nil || !strings.Contains(string(out), says) {
 			t.Errorf("%s ended with %v, and should have said %q:\n%s", line, err, says, out)
 		}
 	}
 }
 
 func TestEveryFlagIsAnEnvironmentVariable(t *testing.T) {
-	out, err := command(t, "--help").Output()
+	out, err := command(t, "serve --help").Output()
 	must(t, err)
 	flags := 0
 	for line := range strings.Lines(string(out)) {
@@ -113,11 +114,12 @@ func TestEveryFlagIsAnEnvironmentVariable(t *testing.T) {
 }
 
 func TestARelayServesItsPrintedURLsUntilInterrupted(t *testing.T) {
+	t.Parallel()
 	cmd, printed := start(t, "DRIFTLESS_ID=4 --id 7 DRIFTLESS_MAX_PLAYERS=2")
 	if !strings.HasPrefix(printed[0], "Relay 7 ") {
 		t.Errorf("the flag should beat the variable: %s", printed[0])
 	}
-	for _, url := range printed[1:] {
+	for _, url := range printed[1:3] {
 		room, err := clientsdk.Join(t.Context(), url)
 		must(t, err)
 		defer func() { must(t, room.Close()) }()

@@ -125,6 +125,7 @@ type client struct {
 	datagrams bool
 	seq, read uint64
 	epoch     shared.Time
+	cuts      int
 	closed    bool
 }
 
@@ -153,6 +154,9 @@ func (c *client) Send(frame []byte) {
 		c.t.Fatalf("a client is sent %d bytes that it cannot take: %v", len(frame), err)
 	}
 	c.read = max(c.read, down.Seq)
+	if len(down.Cut) > 0 {
+		c.cuts++
+	}
 }
 
 // packet returns the next packet, with nothing in it yet.
