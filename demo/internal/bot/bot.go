@@ -65,7 +65,7 @@ func (b *bot) steer() world.Vec {
 			b.goal = bombs[b.random.IntN(len(bombs))]
 		}
 		for _, chest := range world.ChestCells {
-			if chest.Centre().Sub(b.player.At()).Len() < 5 && b.random.IntN(4) == 0 {
+			if chest.Centre().Sub(b.player.At()).Len() < 5 && b.random.IntN(8) == 0 {
 				b.goal = chest.Centre()
 			}
 		}

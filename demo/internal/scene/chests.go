@@ -9,7 +9,7 @@ import (
 // Looted says that the person has opened a chest, and brings the ring to the front.
 func (f *Frame) Looted(item world.Item) {
 	f.Panes[f.Home].Post(f.Now, Good, "You found a "+item.String())
-	f.inspectorTab, f.Progress.looted = false, true
+	f.inspectorTab, f.Pointer.parked, f.Progress.looted = false, true, true
 }
 
 func (p painter) chests(i int) {

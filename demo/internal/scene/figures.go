@@ -59,7 +59,7 @@ func (p painter) avatar(at point, f Figure) {
 	}
 }
 
-// labels puts a figure's name under it and what it calls out over it, both kept on the floor.
+// labels puts a figure's name under it and what it calls out over it.
 func (p painter) labels(i int, f Figure) {
 	person, known := p.Panes[i].People[f.Owner]
 	if !known {
@@ -73,7 +73,11 @@ func (p painter) labels(i int, f Figure) {
 	if f.ID == p.You {
 		name, plate, text = name+" (you)", ink, Background
 	}
-	r := fit(at.Y+21, p.Width(tagFont, name)+10, 15)
+	drop := float32(21)
+	if at.Y+drop > floor.Y+floor.H {
+		drop = -28 // over the head and any crown, to keep off the score
+	}
+	r := fit(at.Y+drop, p.Width(tagFont, name)+10, 15)
 	p.Box(r, 5, plate)
 	p.TextCentred(r.Centre(), tagFont, text, name)
 

@@ -59,7 +59,7 @@ type Pane struct {
 	// Full says which of world.ChestCells can be opened, and Bag is that of the person who plays You.
 	Full [len(world.ChestCells)]bool
 	Bag  world.Bag
-	// People leaves out the clients that only watch, though one of those can be Host.
+	// People leaves out the spectators that fill the other panes.
 	People map[entity.PlayerID]Person
 	Host   entity.PlayerID
 

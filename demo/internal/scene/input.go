@@ -43,7 +43,9 @@ type Pointer struct {
 	pressed time.Time
 	from    canvas.Point
 	target  *Target // what was under the press
-	steered bool    // lasts after the press until the mouse moves
+	steered bool
+	// parked keeps a mouse that was left over a floor from calling up the inspector, until it moves.
+	parked bool
 }
 
 // Interpret turns one frame's input into what it asks for, and updates what in f concerns only the picture.
@@ -72,7 +74,7 @@ func Interpret(f *Frame, in Input) Intent {
 
 	p := &f.Pointer
 	if p.held == 0 && in.Mouse != p.At {
-		p.steered = false
+		p.parked = false
 	}
 	p.At, intent.Pointed = in.Mouse, f.targetAt(in.Mouse)
 	if !in.Down {
@@ -95,7 +97,7 @@ func Interpret(f *Frame, in Input) Intent {
 		intent.Commands = append(intent.Commands, c)
 	}
 	if pane, ok := paneAt(p.from); ok && p.held > holdFrames && f.Now.Sub(p.pressed) > holdTime {
-		p.steered = true
+		p.steered, p.parked = true, true
 		intent.Steer = f.towards(onFloor(pane, in.Mouse))
 	}
 	return intent

@@ -163,7 +163,7 @@ func (p painter) score(i int) {
 // roster says who this pane takes to be in the room, and what the person owns.
 func (p painter) roster(i int) {
 	pane, floor := &p.Panes[i], floorRect(i)
-	y, host := floor.Y+floor.H+38, "a watcher"
+	y, host := floor.Y+floor.H+38, "Nobody"
 	if person, ok := pane.People[pane.Host]; ok {
 		host = person.Name
 	}

@@ -39,8 +39,8 @@ func (p painter) ring(r rect) {
 		p.trip(area(list.X, list.Y+17+float32(n)*21, list.W, 20), t)
 	}
 
-	text, tint := "Others see a chest and its item together, after two laps of the relays.", muted
-	more := "Slowed down here: press K for real delay, or cut a relay off."
+	text, tint := "Others see the chest open and the item gained after two laps.", muted
+	more := "This is a slow replay. For real waits, add delay or cut a relay off."
 	if p.State.Broken() {
 		text, tint = "The ring is broken, so each opening shows only to its own player.", orange
 		more = "Nothing is lost: heal it, and they go round and show everywhere."

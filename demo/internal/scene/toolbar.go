@@ -77,7 +77,7 @@ func (f *Frame) use(t tool, intent *Intent) {
 	case t.action == toggleRaw:
 		f.Raw = !f.Raw
 	case t.action == showChests, t.action == showInspector:
-		f.inspectorTab = t.action == showInspector
+		f.inspectorTab, f.Pointer.parked = t.action == showInspector, true
 	default:
 		intent.Actions = append(intent.Actions, t.action)
 	}
@@ -100,7 +100,7 @@ func (f *Frame) edit(char rune, intent *Intent) {
 
 // inspecting reports whether the inspector's tab is in front: chosen, or called up by pointing.
 func (f *Frame) inspecting() bool {
-	return f.inspectorTab || f.Pointed != nil && !f.Pointer.steered
+	return f.inspectorTab || f.Pointed != nil && !f.Pointer.parked
 }
 
 func (p painter) toolbar() {

@@ -2,7 +2,6 @@ package session
 
 import (
 	"errors"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -27,7 +26,6 @@ type pane struct {
 	chests  *clientsdk.Set[world.Chest]
 	bags    *clientsdk.Set[world.Bag]
 	roster  *clientsdk.Roster
-	dealer  *world.Dealer
 	marked  map[entity.ID]world.Vec // where each avatar last left a mark
 }
 
@@ -40,7 +38,6 @@ func newPane(room *clientsdk.Room) *pane {
 		chests:  clientsdk.Open(room, world.Chests),
 		bags:    clientsdk.Open(room, world.Bags),
 		roster:  clientsdk.OpenRoster(room),
-		dealer:  world.NewDealer(room, rand.New(rand.NewPCG(uint64(room.Player()), 0))),
 		marked:  map[entity.ID]world.Vec{},
 	}
 }

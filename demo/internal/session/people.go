@@ -18,7 +18,7 @@ func (p *pane) followPeople(view *scene.Pane, now time.Time) {
 	for c := range p.roster.Changes() {
 		person, name := view.People[c.ID], world.ShownName(c.Name)
 		switch {
-		case world.Watches(c.Player):
+		case c.Spectator:
 			continue
 		case c.Left:
 			delete(view.People, c.ID)

@@ -37,10 +37,7 @@ func (s *Session) play(steer world.Vec, dt time.Duration) error {
 		home.Post(f.Now, scene.Bad, "No bomb: the relays cannot agree on a winner now")
 	case world.NoRace:
 	}
-	for _, p := range s.panes {
-		err = errors.Join(err, p.dealer.Deal())
-	}
-	return err
+	return errors.Join(err, s.dealer.Deal())
 }
 
 // act does what a key of the toolbar asks for.

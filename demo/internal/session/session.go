@@ -5,6 +5,7 @@ package session
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -28,6 +29,7 @@ type Session struct {
 	launcher Launcher
 	panes    [control.Relays]*pane
 	player   *world.Player
+	dealer   *world.Dealer
 	frame    scene.Frame
 	compare  comparison
 	said     int // emotes so far
@@ -47,7 +49,7 @@ func Join(ctx context.Context, launcher Launcher, seat control.Seat, urls [contr
 	var joining sync.WaitGroup
 	for i := range s.panes {
 		joining.Go(func() {
-			role := world.AsWatcher()
+			role := clientsdk.AsSpectator()
 			if i == s.frame.Home {
 				role = clientsdk.WithName(seat.Name)
 			}
@@ -68,6 +70,7 @@ func Join(ctx context.Context, launcher Launcher, seat control.Seat, urls [contr
 	if s.player, err = world.Enter(s.panes[s.frame.Home].room, world.Avatar{Team: world.Team(seat.Home), At: start}); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
+	s.dealer = world.NewDealer(s.panes[s.frame.Home].room, rand.New(rand.NewPCG(rand.Uint64(), 0)))
 	return s, nil
 }
 

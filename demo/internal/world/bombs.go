@@ -55,9 +55,7 @@ func (p *Player) Grab() (Race, error) {
 		if c != nil && (!c.ended || now.Sub(c.made) < claimInterval) {
 			continue
 		}
-		// An undecided claim can still take effect. Claiming again is how to be sure of it.
-		unsure := c != nil && info.Owner == p.room.Player()
-		if unsure || info.Owner == 0 && bomb.At.OnFloor().Sub(p.At()).Len() <= reach {
+		if info.Owner == 0 && bomb.At.OnFloor().Sub(p.At()).Len() <= reach {
 			p.claims[id] = &claim{request: p.bombs.Claim(id), at: bomb.At, made: now}
 		}
 	}

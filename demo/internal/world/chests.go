@@ -2,6 +2,7 @@ package world
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk"
@@ -50,26 +51,24 @@ type Bag struct{ Counts [Items]uint32 }
 // BagID names a player's bag.
 func BagID(player entity.PlayerID) entity.ID { return entity.Named(player.String()) }
 
-// Loot opens a full chest that the player touches, and puts its item in the player's bag, in one
-// transaction. Two players who have not yet seen each other open a chest both get its item.
+// Loot opens a full chest that the player touches, once a visit, and puts its item in the player's bag,
+// in one transaction. Two players who have not yet seen each other open a chest both get its item.
 func (p *Player) Loot() (item Item, found bool, err error) {
-	for _, cell := range ChestCells {
-		if cell.Centre().Sub(p.At()).Len() > reach {
-			continue
-		}
-		err = p.room.Update(func(tx *clientsdk.Tx) error {
-			chests, bags, now := p.chests.In(tx), p.bags.In(tx), p.room.Now()
-			chest, _ := chests.Get(cell.ID())
-			if item, found = Item(chest.Openings%uint32(Items)), chest.Full(now); !found {
-				return nil
-			}
-			bag, _ := bags.Get(BagID(p.room.Player()))
-			bag.Counts[item]++
-			return errors.Join(
-				chests.Write(cell.ID(), Chest{Openings: chest.Openings + 1, Opened: now}),
-				bags.Write(BagID(p.room.Player()), bag),
-			)
-		})
+	i := slices.IndexFunc(ChestCells[:], func(c Cell) bool { return c.Centre().Sub(p.At()).Len() <= reach })
+	if p.looted = p.looted && i >= 0; i < 0 || p.looted {
+		return 0, false, nil
 	}
+	chestID, bagID := ChestCells[i].ID(), BagID(p.room.Player())
+	err = p.room.Update(func(tx *clientsdk.Tx) error {
+		chests, bags, now := p.chests.In(tx), p.bags.In(tx), p.room.Now()
+		chest, _ := chests.Get(chestID)
+		if item, found = Item(chest.Openings%uint32(Items)), chest.Full(now); !found {
+			return nil
+		}
+		bag, _ := bags.Get(bagID)
+		bag.Counts[item]++
+		return errors.Join(chests.Write(chestID, Chest{Openings: chest.Openings + 1, Opened: now}), bags.Write(bagID, bag))
+	})
+	p.looted = found
 	return item, found && err == nil, err
 }

@@ -3,6 +3,7 @@ package world
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk"
@@ -16,45 +17,52 @@ const (
 	dealInterval = 3 * time.Second
 )
 
-// Dealer puts bombs out while its client is the room's host. Any client
+// Dealer puts bombs out while its client is the room's host. Any player
 // can become that, so each needs one. It is not safe for concurrent use.
 type Dealer struct {
 	room   *clientsdk.Room
 	bombs  *clientsdk.Set[Bomb]
 	random *rand.Rand
 	next   time.Time
-	// releases has the bombs that this client has spawned and still owns.
-	releases map[entity.ID]clientsdk.Request
+	owned  []entity.ID // at the last deal
 }
 
 // NewDealer returns a dealer that picks its places with random.
 func NewDealer(room *clientsdk.Room, random *rand.Rand) *Dealer {
-	return &Dealer{room: room, bombs: clientsdk.Open(room, Bombs), random: random, releases: map[entity.ID]clientsdk.Request{}}
+	return &Dealer{room: room, bombs: clientsdk.Open(room, Bombs), random: random}
 }
 
 // Deal does what is due. Call it once a frame. It never waits.
 func (d *Dealer) Deal() error {
 	now := d.room.Now()
-	due := !now.Before(d.next)
-	for id, release := range d.releases {
-		done, err := release.Result()
-		if info, _ := d.bombs.Info(id); info.Owner != d.room.Player() || done && err == nil {
-			delete(d.releases, id)
-		} else if done && due {
-			d.releases[id] = d.bombs.Release(id) // the relays could not decide the last one
-		}
-	}
-	if !due {
+	if now.Before(d.next) {
 		return nil
 	}
 	d.next = now.Add(dealInterval)
+	d.releaseStuck()
 	if d.room.Host() != d.room.Player() || d.bombs.Len() >= bombsOut {
 		return nil
 	}
-	id, err := d.bombs.Spawn(Bomb{At: Cell(d.random.IntN(Cells)).Centre()})
+	cell := Cell((1+d.random.IntN(Rows-2))*Columns + 1 + d.random.IntN(Columns-2)) // clear of the walls and their chests
+	id, err := d.bombs.Spawn(Bomb{At: cell.Centre()})
 	if err != nil {
 		return fmt.Errorf("put a bomb out: %w", err)
 	}
-	d.releases[id] = d.bombs.Release(id)
+	d.bombs.Release(id) // if the relays cannot decide that now, releaseStuck asks again
 	return nil
+}
+
+// releaseStuck lets go of any bomb that this client has owned since the last deal. A winner
+// deletes its bomb at once, so such a one is left from a release or a claim that went undecided.
+func (d *Dealer) releaseStuck() {
+	var owned []entity.ID
+	for id := range d.bombs.All() {
+		if info, _ := d.bombs.Info(id); info.Owner != d.room.Player() {
+			continue
+		}
+		if owned = append(owned, id); slices.Contains(d.owned, id) {
+			d.bombs.Release(id)
+		}
+	}
+	d.owned = owned
 }

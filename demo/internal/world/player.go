@@ -21,6 +21,7 @@ type Player struct {
 	avatar  Avatar
 	delta   time.Duration // of timed writes, as last given to Move
 	claims  map[entity.ID]*claim
+	looted  bool // the chest that it stands at
 }
 
 // Enter spawns an avatar in the room.
