@@ -25,6 +25,18 @@ const (
 // Has reports whether rule is among r.
 func (r Rules) Has(rule Rules) bool { return r&rule != 0 }
 
+// Valid reports whether NewKind can give these rules.
+func (r Rules) Valid() bool {
+	shared := r.Has(RuleShared)
+	switch {
+	case r >= RuleDurable<<1, shared && r.Has(RuleStays):
+		return false
+	case r.Has(RuleCausal):
+		return shared && !r.Has(RuleMoves)
+	}
+	return shared || r.Has(RuleStays) || !r.Has(RuleDurable)
+}
+
 // String lists the rules, for error messages.
 func (r Rules) String() string {
 	words := []string{"owned"}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"time"
 
@@ -175,7 +176,7 @@ func (c *client) join(hello *wire.Hello) error {
 		if !c.host.run(func(now shared.Time, r *room.Room) {
 			c.session = r.Join(now, c.conn, hello, pass.standing, pass.expired)
 		}) {
-			if c.host.failure != nil {
+			if runtime.Gosched(); c.host.failure != nil { // or it is being freed
 				return fmt.Errorf("%w: the relay cannot read the room from its disk", shared.ErrUnavailable)
 			}
 		}

@@ -81,6 +81,8 @@ type Limits struct {
 	ValueSize, ValueDepth int
 	// A player that has averaged more than these for ten seconds is removed from its room.
 	MessagesPerSecond, BytesPerSecond int
+	// DiskMiB is the size of the data file past which durable entities can only shrink or go.
+	DiskMiB int
 }
 
 // DefaultLimits returns the limits that a relay has unless it is given others.
@@ -89,14 +91,14 @@ func DefaultLimits() Limits {
 		Rooms: 10_000, Connections: 20_000, Handshakes: transport.DefaultMaxHandshakes,
 		PlayersPerRoom: 1000, EntitiesPerRoom: 250_000, BytesPerRoom: 256 << 20,
 		ValueSize: shared.MaxValueSize, ValueDepth: shared.MaxValueDepth,
-		MessagesPerSecond: 20_000, BytesPerSecond: 16 << 20,
+		MessagesPerSecond: 20_000, BytesPerSecond: 16 << 20, DiskMiB: 16 << 10,
 	}
 }
 
 func (l *Limits) fields() []*int {
 	return []*int{
 		&l.Rooms, &l.Connections, &l.Handshakes, &l.PlayersPerRoom, &l.EntitiesPerRoom, &l.BytesPerRoom,
-		&l.ValueSize, &l.ValueDepth, &l.MessagesPerSecond, &l.BytesPerSecond,
+		&l.ValueSize, &l.ValueDepth, &l.MessagesPerSecond, &l.BytesPerSecond, &l.DiskMiB,
 	}
 }
 

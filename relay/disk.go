@@ -32,6 +32,8 @@ func (d disk) Save(put []wire.Record, remove []wire.Key, purged shared.Time) {
 	})
 }
 
+func (d disk) Size() int64 { return d.host.relay.store.Size() }
+
 func (r *Relay) diskError() error {
 	if err := r.diskErr.Load(); err != nil {
 		return *err

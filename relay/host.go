@@ -67,7 +67,7 @@ func (h *host) load(now shared.Time) error {
 		Name: h.name, Instance: rand.Uint64()>>2 + 1, Started: r.started, Grace: r.cfg.Grace, Lease: r.cfg.Lease,
 		Limits: room.Limits{
 			Players: limits.PlayersPerRoom, Entities: limits.EntitiesPerRoom, Bytes: limits.BytesPerRoom,
-			ValueSize: limits.ValueSize, ValueDepth: limits.ValueDepth,
+			ValueSize: limits.ValueSize, ValueDepth: limits.ValueDepth, Disk: int64(min(limits.DiskMiB, 1<<30)) << 20,
 		},
 		RoomTime: r.roomClock.RoomTime, Count: &h.counters, SealKey: r.sealKey,
 	}
@@ -157,7 +157,9 @@ func (h *host) free(force bool) {
 	}
 	defer h.relay.rooms.remove(h) // last, so that a later copy's saves come after this one's
 	if h.room != nil && h.room.HandedOver() && h.room.Durable() && h.relay.store != nil {
-		h.relay.store.Drop(h.name, func(error) {}) // a copy that stays is only handed over again
+		dropped := make(chan error, 1)
+		h.relay.store.Drop(h.name, func(err error) { dropped <- err })
+		<-dropped // a copy that stays is only handed over again
 	}
 	h.freed = true
 	h.setServer(false)

@@ -63,6 +63,7 @@ type limitFlags struct {
 	ValueDepth        int `default:"${ValueDepth}" help:"Nesting in one entity or event. It can only be lowered."`
 	MessagesPerSecond int `default:"${MessagesPerSecond}" help:"Messages from one player, averaged over ten seconds."`
 	BytesPerSecond    int `default:"${BytesPerSecond}" help:"Bytes from one player, averaged over ten seconds."`
+	DiskMiB           int `default:"${DiskMiB}" name:"disk-mib" help:"Size of the data file past which durable entities cannot grow."`
 }
 
 func limitDefaults() kong.Vars {

@@ -82,16 +82,37 @@ func (c *coder) span(v *shared.Time) {
 	*v = shared.Time(n)
 }
 
-// before codes v as the signed distance by which it precedes origin.
-func (c *coder) before(origin shared.Time, v *shared.Time) {
-	d := int64(min(max(origin-*v, -maxTime), maxTime))
+// signed codes a count of microseconds as a zigzag varint.
+func (c *coder) signed(v *shared.Time) {
+	d := int64(min(max(*v, -maxTime), maxTime))
 	n := uint64(d<<1 ^ d>>63)
 	if number(c, &n); !c.reading {
 		return
 	}
-	if *v = origin - shared.Time(int64(n>>1)^-int64(n&1)); *v < -maxTime || *v > maxTime || n > 2*maxTime {
+	if n > 2*maxTime {
+		c.fail("time out of range")
+		n = 0
+	}
+	*v = shared.Time(int64(n>>1) ^ -int64(n&1))
+}
+
+// before codes v as the signed distance by which it precedes origin.
+func (c *coder) before(origin shared.Time, v *shared.Time) {
+	d := origin - *v
+	if c.signed(&d); !c.reading {
+		return
+	}
+	if *v = origin - d; *v < -maxTime || *v > maxTime {
 		c.fail("time out of range")
 		*v = 0
+	}
+}
+
+// after codes v as the distance, not negative, by which it follows origin.
+func (c *coder) after(origin shared.Time, v *shared.Time) {
+	d := *v - origin
+	if c.span(&d); c.reading {
+		*v = origin + d
 	}
 }
 

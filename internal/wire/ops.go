@@ -96,7 +96,7 @@ func (m *Confirm) code(c *coder) {
 	number(c, &m.Sent)
 	c.flags(&m.Causal)
 	c.span(&m.Start)
-	c.before(m.Start, &m.Deadline)
+	c.after(m.Start, &m.Deadline)
 }
 
 // Verdict ends a request that has no result but success or failure.

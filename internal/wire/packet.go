@@ -53,7 +53,7 @@ func (h *Header) code(c *coder, main, rest *bool) {
 	c.behind(h.Seq, &h.Base)
 	number(c, &h.Ack)
 	c.span(&h.Hold)
-	c.before(0, &h.Time)
+	c.signed(&h.Time)
 	if !packet || h.Base >= h.Seq || !h.Report && (*main || *rest) {
 		c.fail("impossible packet header")
 	}

@@ -104,7 +104,7 @@ const MaxEpoch = 1 << 29
 type Sync struct {
 	SyncHead
 	// From identifies the sender's copy of the room, and To the receiver's, as far as the sender
-	// knows. A copy not heard of before is sent the whole room.
+	// knows. A copy not heard of before is sent the whole room. With Parting, To numbers the Syncs from zero.
 	From, To uint64
 	Clock    shared.Time // the sender's Lamport clock
 	// Purged is how far the sender has purged its durable tombstones.

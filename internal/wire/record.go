@@ -164,8 +164,6 @@ func (u *Urgency) codeTimes(c *coder, made shared.Time) {
 	}
 	if u.Pace == Timed {
 		c.before(made, &u.Start)
-		delta := u.Deadline - u.Start
-		c.span(&delta)
-		u.Deadline = u.Start + delta
+		c.after(u.Start, &u.Deadline)
 	}
 }

@@ -95,6 +95,9 @@ func fill(random *rand.Rand, v reflect.Value) {
 		if u, ok := reflect.TypeAssert[*Urgency](v.Addr()); ok {
 			u.Deadline += u.Start
 		}
+		if c, ok := reflect.TypeAssert[*Confirm](v.Addr()); ok {
+			c.Deadline += c.Start
+		}
 	case kind == reflect.Slice:
 		n := random.IntN(3)
 		v.Set(reflect.MakeSlice(v.Type(), n, n))

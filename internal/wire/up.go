@@ -79,7 +79,9 @@ func (w *Write) code(c *coder, h *Header, kind *string) {
 		return
 	}
 	w.Key.code(c, kind)
-	number(c, &w.Rules)
+	if number(c, &w.Rules); c.reading && !w.Deleted && w.Placed != w.Rules.Has(entity.RuleMoves) {
+		c.fail("a write has a place if and only if its kind moves")
+	}
 	c.span(&w.Seen)
 	switch {
 	case w.Draft != 0:

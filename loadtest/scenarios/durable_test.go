@@ -13,6 +13,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/relay"
+	"github.com/driftless-go/driftless/shared"
 )
 
 var (
@@ -159,5 +160,36 @@ func TestABackupComesBackUnderANewName(t *testing.T) {
 		p, err := w.JoinURL(w.URL(2, "yesterday"))
 		must(t, err)
 		wrap(t, p).open(walls).mustSee(x, 1)
+	})
+}
+
+func TestAFullQuotaRefusesGrowthUntilSomethingIsDeleted(t *testing.T) {
+	f := folders(t.TempDir())
+	small := func(cfg *relay.Config) {
+		f.configure(cfg)
+		cfg.Limits.DiskMiB = 1
+	}
+	gametest.Run(t, gametest.Config{Relays: 1, Relay: small}, func(t *testing.T, w *world) {
+		set, big := join(t, w, 1).open(walls), thing{Blob: make([]byte, 50_000)}
+		name := func(i int) entity.ID { return entity.Named(fmt.Sprint(i)) }
+		put := func(i int) error {
+			receipt, err := set.WriteTimed(name(i), big, time.Second)
+			must(t, err)
+			return receipt.Wait(t.Context())
+		}
+		var err error
+		stored := -1
+		for err == nil && stored < 40 {
+			stored++
+			err = put(stored)
+		}
+		if mustFail(t, err, shared.ErrLimit); stored < 15 || stored > 22 {
+			t.Fatalf("1 MiB held %d values of 50 kB", stored)
+		}
+		for i := range stored {
+			must(t, set.Delete(name(i)))
+		}
+		w.Settle()
+		must(t, put(stored))
 	})
 }

@@ -127,7 +127,7 @@ func (c *leastClient) receive(t *testing.T, r *pageReader) {
 	}
 	r.uint() // ack
 	r.uint() // hold
-	negated, size := binary.Varint(r.rest)
+	since, size := binary.Varint(r.rest)
 	r.take(uint64(size))
 	if flags&0x40 != 0 {
 		for range r.uint() {
@@ -140,7 +140,7 @@ func (c *leastClient) receive(t *testing.T, r *pageReader) {
 			}
 		}
 	}
-	clock := c.epoch - uint64(negated) + r.uint()
+	clock := c.epoch + uint64(since) + r.uint()
 	var left []uint64
 	if flags&0x20 != 0 {
 		c.readEntries(r)
@@ -267,7 +267,7 @@ func (c *leastClient) send(now int64, write []byte) {
 	b := append(binary.AppendUvarint([]byte{0x88}, c.seq), 1)
 	b = binary.AppendUvarint(b, c.applied)
 	b = binary.AppendUvarint(b, uint64(time.Since(c.appliedAt).Microseconds()))
-	b = append(binary.AppendVarint(b, -now), 0) // no arrivals
+	b = append(binary.AppendVarint(b, now), 0) // no arrivals
 	if write != nil {
 		b[0] |= 0x10
 		b = append(append(b, 1), write...)

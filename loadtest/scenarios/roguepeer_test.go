@@ -96,7 +96,7 @@ func TestWhatIsBadInAPeersSyncIsSkippedAndCounted(t *testing.T) {
 		value, err := tiles.Encode(thing{N: 1}, nil)
 		must(t, err)
 		future, short := syncOf(map[string][]byte{"future": value}), wire.Encode(syncOf(map[string][]byte{"short": value}))
-		future.Clock = future.Clock.Add(1000 * time.Hour)
+		future.Clock = 1 << 56
 		peer.Send(wire.Encode(syncOf(map[string][]byte{"bad": badValue, "good": value})))
 		peer.Send(wire.Encode(future))
 		peer.Send(short[:len(short)-1])

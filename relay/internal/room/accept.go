@@ -72,7 +72,7 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 		err = r.order(now, s, e, &u, w.Seen)
 	}
 	if err == nil {
-		err = r.askGuard(s, e, u.Record)
+		err = r.askGuard(s, e, &u.Record)
 	}
 	if err == nil {
 		r.count(count.WritesAccepted)
@@ -81,7 +81,7 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 		r.count(count.WritesRefused)
 		s.reply(now, &wire.Refusal{Key: w.Key, After: after, Through: through, Err: err})
 	}
-	if k := r.store.kinds[w.Key.Kind]; k != nil && w.Rules.Has(entity.RuleShared) {
+	if k := r.store.kinds[w.Key.Kind]; k != nil && w.Rules.Has(entity.RuleShared) && !s.standing.Spectator {
 		s.writer.lease(k, now.Add(r.cfg.Lease))
 	}
 	if e != nil {
@@ -96,6 +96,8 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record, besides footprin
 	switch {
 	case s.standing.Spectator:
 		return errSpectator
+	case !w.Rules.Valid():
+		return fmt.Errorf("%w: no kind can have the rules %#x", shared.ErrInvalid, uint8(w.Rules))
 	case w.Rules.Has(entity.RuleDurable) && r.cfg.Disk == nil:
 		return errNoDisk
 	case w.Key.Kind == wire.SystemKind:
@@ -124,6 +126,8 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record, besides footprin
 		return nil
 	case growth.entities > 0 && r.store.live+besides.entities >= limits.Entities:
 		return fmt.Errorf("%w: a room has at most %d entities", shared.ErrLimit, limits.Entities)
+	case (growth.entities > 0 || growth.bytes > 0) && w.Rules.Has(entity.RuleDurable) && r.cfg.Disk.Size() >= limits.Disk:
+		return fmt.Errorf("%w: the relay's durable entities take at most %d bytes of disk", shared.ErrLimit, limits.Disk)
 	case growth.bytes > 0 && r.store.bytes+besides.bytes+growth.bytes > limits.Bytes:
 		return fmt.Errorf("%w: a room's values take at most %d bytes", shared.ErrLimit, limits.Bytes)
 	}
@@ -145,10 +149,11 @@ func (r *Room) checkValue(value []byte) error {
 	return err
 }
 
-func (r *Room) askGuard(s *Session, e *entry, next wire.Record) error {
-	if r.cfg.Guard == nil || s.standing.Server || next.Key.Kind == wire.SystemKind {
+func (r *Room) askGuard(s *Session, e *entry, write *wire.Record) error {
+	if r.cfg.Guard == nil || s.standing.Server || write.Key.Kind == wire.SystemKind {
 		return nil
 	}
+	next := *write // only this copy escapes to the heap
 	if e == nil || e.deleted {
 		return r.cfg.Guard.CheckWrite(s.player.id, s.standing.Account, nil, &next)
 	}

@@ -66,7 +66,7 @@ func (r *Room) acceptBundle(now shared.Time, s *Session, m *wire.Bundle) bool {
 	size, err := r.checkBundle(now, s, m, len(encoded))
 	for i := 0; err == nil && !s.causal.fence.raised && i < len(m.Writes); i++ {
 		record := m.Writes[i].Record(s.player.id, m.Order)
-		err = r.askGuard(s, r.store.find(record.Key), record)
+		err = r.askGuard(s, r.store.find(record.Key), &record)
 	}
 	switch f := &s.causal.fence; {
 	case err != nil:

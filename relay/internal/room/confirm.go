@@ -44,7 +44,7 @@ func (r *Room) confirm(now shared.Time, a asker, m *wire.Confirm) {
 
 // locate finds the write in the room's history, and reports false if its batch is
 // still unfinished or its bundle still hidden.
-func (r *Room) locate(c *confirmation) bool {
+func (r *Room) locate(roomNow shared.Time, c *confirmation) bool {
 	writer := c.asker.session
 	if writer == nil {
 		c.cover = shared.Time(c.confirm.Sent)
@@ -62,7 +62,7 @@ func (r *Room) locate(c *confirmation) bool {
 	c.readers = slices.DeleteFunc(slices.Concat(r.sessions, r.lapsed), func(s *Session) bool {
 		return s.reader.since > c.cover || writer != nil && s.player == writer.player
 	})
-	if late := c.cover.Sub(c.confirm.Deadline); late > 0 && writer != nil && len(c.readers)+len(c.relays.pending) == 0 {
+	if late := min(c.cover, roomNow).Sub(c.confirm.Deadline); late > 0 && writer != nil && len(c.readers)+len(c.relays.pending) == 0 {
 		// With nobody to read it, a Δ that the link cannot hold should still show.
 		c.err = fmt.Errorf("%w: the write reached relay %d %v late", shared.ErrMissed, r.view.Self, late)
 	}
@@ -72,7 +72,7 @@ func (r *Room) locate(c *confirmation) bool {
 // advanceConfirmation answers and reports true if the verdict is known.
 // Unless thorough, it stops at the first reader that it has to wait for.
 func (r *Room) advanceConfirmation(now shared.Time, c *confirmation, thorough bool) bool {
-	if c.cover == 0 && !r.locate(c) {
+	if c.cover == 0 && !r.locate(r.cfg.RoomTime(now), c) {
 		if r.cfg.RoomTime(now) <= c.confirm.Deadline {
 			return false
 		}
@@ -155,7 +155,7 @@ func (r *Room) judge(now shared.Time, c *confirmation, s *Session) (known bool, 
 			o.urgent = true
 			s.prompt(now)
 		}
-	case len(o.waiting)+len(o.later) == 0: // the write changed nothing that it sees
+	case min(o.due(), o.later.due()) == shared.Never: // the write changed nothing that it sees
 		o.report = true
 		s.prompt(now)
 	}

@@ -26,6 +26,8 @@ type Disk interface {
 	// Save starts to store a batch, atomically and after earlier ones. It takes over the slices,
 	// does not wait, and later has the room's Saved called.
 	Save(put []wire.Record, remove []wire.Key, purged shared.Time)
+	// Size returns how many bytes all rooms take.
+	Size() int64
 }
 
 // durableState is what has yet to reach the disk: a set of entities, so it never outgrows the room.
@@ -47,7 +49,7 @@ func (e *entry) durable() bool { return e.rules.Has(entity.RuleDurable) }
 
 // Restore adds an entity from the disk, before anything else is done with the room.
 func (r *Room) Restore(now shared.Time, record *wire.Record) {
-	if record.Rules.Has(entity.RuleDurable) && record.Key.Kind != wire.SystemKind { // an import can have anything
+	if record.Rules.Has(entity.RuleDurable) && record.Key.Kind != wire.SystemKind && possible(record) { // an import can have anything
 		r.merge(now, &wire.Update{Record: *record}, source{})
 		clear(r.durable.dirty)
 	}
@@ -139,7 +141,7 @@ func (r *Room) sweepDurableTombstones(now shared.Time) {
 	d := &r.durable
 	for n := d.tombstones.Len(); n > maxTombstones; n-- {
 		if e := d.tombstones.purgeOldest(now, &r.store); e != nil {
-			d.purged = max(d.purged, e.version.Stamp.Clock)
+			d.purged = max(d.purged, min(e.version.Stamp.Clock, r.store.synced))
 			r.markDirty(now, e.key())
 		}
 	}

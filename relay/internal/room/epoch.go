@@ -1,7 +1,9 @@
 package room
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -118,23 +120,63 @@ func (r *Room) inStepWithAll() bool { return len(r.peers) == r.view.Peers() && r
 // HandedOver reports whether the room has left this relay, and every member has said that it has it all.
 func (r *Room) HandedOver() bool { return r.view.Parting() && r.inStepWithAll() }
 
-// receiveParting takes what a relay that is not a member has to give: the live writes that it
-// accepted while it was cut off, and what is on its disk.
-func (r *Room) receiveParting(now shared.Time, link group.Link, m *wire.Sync) (err error) {
+// parcel is what has come so far from one parting relay.
+type parcel struct {
+	next    uint64        // the number of its next Sync
+	spoilt  bool          // one was lost or malformed, so it is owed no receipt
+	open    bool          // more are to come
+	causal  []wire.Update // held back until the last, so that no half of a transaction shows
+	bytes   int
+	heardAt shared.Time
+}
+
+// receiveOutsider takes what a relay that is not a member of this epoch has to give: the live writes
+// that it accepted while it was cut off and, if it is parting, what is on its disk.
+func (r *Room) receiveOutsider(now shared.Time, link group.Link, m *wire.Sync) (err error) {
+	p := r.parcels[link]
+	if p == nil || m.To == 0 {
+		p = new(parcel)
+	}
+	take := func(u *wire.Update) { err = cmp.Or(err, r.receiveUpdate(now, nil, u, m.Clock)) }
 	for i := range m.Updates {
-		if u := &m.Updates[i]; !u.Rules.Has(entity.RuleCausal) || u.Rules.Has(entity.RuleDurable) {
-			if e := r.receiveUpdate(now, nil, u, m.Clock); e != nil {
-				err = e
-			}
+		if u := &m.Updates[i]; !u.Rules.Has(entity.RuleCausal) {
+			take(u)
+		} else if m.Parting && u.Rules.Has(entity.RuleDurable) && !p.spoilt {
+			p.causal, p.bytes = append(p.causal, *u), p.bytes+u.Size()
 		}
 	}
-	switch {
-	case m.Epoch < r.view.Epoch:
+	if m.Epoch < r.view.Epoch {
 		r.sendReceipt(receipt{link: link}) // only to tell it of this epoch
-	case m.Parting && !m.Partial && err == nil && len(r.receipts) < 255:
+	}
+	if !m.Parting {
+		return err
+	}
+	p.spoilt = p.spoilt || err != nil || m.To != p.next || p.bytes > 2*r.cfg.Limits.Bytes
+	p.next, p.open, p.heardAt, r.parcels[link] = m.To+1, m.Partial, now, p
+	if p.open || p.spoilt {
+		return err
+	}
+	for i := range p.causal {
+		take(&p.causal[i])
+	}
+	if p.causal = nil; err == nil && m.Epoch == r.view.Epoch && len(r.receipts) < 255 {
 		r.receipts = append(r.receipts, receipt{link, m.From, r.stamp(now).Clock})
 	}
 	return err
+}
+
+// expecting reports whether a parting relay is part way through handing the room over.
+func (r *Room) expecting() bool {
+	for _, p := range r.parcels {
+		if p.open {
+			return true
+		}
+	}
+	return false
+}
+
+func (r *Room) sweepParcels(now shared.Time) {
+	maps.DeleteFunc(r.parcels, func(_ group.Link, p *parcel) bool { return now.Sub(p.heardAt) > handOverPatience })
 }
 
 func (r *Room) sendReceipts(now shared.Time) {

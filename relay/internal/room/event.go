@@ -210,7 +210,9 @@ func (r *Room) sweepEvents(now shared.Time) {
 			s.mail.witnessed = s.mail.sent
 		}
 	}
-	r.ask(now, &l.witnesses, &wire.Witness{Call: l.witnesses.call})
+	if len(l.witnesses.pending) > 0 {
+		r.ask(now, &l.witnesses, &wire.Witness{Call: l.witnesses.call})
+	}
 	r.releaseEvents(now)
 }
 

@@ -13,7 +13,7 @@ func TestFetchesCannotFillTheRelaysMemory(t *testing.T) {
 	eve := r.join(wire.Hello{Session: 1, Ops: [][]byte{area}}, false)
 	key, rules := wire.Key{Kind: "map", ID: entity.Named("a")}, entity.RuleShared|entity.RuleMoves
 	up := eve.packet()
-	up.Writes = []wire.Write{{First: up.Seq, Key: key, Rules: rules, Value: append([]byte("\x81\xa1B\xc5\xf0\x00"), make([]byte, 0xf000)...)}}
+	up.Writes = []wire.Write{{First: up.Seq, Key: key, Rules: rules, Placed: true, Value: append([]byte("\x81\xa1B\xc5\xf0\x00"), make([]byte, 0xf000)...)}}
 	eve.say(up.AppendTo(nil))
 	if _, entities := r.room.Size(); entities != 2 {
 		t.Fatalf("the room has %d entities, want the player's record and the map", entities)

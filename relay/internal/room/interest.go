@@ -74,6 +74,9 @@ func (r *Room) setArea(now shared.Time, s *Session, m *wire.Area) error {
 			return fmt.Errorf("%w: an area that is not finite", shared.ErrProtocol)
 		}
 	}
+	if m.Radius > 0 {
+		s.leaveJournal(now)
+	}
 	old, skew := s.area, r.local(now, 0)
 	cross := func(e *entry, entering bool) {
 		if !s.out.tracks(e) {

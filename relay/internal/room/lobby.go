@@ -36,6 +36,7 @@ func (r *Room) Join(now shared.Time, conn link.Conn, hello *wire.Hello, standing
 		number: hello.Session, conn: conn, link: link.New[sentNote](now, conn), standing: standing,
 		application: &application{hello: hello, id: hello.Secret.Player(), expired: expired}, resumed: hello.Resumed, ackedAt: now,
 	}
+	hello.Founding = hello.Founding && !standing.Spectator
 	s.out.init()
 	s.causal.room = &r.causal
 	r.lobby = append(r.lobby, s)

@@ -2,16 +2,19 @@ package room
 
 import (
 	"container/heap"
+	"slices"
 
 	"github.com/driftless-go/driftless/shared"
 )
 
 // outbox is what one client has yet to be sent, or to acknowledge. It is a set of entities and
 // not a queue of updates, so however slow the client, it never outgrows the room.
-// The client is taken to hold the current state of every loaded entity that has no item.
+// The client is taken to hold the current state of every loaded entity that has no item,
+// and no note in the journal after its bookmark.
 type outbox struct {
 	items map[*entry]*item
 	spare []*item
+	mark  bookmark // has no journal unless the client is plain
 
 	owed    []*item // go first, and before the acknowledgement or the reply that rests on them
 	waiting dueHeap // go in the next packet, the most overdue first
@@ -57,7 +60,10 @@ type item struct {
 
 const maxSpareItems = 256
 
-func (o *outbox) init() { o.items, o.loading = map[*entry]*item{}, true }
+func (o *outbox) init() { o.items, o.loading, o.mark.due = map[*entry]*item{}, true, shared.Never }
+
+// due returns when the next packet is to leave for what is waiting.
+func (o *outbox) due() shared.Time { return min(o.waiting.due(), o.mark.due) }
 
 // item returns e's item. A new one starts from the given revision.
 func (o *outbox) item(e *entry, held uint64) *item {
@@ -72,6 +78,8 @@ func (o *outbox) item(e *entry, held uint64) *item {
 	}
 	if !o.loaded(e) {
 		held = 0
+	} else if m := &o.mark; m.journal != nil {
+		held = m.journal.heldAt(m.sent, e, held)
 	}
 	*it = item{entry: e, base: held, sent: held, deadline: shared.Never}
 	o.items[e] = it
@@ -164,8 +172,13 @@ func (it *item) held(base, settled uint64) uint64 {
 	return it.base
 }
 
+// lower stops counting on the client to hold more than a revision.
+func (it *item) lower(rev uint64) {
+	it.base, it.mid, it.sent = min(it.base, rev), min(it.mid, rev), min(it.sent, rev)
+}
+
 // forget stops counting on the client to hold anything of the entity.
-func (it *item) forget() { it.base, it.mid, it.sent = 0, 0, 0 }
+func (it *item) forget() { it.lower(0) }
 
 // dueHeap has the item that is due first on top.
 type dueHeap []*item
@@ -189,6 +202,15 @@ func (h *dueHeap) Pop() any {
 	it := (*h)[last]
 	(*h)[last], *h = nil, (*h)[:last]
 	return it
+}
+
+// cut removes the first n items, in the order that they lie in.
+func (h *dueHeap) cut(n int) {
+	*h = slices.Delete(*h, 0, n)
+	for i, it := range *h {
+		it.index = i
+	}
+	heap.Init(h)
 }
 
 func (h dueHeap) due() shared.Time {

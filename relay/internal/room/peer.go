@@ -40,6 +40,7 @@ type peer struct {
 	torn    bool
 	loaded  bool // it has sent its whole room
 	due     shared.Time
+	parted  uint64      // how many Syncs it has been sent, if this relay is parting
 	mendAt  shared.Time // when a digest that differs is next acted on
 	changes map[*entry]change
 	order   ring.Ring[*entry]
@@ -165,6 +166,10 @@ func (r *Room) nextSync(now shared.Time, p *peer) *wire.Sync {
 		},
 		From: r.cfg.Instance, To: p.theirs, Clock: r.clock.Last(), Purged: r.durable.purged,
 		Updates: m.Updates[:0], Holds: m.Holds[:0], Events: m.Events[:0], Letters: m.Letters[:0],
+	}
+	if m.Parting {
+		m.To = p.parted
+		p.parted++
 	}
 	if m.Epoch != 0 {
 		m.Members = r.view.IDs()

@@ -91,7 +91,7 @@ func (rd *reader) tellMisses(now shared.Time, l *link.Link[sentNote]) {
 func (r *Room) landed(now shared.Time, s *Session, up *wire.Up, flights []link.Flight[sentNote]) {
 	arrivals := up.Arrivals
 	for _, f := range flights {
-		s.ackedAt = now
+		s.ackedAt, s.out.mark.settled = now, max(s.out.mark.settled, f.Note.journal)
 		for len(arrivals) > 0 && arrivals[0].Seq < f.Seq {
 			arrivals = arrivals[1:]
 		}

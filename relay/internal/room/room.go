@@ -57,7 +57,10 @@ type Guard interface {
 }
 
 // Limits bounds what players can put in a room.
-type Limits struct{ Players, Entities, Bytes, ValueSize, ValueDepth int }
+type Limits struct {
+	Players, Entities, Bytes, ValueSize, ValueDepth int
+	Disk                                            int64 // of all rooms together
+}
 
 // Room is one relay's copy of a room.
 type Room struct {
@@ -65,6 +68,7 @@ type Room struct {
 	view    *group.View
 	clock   shared.Lamport
 	store   store
+	journal journal
 	grid    grid
 	events  eventLog
 	causal  causalState
@@ -90,6 +94,7 @@ type Room struct {
 	// unbriefedUntil is when a new epoch's arbiter stops waiting to have met every member; zero once it has.
 	unbriefedUntil shared.Time
 	formerMembers  map[entity.RelayID]shared.Time // when each was last known to be there
+	parcels        map[group.Link]*parcel
 	receipts       []receipt
 	wholeAt        shared.Time // since when every member has been reachable and in step, or Never
 
@@ -106,6 +111,7 @@ func New(now shared.Time, cfg Config, view *group.View) *Room {
 	r := &Room{
 		cfg: cfg, view: view, created: now, sweepAt: now.Add(sweepInterval),
 		store:   store{kinds: map[string]*kind{}},
+		journal: journal{first: 1}, parcels: map[group.Link]*parcel{},
 		players: map[entity.PlayerID]*player{},
 		events:  eventLog{senders: map[entity.PlayerID]sender{}},
 		calls:   cfg.Instance >> 32, loadedBy: now.Add(syncPatience),
@@ -174,11 +180,13 @@ func (r *Room) syncPeers(now shared.Time) (next shared.Time) {
 func (r *Room) sweep(now shared.Time) {
 	r.sweepAt = now.Add(sweepInterval)
 	r.sweepSessions(now)
+	r.trimJournal(now, maxJournal)
 	r.sweepPlayers(now)
 	r.sweepTombstones(now)
 	r.sweepDurableTombstones(now)
 	r.sweepEvents(now)
 	r.sweepCausal(now)
+	r.sweepParcels(now)
 	r.sweepDigests(now)
 }
 
@@ -192,7 +200,7 @@ func (r *Room) Empty(now shared.Time) bool {
 		return !r.awake(now) && !r.durable.unsaved()
 	}
 	return r.present == 0 && len(r.lobby) == 0 && (r.occupied || now.Sub(r.created) >= linger) &&
-		!slices.ContainsFunc(r.peers, r.owes) && !r.awake(now) && !r.durable.unsaved()
+		!slices.ContainsFunc(r.peers, r.owes) && !r.awake(now) && !r.expecting() && !r.durable.unsaved()
 }
 
 // Size returns the number of players on this relay, and of entities, tombstones included.

@@ -33,11 +33,16 @@ type revision struct {
 
 // announce offers a changed entity to every client that is to have it.
 func (r *Room) announce(now shared.Time, e *entry, rev *revision) {
-	skew := r.local(now, 0)
+	skew, noted := r.local(now, 0), rev.glided != nil && rev.urgency.Pace != wire.AtOnce && e.visible()
+	if noted {
+		r.note(now, e, rev)
+	}
 	for _, s := range r.sessions {
 		switch wanted := s.follow(e, rev.held, rev.glided); {
 		case s == rev.writer:
 			s.out.item(e, rev.held)
+		case noted && s.plain():
+			s.expect(now, skew, &rev.urgency)
 		case wanted && s.out.tracks(e):
 			s.offer(now, skew, s.out.item(e, rev.held), rev.urgency)
 		}
@@ -93,7 +98,7 @@ func (s *Session) newsDue(now shared.Time) shared.Time {
 	case o.prompted || o.loading:
 		return now
 	default:
-		return max(min(o.waiting.due(), o.later.due(), s.mail.dueAt, s.cutDue()), o.newsAt.Add(minGap))
+		return max(min(o.due(), o.later.due(), s.mail.dueAt, s.cutDue()), o.newsAt.Add(minGap))
 	}
 }
 
@@ -108,7 +113,7 @@ func (s *Session) plan(now shared.Time) {
 func (s *Session) sendEarly(now, previous shared.Time) {
 	o := &s.out
 	o.interval += (min(now, previous.Add(link.Heartbeat)) - previous - o.interval) / 8
-	due := o.waiting.due()
+	due := o.due()
 	// A packet is not worth it if it would be sent much sooner than it has to be.
 	if due < now+o.interval && due-now <= now-o.newsAt && s.link.Budget() > 0 {
 		s.wake = now
@@ -120,6 +125,7 @@ func (s *Session) loosen(now shared.Time, m *wire.Loosen) error {
 	if len(s.reader.loose) > wire.MaxKinds {
 		return fmt.Errorf("%w: a Δ is set for more than %d kinds", shared.ErrLimit, wire.MaxKinds)
 	}
+	s.leaveJournal(now)
 	if s.reader.loose == nil {
 		s.reader.loose = map[string]time.Duration{}
 	}

@@ -1,8 +1,6 @@
 package room
 
 import (
-	"cmp"
-	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/internal/link"
@@ -34,6 +32,7 @@ type sentNote struct {
 	// cover, if not zero, says that the packet brings the client every change up to that clock.
 	cover    shared.Time
 	deadline shared.Time // the earliest among its updates, or Never
+	journal  uint64      // the index up to which it has the journal
 }
 
 // serve sends a client all that is due.
@@ -54,6 +53,7 @@ func (r *Room) send(now shared.Time, s *Session) {
 	d.Time, d.Lead = roomNow-s.epoch, p.clock-roomNow
 
 	budget := s.link.Budget()
+	r.addJournal(now, p, budget)
 	p.addOwed(budget)
 	r.addLoad(p, budget)
 	p.addWaiting(now, budget)
@@ -66,7 +66,7 @@ func (r *Room) send(now shared.Time, s *Session) {
 	// One with none leaves the replica as it was: older, but all of a piece.
 	mustReport := budget > 0 && (o.report || o.partial && r.partial == 0)
 	d.Report = p.size+len(d.Ops) > 0 || o.reportAt > d.Base || mustReport
-	note := sentNote{deadline: p.deadline}
+	note := sentNote{deadline: p.deadline, journal: o.mark.sent}
 	if d.Report {
 		p.addNotices(max(budget, 1) + p.news)
 		behind := o.loading || len(o.owed)+len(o.waiting)+len(o.notices) > 0
@@ -88,7 +88,7 @@ func (r *Room) send(now shared.Time, s *Session) {
 	}
 
 	s.link.Seal(now, &d.Header, p.news)
-	slices.SortFunc(d.Patches, func(a, b wire.Patch) int { return cmp.Compare(b.Age, a.Age) })
+	sortByAge(d.Patches)
 	p.frame = d.AppendTo(p.frame[:0])
 	s.link.Send(now, &d.Header, p.frame, news, false, note)
 	r.count(count.PacketsSent)
@@ -125,6 +125,16 @@ func (p *packet) addWaiting(now shared.Time, budget int) {
 	o := &p.session.out
 	for len(o.later) > 0 && o.later[0].ripe <= now {
 		o.queue(o.later[0], &o.waiting, o.later[0].due)
+	}
+	// A client that is keeping up takes them all, so their order is not worth the heap's work.
+	if !o.partial && len(o.waiting) <= 512 {
+		taken := 0
+		for ; taken < len(o.waiting) && p.news < budget; taken++ {
+			it := o.waiting[taken]
+			p.add(it)
+			it.heap = nil
+		}
+		o.waiting.cut(taken)
 	}
 	for len(o.waiting) > 0 && p.news < budget {
 		p.addValue(o.waiting[0])
@@ -198,25 +208,24 @@ func (p *packet) addNotice(it *item) {
 	p.mention(it)
 }
 
-// addValue adds an entity's current state: as a patch if the client holds enough, and else whole.
+// addValue adds an entity's current state, once, and takes it off its heap.
 func (p *packet) addValue(it *item) {
-	s, d, e := p.session, &p.down, it.entry
-	if it.emitted == d.Seq {
-		return
+	if it.emitted != p.down.Seq {
+		p.add(it)
+		it.unqueue()
 	}
+}
+
+// add adds an entity's current state: as a patch if the client holds enough, and else whole.
+func (p *packet) add(it *item) {
+	s, d, e := p.session, &p.down, it.entry
 	size, rev := itemSize, e.track.Rev()
 	held, outside := it.held(d.Base, s.link.Settled()), e.visible() && !s.sees(e)
 	switch {
 	case outside && held != 0 && !it.isOwed:
 		d.Left = append(d.Left, e.slot)
 	case held != 0 && e.visible() && !outside && !e.causal() && e.track.Reaches(held):
-		cached := e.patchFrom(held)
-		patch := wire.Patch{Slot: e.slot, Age: p.clock - e.version.Stamp.Clock, Body: cached.body, Short: &cached.short}
-		if e.moves() {
-			patch.Lag = uint32(min(e.version.Stamp.Clock.Sub(e.made), time.Hour).Round(time.Millisecond).Milliseconds())
-		}
-		d.Patches = append(d.Patches, patch)
-		size += len(patch.Body)
+		size = p.addPatch(e, held)
 	default:
 		entry := wire.Entry{Slot: e.slot, Orphan: e.orphan, Record: e.record()}
 		if e.hidden() {
@@ -243,13 +252,36 @@ func (p *packet) addValue(it *item) {
 		}
 	}
 	p.deadline, it.deadline = min(p.deadline, it.deadline), shared.Never
-	it.unqueue()
 	p.mention(it)
+}
+
+// addPatch adds a patch from a revision that the entity's track reaches, and returns about how many bytes it takes.
+func (p *packet) addPatch(e *entry, held uint64) int {
+	cached := e.patchFrom(held)
+	patch := wire.Patch{Slot: e.slot, Age: p.clock - e.version.Stamp.Clock, Body: cached.body, Short: &cached.short}
+	if e.moves() {
+		patch.Lag = uint32(min(e.version.Stamp.Clock.Sub(e.made), time.Hour).Round(time.Millisecond).Milliseconds())
+	}
+	p.down.Patches = append(p.down.Patches, patch)
+	return itemSize + len(cached.body)
 }
 
 func (p *packet) mention(it *item) {
 	if it.emitted = p.down.Seq; !it.isFlying {
 		it.isFlying = true
 		p.session.out.flying = append(p.session.out.flying, it)
+	}
+}
+
+// sortByAge puts the oldest first, for the wire's sake. Patches come nearly in order, and it is not worth much work.
+func sortByAge(patches []wire.Patch) {
+	for i, moves := 1, 0; i < len(patches) && moves < 4*len(patches); i++ {
+		next, j := patches[i], i
+		for ; j > 0 && patches[j-1].Age < next.Age; j-- {
+			patches[j] = patches[j-1]
+		}
+		if j < i {
+			patches[j], moves = next, moves+i-j
+		}
 	}
 }

@@ -134,7 +134,7 @@ func (r *Room) dismissAll(now shared.Time, reason error) {
 }
 
 func (r *Room) sweepSessions(now shared.Time) {
-	for _, s := range slices.Clone(r.sessions) {
+	for _, s := range slices.Backward(r.sessions) { // so that dropping one skips none
 		quietUntil := s.link.HeardAt().Add(min(silence, max(r.cfg.Grace, 2*link.Heartbeat)))
 		switch {
 		case now >= quietUntil:

@@ -43,6 +43,7 @@ type entry struct {
 	made    shared.Time
 	place   wire.Place
 	track   patch.Track
+	noted   uint64 // the index of its last note in the journal, or zero
 	patches *patchCache
 	holding *holding
 }

@@ -3,7 +3,6 @@ package room
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
@@ -16,7 +15,7 @@ import (
 // ReceiveSync takes a Sync that came from a neighbour over link.
 // An error means that part of it was malformed and has been skipped.
 func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link, m *wire.Sync) (err error) {
-	if m.Clock.Sub(r.cfg.RoomTime(now)) > maxPeerLead || m.From == 0 {
+	if m.Clock > maxClock || m.From == 0 {
 		return fmt.Errorf("%w: relay %d has an impossible clock or copy of the room", shared.ErrProtocol, from)
 	}
 	r.clock.Observe(m.Clock)
@@ -31,7 +30,7 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 	case r.view.Parting():
 		return nil
 	case !current: // or last words on a connection that has ended
-		return r.receiveParting(now, link, m)
+		return r.receiveOutsider(now, link, m)
 	}
 	if m.From != p.theirs {
 		r.meet(now, p, m.From)
@@ -78,14 +77,21 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 	return err
 }
 
-// maxPeerLead is far more than the clocks of linked relays differ, which their pulses keep together.
-const maxPeerLead = 24 * time.Hour
+// maxClock, in the year 3111, leaves the wire room for whatever follows. A clock that is merely
+// wrong is let through: it is still a Lamport clock.
+const maxClock = 1 << 55
+
+// possible reports whether a record from elsewhere is one that a relay can have made, and can follow.
+func possible(record *wire.Record) bool {
+	v := &record.Version
+	return record.Rules.Valid() && v.Term < wire.MaxEpoch<<32 && v.Stamp.Clock <= maxClock && record.Made <= v.Stamp.Clock
+}
 
 func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock shared.Time) error {
 	var err error
 	switch {
-	case u.Version.Stamp.Clock > clock && !u.Rules.Has(entity.RuleCausal) || u.Made > u.Version.Stamp.Clock:
-		err = fmt.Errorf("%w: an update from the future", shared.ErrProtocol)
+	case u.Version.Stamp.Clock > clock && !u.Rules.Has(entity.RuleCausal) || !possible(&u.Record):
+		err = fmt.Errorf("%w: an impossible update", shared.ErrProtocol)
 	case u.Key.Kind == wire.SystemKind:
 		if err = checkSystem(&u.Record); err == nil && r.vouch(now, u) {
 			return nil

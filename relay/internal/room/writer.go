@@ -64,7 +64,7 @@ func (s *Session) outdated(e *entry) bool {
 func (r *Room) reported(now shared.Time, s *Session, seq uint64, at shared.Time, partial bool) {
 	w := &s.writer
 	clock := r.clock.Tick(r.cfg.RoomTime(now))
-	if partial {
+	if partial && !s.standing.Spectator {
 		if w.partialAt == 0 {
 			w.partial, w.partialAt = clock, now
 			r.partial++
@@ -114,7 +114,7 @@ func (r *Room) release(now shared.Time, s *Session) {
 // notice marks an entity outdated, on the word of a client that may write it.
 func (r *Room) notice(now shared.Time, s *Session, key wire.Key) {
 	e := r.store.find(key)
-	if e == nil || key.Kind == wire.SystemKind || e.causal() || !e.rules.Has(entity.RuleShared) && e.version.Owner != s.player.id {
+	if e == nil || s.standing.Spectator || key.Kind == wire.SystemKind || e.causal() || !e.rules.Has(entity.RuleShared) && e.version.Owner != s.player.id {
 		return
 	}
 	if _, ok := s.writer.held[e]; ok {

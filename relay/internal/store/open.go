@@ -52,12 +52,15 @@ func open(dir string, o options) (*Store, error) {
 			return err
 		}
 		s.db, err = bolt.Open(s.path, 0o600, &bolt.Options{
-			Timeout: o.lockWait, MaxSize: o.maxSize, FreelistType: bolt.FreelistMapType, NoStatistics: true,
+			Timeout: o.lockWait, MaxSize: o.maxSize, FreelistType: bolt.FreelistMapType,
 		})
 		if err != nil {
 			return err
 		}
-		return s.db.View(s.checkRooms)
+		if err = s.db.View(s.checkRooms); err != nil {
+			return err
+		}
+		return s.db.View(s.measure)
 	})
 	if err != nil {
 		if s.db != nil {

@@ -114,6 +114,7 @@ func (s *Store) commit(jobs []job) {
 	}
 	if err == nil {
 		s.noteRooms(jobs)
+		_ = s.transact(s.db.View, s.measure) // a failure shows at the next Save
 	}
 	for _, j := range jobs {
 		if j.done != nil {

@@ -6,6 +6,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -19,6 +20,7 @@ type Store struct {
 	path    string
 	db      *bolt.DB
 	running sync.WaitGroup // the writer, and the done calls that it starts
+	size    atomic.Int64
 
 	mu      sync.Mutex
 	arrived sync.Cond // the queue has grown, or closed is set
@@ -61,6 +63,14 @@ func (s *Store) Has(room string) bool {
 	defer s.mu.Unlock()
 	_, ok := s.rooms[room]
 	return ok
+}
+
+// Size returns how many bytes of the file are in use, as of the last commit. It never waits for the disk.
+func (s *Store) Size() int64 { return s.size.Load() }
+
+func (s *Store) measure(tx *bolt.Tx) error {
+	s.size.Store(tx.Size() - int64(s.db.Stats().FreeAlloc))
+	return nil
 }
 
 // Load calls each for every record of a room, tombstones too, or for none if it fails. An unknown

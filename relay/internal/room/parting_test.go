@@ -1,0 +1,28 @@
+package room_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
+)
+
+func TestHalfOfAPartingRelaysStateIsNoCut(t *testing.T) {
+	r := newRig(t)
+	ana := r.join(wire.Hello{Session: 1}, false)
+	ana.say(ana.packet().AppendTo(nil))
+	before := ana.cuts
+	half := wire.Sync{From: 1, Clock: noon, Updates: []wire.Update{{Record: wire.Record{
+		Key: wire.Key{Kind: "chest", ID: entity.Named("a")}, Rules: causal | entity.RuleDurable, Value: []byte{0x80},
+		Version: entity.Version{Stamp: entity.Stamp{Clock: noon}, Writer: 7},
+	}}}}
+	half.Parting, half.Partial = true, true
+	if err := r.room.ReceiveSync(r.now, 3, &neighbour{rig: r}, &half); err != nil {
+		t.Fatal(err)
+	}
+	r.tick()
+	if r.sleep(200 * time.Millisecond); ana.cuts != before {
+		t.Fatal("a client was shown a cut while the rest of the transaction was on its way")
+	}
+}
