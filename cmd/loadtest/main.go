@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/driftless-go/driftless/internal/version"
 )
 
 const description = `Bots and checkers for Driftless. The exit status is not zero when a promise was broken.
@@ -23,13 +25,16 @@ Examples:
 	loadtest check --model timed --history history.jsonl
 	loadtest check --model causal --crash
 	loadtest ring --delay 10ms
-	loadtest paper --svg docs`
+	loadtest paper --svg docs
+	loadtest chaos --bots 20 --duration 25s`
 
 // interrupted is the status with which shells report Ctrl-C.
 const interrupted = 130
 
 func main() {
 	var cli struct {
+		Version kong.VersionFlag `help:"Print the version and exit."`
+
 		Run   runCommand   `cmd:"" help:"Have bots play, report what they saw, and check that their replicas converge."`
 		Check checkCommand `cmd:"" help:"Record random clients over a faulty link, and check the history."`
 		Ring  ringCommand  `cmd:"" help:"Measure causal kinds: reads and writes a second, time until visible, and the cost to live entities."`
@@ -38,7 +43,8 @@ func main() {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
-	k := kong.Parse(&cli, kong.Name("loadtest"), kong.Description(description), kong.BindTo(ctx, (*context.Context)(nil)))
+	k := kong.Parse(&cli, kong.Name("loadtest"), kong.Description(description),
+		kong.Vars{"version": version.Line("loadtest")}, kong.BindTo(ctx, (*context.Context)(nil)))
 	err := k.Run()
 	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
 		fmt.Fprintln(os.Stderr, "loadtest: interrupted")

@@ -1,9 +1,19 @@
 // Command relay runs a Driftless relay, makes tokens for it, and backs up its rooms.
 package main
 
-import "github.com/alecthomas/kong"
+import (
+	"fmt"
 
-const description = `A Driftless relay. Every flag is also an environment variable: DRIFTLESS_ and its name.
+	"github.com/alecthomas/kong"
+
+	"github.com/driftless-go/driftless/internal/version"
+)
+
+// storeFormat is the format of the data folder and of exports. The store is private to package relay,
+// so a test holds this to what it writes.
+const storeFormat = 1
+
+const description = `A Driftless relay. Every flag of a command is also an environment variable: DRIFTLESS_ and its name.
 
 Examples:
 
@@ -16,11 +26,15 @@ Examples:
 
 func main() {
 	var cli struct {
+		// DRIFTLESS_VERSION is a likely name in deployment scripts, and must not be read as this flag.
+		Version kong.VersionFlag `env:"-" help:"Print the version and exit."`
+
 		Serve  serveCommand  `cmd:"" help:"Serve rooms until interrupted."`
 		Token  tokenCommand  `cmd:"" help:"Print a token for a player to join with."`
 		Export exportCommand `cmd:"" help:"Write the durable entities of a stopped relay to standard output."`
 		Import importCommand `cmd:"" help:"Merge an export into the data folder of a stopped relay."`
 	}
-	k := kong.Parse(&cli, kong.Name("relay"), kong.Description(description), kong.DefaultEnvars("DRIFTLESS"), limitDefaults())
+	k := kong.Parse(&cli, kong.Name("relay"), kong.Description(description), kong.DefaultEnvars("DRIFTLESS"), limitDefaults(),
+		kong.Vars{"version": version.Line("relay", fmt.Sprintf("store format %d", storeFormat))})
 	k.FatalIfErrorf(k.Run())
 }

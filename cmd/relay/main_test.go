@@ -3,6 +3,8 @@ package main
 import (
 	"bufio"
 	"context"
+	"encoding/json"
+	"fmt"
 	"os"
 	"os/exec"
 	"runtime"
@@ -12,6 +14,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk"
+	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay"
 )
 
@@ -100,7 +103,7 @@ func TestEveryFlagIsAnEnvironmentVariable(t *testing.T) {
 	flags := 0
 	for line := range strings.Lines(string(out)) {
 		flag, ok := strings.CutPrefix(strings.TrimSpace(line), "--")
-		if !ok {
+		if !ok || strings.HasPrefix(flag, "version ") {
 			continue
 		}
 		name, _, _ := strings.Cut(strings.Fields(flag)[0], "=")
@@ -110,6 +113,21 @@ func TestEveryFlagIsAnEnvironmentVariable(t *testing.T) {
 	}
 	if flags == 0 {
 		t.Fatalf("the help lists no flags:\n%s", out)
+	}
+}
+
+func TestTheVersionNamesTheFormatsInUse(t *testing.T) {
+	var header struct{ Format int }
+	must(t, json.NewDecoder(strings.NewReader(output(t, "export --data "+t.TempDir()))).Decode(&header))
+	want := fmt.Sprintf("(wire version %d, store format %d;", wire.Version, header.Format)
+	if got := output(t, "--version"); !strings.HasPrefix(got, "relay ") || !strings.Contains(got, want) {
+		t.Errorf("got %q, want %q in it", got, want)
+	}
+}
+
+func TestTheVersionIsNoEnvironmentVariable(t *testing.T) {
+	if _, printed := start(t, "DRIFTLESS_VERSION=v1.2.3"); !strings.HasPrefix(printed[0], "Relay ") {
+		t.Errorf("the relay printed %q", printed)
 	}
 }
 
