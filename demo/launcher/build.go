@@ -19,6 +19,14 @@ type build struct {
 	loader []byte
 }
 
+// findGame returns the game that a release has built in, or else builds it from source.
+func findGame(ctx context.Context, progress io.Writer) (*build, error) {
+	if game := prebuiltGame(); game != nil {
+		return game, nil
+	}
+	return buildGame(ctx, progress)
+}
+
 func buildGame(ctx context.Context, progress io.Writer) (*build, error) {
 	if _, err := exec.LookPath("go"); err != nil {
 		return nil, errors.New("the demo builds its game with the go command, which is not on PATH: install Go from https://go.dev/dl")

@@ -21,7 +21,7 @@ import (
 type Config struct {
 	// Listen is the HOST:PORT of the web server. The host must be loopback.
 	Listen string
-	// Browser builds the game for the browser and serves it, which needs the go command.
+	// Browser serves the game to browsers. Except in a release, that needs the go command to build it.
 	// Without it only desktop games can join.
 	Browser bool
 	// Progress gets a line that follows the build. Nil discards it.
@@ -50,7 +50,7 @@ func Start(ctx context.Context, config Config) (_ *Demo, err error) {
 	}()
 	var game *build
 	if config.Browser {
-		if game, err = buildGame(ctx, config.Progress); err != nil {
+		if game, err = findGame(ctx, config.Progress); err != nil {
 			return nil, err
 		}
 	}
