@@ -4,6 +4,7 @@ package browsertest
 
 import (
 	"maps"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -125,7 +126,12 @@ func killAndRestart(ana *tab) {
 	ana.press("p", "KeyP")
 	ana.press("4", "Digit4")
 	ana.until("the player's pane moves to another relay", func() bool { return ana.Panes[0].Relay > 1 })
+	bag := ana.Panes[0].Bag
+	ana.holdUntil("ArrowLeft", "the player opens the other chest", func() bool { return ana.Panes[0].Bag != bag })
 	ana.holdUntil("ArrowUp", "the player plays on", func() bool { return ana.Panes[2].Avatars[ana.You].At.Y < 2 })
+	ana.until("the ring closes over the other two, and an opening goes round it", func() bool {
+		return ana.State.Group.Out[0] && slices.ContainsFunc(ana.Trips, func(t scene.Trip) bool { return t.Group.Out[0] && t.Shown == control.Visible })
+	})
 	ana.screenshot("5-killed")
 	ana.press("4", "Digit4")
 	ana.press("p", "KeyP")

@@ -37,6 +37,7 @@ func (c *Cluster) startBots(ctx context.Context) error {
 		if err != nil {
 			return errors.Join(err, room.Close())
 		}
+		c.botRooms = append(c.botRooms, room)
 		c.bots.Go(func() {
 			if err := bot.Run(playing, room, player, random, c.State); err != nil {
 				c.logger.Error("a bot stopped playing", "bot", name, "err", err)

@@ -39,6 +39,9 @@ func relayHost(i int) string { return cluster.HostName(entity.RelayID(i + 1)) }
 
 // shape makes the network match s.
 func (c *Cluster) shape(s control.State) {
+	if c.directory != nil {
+		c.directory.setDown(s.Down)
+	}
 	c.network.SetDefault(netsim.Conditions{Delay: s.Delay, Jitter: s.Delay / 10, Loss: float64(s.Loss) / 100})
 	for a := range control.Relays {
 		if s.Down[a] {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/demo/internal/control"
 	"github.com/driftless-go/driftless/demo/internal/world"
 	"github.com/driftless-go/driftless/entity"
@@ -19,6 +20,7 @@ type ringLog struct {
 	mu       sync.Mutex
 	journeys control.Journeys
 	bags     [len(control.Journeys{})]world.Bag // what each wrote
+	group    control.Group
 }
 
 func (l *ringLog) accepted(origin entity.RelayID, writer entity.PlayerID, bag world.Bag) {
@@ -32,36 +34,67 @@ func (l *ringLog) accepted(origin entity.RelayID, writer entity.PlayerID, bag wo
 	number := l.journeys[0].Number + 1
 	copy(l.journeys[1:], l.journeys[:])
 	copy(l.bags[1:], l.bags[:])
-	l.journeys[0], l.bags[0] = control.Journey{Number: number, Writer: writer, Origin: origin}, bag
+	l.journeys[0], l.bags[0] = control.Journey{Number: number, Writer: writer, Origin: origin, Group: l.group}, bag
 }
 
-func (l *ringLog) latest() control.Journeys {
+func (l *ringLog) latest() (control.Group, control.Journeys) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.journeys
+	return l.group, l.journeys
 }
 
-// Observe is State with its Journeys, for which it asks every running relay what it holds hidden.
+// record keeps what a look at the ring found, so that a journey that has ended keeps its route when the group changes.
+func (l *ringLog) record(s control.State) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.group = s.Group
+	for _, seen := range s.Journeys {
+		if i := slices.IndexFunc(l.journeys[:], func(j control.Journey) bool { return j.Number == seen.Number }); i >= 0 {
+			l.journeys[i] = seen
+		}
+	}
+}
+
+// group returns the room's group as a bot on a running relay has it, or last if there is no such bot just now.
+func (c *Cluster) group(last control.Group) control.Group {
+	for _, room := range c.botRooms {
+		if status := room.Status(); status.State == clientsdk.Connected && c.relays.Running(status.Relay) {
+			var g control.Group
+			for i, id := range c.relays.IDs() {
+				g.Out[i] = !slices.Contains(status.Group, id)
+			}
+			return g
+		}
+	}
+	return last
+}
+
+// Observe is State with its Group and Journeys, for which it asks every running relay what it holds hidden.
 func (c *Cluster) Observe() control.State {
 	s := c.State()
-	s.Journeys = c.ring.latest()
-	stages := c.hiddenStages()
+	s.Group, s.Journeys = c.ring.latest()
+	s.Group = c.group(s.Group)
+	stages := c.hiddenStages(s.Group)
 	// A writer's hidden writes are its latest ones, so the two lists line up from the newest.
 	for i := range s.Journeys {
 		j := &s.Journeys[i]
+		if j.Stage != control.Visible {
+			j.Group = s.Group
+		}
 		if j.Stage = control.Visible; len(stages[j.Writer]) > 0 {
 			newest := slices.Max(slices.Collect(maps.Keys(stages[j.Writer])))
-			j.Stage = stages[j.Writer][newest]
+			j.Group, j.Stage = s.Group, stages[j.Writer][newest]
 			delete(stages[j.Writer], newest)
 		}
 	}
+	c.ring.record(s)
 	return s
 }
 
 // hiddenStages returns how far each hidden write has come, by writer and serial.
-func (c *Cluster) hiddenStages() map[entity.PlayerID]map[uint64]int {
+func (c *Cluster) hiddenStages(group control.Group) map[entity.PlayerID]map[uint64]int {
 	stages := map[entity.PlayerID]map[uint64]int{}
-	for _, id := range c.relays.IDs() {
+	for _, id := range group.Ring(1) {
 		if !c.relays.Running(id) {
 			continue
 		}
@@ -69,7 +102,8 @@ func (c *Cluster) hiddenStages() map[entity.PlayerID]map[uint64]int {
 			if stages[w.Writer] == nil {
 				stages[w.Writer] = map[uint64]int{}
 			}
-			hops := (int(id)-int(w.Origin)+control.Relays)%control.Relays + (w.Lap-1)*control.Relays
+			ring := group.Ring(w.Origin)
+			hops := slices.Index(ring, id) + (w.Lap-1)*len(ring)
 			stages[w.Writer][w.Serial] = max(stages[w.Writer][w.Serial], hops)
 		}
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 )
 
-// Relays is the size of the demo's group. Arrays of this length are indexed by relay id less one.
+// Relays is how many relays the demo has. Arrays of this length are indexed by relay id less one.
 const Relays = 3
 
 // The largest settings, in the units of Command.Value.
@@ -35,7 +35,8 @@ type State struct {
 	Cut [Relays]bool
 	// Down marks the relays that have been killed.
 	Down [Relays]bool
-	// Journeys is the launcher's report on the ring. No command changes it.
+	// Group and Journeys are the launcher's report on the ring. No command changes them.
+	Group    Group
 	Journeys Journeys
 }
 
@@ -47,6 +48,12 @@ func (s State) Broken() bool { return s.Cut != [Relays]bool{} || s.Down != [Rela
 
 // Linked reports whether the relays at two indexes can talk to each other.
 func (s State) Linked(a, b int) bool { return !s.Cut[a] && !s.Cut[b] && !s.Down[a] && !s.Down[b] }
+
+// RingBroken reports whether the room's group has two members that cannot talk to each other.
+func (s State) RingBroken() bool {
+	ring := s.Group.Ring(1)
+	return slices.ContainsFunc(ring, func(id entity.RelayID) bool { return id != ring[0] && !s.Linked(int(ring[0])-1, int(id)-1) })
+}
 
 // Op is what a Command does.
 type Op string
@@ -96,7 +103,7 @@ func (s State) Apply(c Command) (State, error) {
 	case Pause, Resume:
 		next.Paused = c.Op == Pause
 	case Heal:
-		next = State{Delta: s.Delta, Paused: s.Paused, Journeys: s.Journeys}
+		next = State{Delta: s.Delta, Paused: s.Paused, Group: s.Group, Journeys: s.Journeys}
 	default:
 		err = fmt.Errorf("unknown command %.40q", c.Op)
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/driftless-go/driftless/demo/internal/control"
 	"github.com/driftless-go/driftless/demo/internal/world"
+	"github.com/driftless-go/driftless/entity"
 )
 
 const ringRadius = 38
@@ -25,6 +26,9 @@ func onRing(middle point, hops float32) point {
 	return pt(middle.X+ringRadius*float32(sin), middle.Y-ringRadius*float32(cos))
 }
 
+// arc returns how many hops of the full ring lead from one relay to another, or right round to itself.
+func arc(from, to entity.RelayID) int { return (int(to)-int(from)+control.Relays-1)%control.Relays + 1 }
+
 func (p painter) ring(r rect) {
 	p.ringDiagram(pt(r.X+ringRadius+8, r.Y+ringRadius+15))
 	list := area(r.X+2*ringRadius+30, r.Y, r.W-2*ringRadius-30, 100)
@@ -41,9 +45,14 @@ func (p painter) ring(r rect) {
 
 	text, tint := "Others see the chest open and the item gained after two laps.", muted
 	more := "This is a slow replay. For real waits, add delay or cut a relay off."
-	if p.State.Broken() {
+	switch members := len(p.State.Group.Ring(1)); {
+	case p.State.RingBroken():
 		text, tint = "The ring is broken, so each opening shows only to its own player.", orange
-		more = "Nothing is lost: heal it, and they go round and show everywhere."
+		more = "Nothing is lost: once it is whole, they go round and show."
+	case members == 1:
+		text, tint = "One relay is left, and it is a ring by itself.", green
+	case members < control.Relays:
+		text, tint = "The ring has closed over the two relays that are left.", green
 	}
 	p.Paragraph(area(r.X, r.Y+r.H-30, r.W+padding, 16), smallFont, tint, text)
 	p.Paragraph(area(r.X, r.Y+r.H-13, r.W+padding, 16), smallFont, muted, more)
@@ -51,25 +60,31 @@ func (p painter) ring(r rect) {
 
 func (p painter) ringDiagram(middle point) {
 	const dots = 12
-	for a := range control.Relays {
-		if !p.State.Linked(a, (a+1)%control.Relays) {
-			p.TextCentred(onRing(middle, float32(a)+0.5), statusFont, orange, "×")
+	ring := p.State.Group.Ring(1)
+	for n, from := range ring {
+		to := ring[(n+1)%len(ring)]
+		start, hops := float32(from-1), arc(from, to)
+		if from != to && !p.State.Linked(int(from)-1, int(to)-1) {
+			p.TextCentred(onRing(middle, start+float32(hops)/2), statusFont, orange, "×")
 			continue
 		}
-		for d := range dots {
-			p.Disc(onRing(middle, float32(a)+float32(d)/dots), 1.5, faint)
+		for d := range dots * hops {
+			p.Disc(onRing(middle, start+float32(d)/dots), 1.5, faint)
 		}
 	}
-	for i := range control.Relays {
-		p.relay(onRing(middle, float32(i)), i)
+	for _, id := range ring {
+		p.relay(onRing(middle, float32(id-1)), int(id)-1)
 	}
 	for _, t := range slices.Backward(p.Trips) {
-		if t.Shown > control.LastHop && t.Shown < control.Visible { // the last relay tells the others
-			for i := range control.Relays {
-				p.Ring(onRing(middle, float32(i)), 12+7*(t.Shown-control.LastHop), 2.5, green)
+		route := t.Route()
+		if past := t.Shown - float32(len(route)-1); past > 0 && past < 1 { // the last relay tells the others
+			for _, id := range ring {
+				p.Ring(onRing(middle, float32(id-1)), 12+7*past, 2.5, green)
 			}
-		} else if t.Shown <= control.LastHop {
-			at := onRing(middle, float32(t.Origin)-1+t.Shown+0.17)
+		} else if past <= 0 {
+			hop := int(t.Shown)
+			from, to := route[hop], route[(hop+1)%len(route)]
+			at := onRing(middle, float32(from-1)+(t.Shown-float32(hop))*float32(arc(from, to))+0.17)
 			p.Box(area(at.X-8, at.Y-7, 16, 14), 4, Background)
 			p.Box(area(at.X-6, at.Y-5, 12, 10), 3, gold)
 			p.Fill(area(at.X-6, at.Y-1, 12, 2), wood)
@@ -84,17 +99,18 @@ func (p painter) trip(r rect, t Trip) {
 		name = name[:len(name)-1]
 	}
 	p.Text(pt(r.X, y), smallFont, ink, string(name))
-	for hop := range control.LastHop + 1 {
-		id := (int(t.Origin)-1+hop)%control.Relays + 1
-		at, plate, digit := pt(r.X+102+float32(hop*19+hop/control.Relays*6), y), raised, faint
+	route := t.Route()
+	for hop, id := range route {
+		lap, place := hop/(len(route)/2), hop%(len(route)/2)
+		at, plate, digit := pt(r.X+121+float32(lap*63+place*19)-9.5*float32(len(route)/2-1), y), raised, faint
 		if float32(hop) <= t.Shown {
 			plate, digit = bodyColour(world.Team(id)), Background
 		}
 		p.Disc(at, 8, plate)
-		p.TextCentred(at, tagFont, digit, strconv.Itoa(id))
+		p.TextCentred(at, tagFont, digit, strconv.Itoa(int(id)))
 	}
 	state, tint := "hidden", gold
-	if t.Shown > control.LastHop {
+	if t.Shown > float32(len(route)-1) {
 		state, tint = "visible", green
 	}
 	p.TextRight(pt(r.X+r.W, y), smallFont, tint, state)

@@ -114,9 +114,15 @@ func (f *Frame) tellKill(down int) Story {
 	if !pane.Connected || int(pane.Relay) == down+1 {
 		return Story{fmt.Sprintf("Relay %d has crashed.", down+1), "Its players are about to notice, and will find another relay by themselves.", alarmed}
 	}
+	if !f.State.Group.Out[down] {
+		return Story{
+			fmt.Sprintf("Relay %d is dead: its players moved to relay %d.", down+1, pane.Relay),
+			"Bombs and chests may wait a few seconds, until the room has a new group without it.", drifting,
+		}
+	}
 	return Story{
 		fmt.Sprintf("Relay %d is dead, and the game goes on: its players moved to relay %d.", down+1, pane.Relay),
-		fmt.Sprintf("Press %d to restart it. It comes back empty, gets the painting from the others, and its players return.", down+4), calm,
+		fmt.Sprintf("Bombs and chests work without it. Press %d to restart it: it rejoins empty, gets the painting, and its players return.", down+4), calm,
 	}
 }
 

@@ -27,6 +27,7 @@ type pane struct {
 	bags    *clientsdk.Set[world.Bag]
 	roster  *clientsdk.Roster
 	marked  map[entity.ID]world.Vec // where each avatar last left a mark
+	home    entity.RelayID          // the relay that the client has agreed to keep to
 }
 
 func newPane(room *clientsdk.Room) *pane {
@@ -39,6 +40,13 @@ func newPane(room *clientsdk.Room) *pane {
 		bags:    clientsdk.Open(room, world.Bags),
 		roster:  clientsdk.OpenRoster(room),
 		marked:  map[entity.ID]world.Vec{},
+	}
+}
+
+// keepTo asks the client to move to a relay until it agrees, which it does once that relay is in the room's group.
+func (p *pane) keepTo(relay entity.RelayID) {
+	if p.home != relay && p.room.MoveTo(relay) == nil {
+		p.home = relay
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 	"github.com/driftless-go/driftless/demo/internal/control"
 	"github.com/driftless-go/driftless/demo/internal/scene"
 	"github.com/driftless-go/driftless/demo/internal/world"
-	"github.com/driftless-go/driftless/entity"
 )
 
 // play makes this frame's writes.
@@ -52,7 +51,8 @@ func (s *Session) act(action scene.Action) error {
 	case scene.Rename:
 		return s.panes[f.Home].room.SetProfile(f.Name, nil)
 	case scene.NextRelay:
-		return s.moveOn()
+		s.moveOn()
+		return nil
 	default:
 		return nil
 	}
@@ -60,7 +60,7 @@ func (s *Session) act(action scene.Action) error {
 
 // moveOn takes the person's client to the next running relay. The client that watched
 // that relay goes the other way and the two swap panes, so each relay keeps its pane.
-func (s *Session) moveOn() error {
+func (s *Session) moveOn() {
 	f := &s.frame
 	from, to := f.Home, (f.Home+1)%control.Relays
 	for to != from && f.State.Down[to] {
@@ -69,5 +69,4 @@ func (s *Session) moveOn() error {
 	s.panes[from], s.panes[to] = s.panes[to], s.panes[from]
 	f.Panes[from], f.Panes[to] = f.Panes[to], f.Panes[from]
 	f.Home, f.Progress.Roamed = to, true
-	return errors.Join(s.panes[to].room.MoveTo(entity.RelayID(to+1)), s.panes[from].room.MoveTo(entity.RelayID(from+1)))
 }

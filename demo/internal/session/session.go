@@ -114,6 +114,7 @@ func (s *Session) Advance(now time.Time, in scene.Input) {
 
 	f.You = s.player.ID()
 	for i, p := range s.panes {
+		p.keepTo(entity.RelayID(i + 1))
 		s.note(p.refresh(&f.Panes[i], now, dt, f.Raw))
 		s.note(p.followChests(&f.Panes[i], s.panes[f.Home].room.Player()))
 	}

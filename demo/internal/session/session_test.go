@@ -18,7 +18,7 @@ import (
 
 const frameTime = 50 * time.Millisecond
 
-// table is the whole demo in memory and in virtual time, with one person playing.
+// table is the whole demo, with one person playing.
 type table struct {
 	*scene.Frame
 	t       *testing.T
@@ -38,13 +38,14 @@ func (d direct) Send(c control.Command) {
 	}
 }
 
+// play runs a story in memory and in virtual time, on a fixed group.
 func play(t *testing.T, story func(*testing.T, *table)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		g := &table{t: t, network: netsim.New(1)}
 		defer g.network.Close()
 		var err error
-		if g.cluster, err = cluster.Start(t.Context(), g.network, slog.New(slog.DiscardHandler)); err != nil {
+		if g.cluster, err = cluster.StartFixed(t.Context(), g.network, slog.New(slog.DiscardHandler)); err != nil {
 			t.Fatal(err)
 		}
 		defer g.cluster.Close()
