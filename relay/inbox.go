@@ -43,7 +43,7 @@ func (h *host) post(d delivery) bool {
 	switch {
 	case in.shut:
 		return false
-	case in.bytes+len(d.frame) > maxInbox:
+	case in.bytes+len(d.frame) > maxInbox, in.overflowed && d.frame != nil: // no frame may pass one that was dropped
 		in.overflowed = true
 		h.counters.Add(count.PeerMessagesDropped, 1)
 	case d.frame != nil || d.do != nil || len(in.queue) == 0:

@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"time"
+
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -13,7 +15,13 @@ type Event struct {
 	Clock  shared.Time
 	Name   string
 	Value  []byte
+	// Stub says that this is all that is left of the event, and of the sender's earlier ones with the same To.
+	// It has no Name or Value, and travels as the event would have. Whoever gets it before the event has lost that.
+	Stub bool
 }
+
+// StubMemory is how long after its event a stub is kept.
+const StubMemory = 10 * time.Minute
 
 // Size returns about how many bytes the event takes.
 func (m *Event) Size() int { return len(m.Name) + len(m.Value) + 32 }
@@ -22,18 +30,21 @@ func (*Event) messageType() messageType { return typeEvent }
 
 func (m *Event) code(c *coder) {
 	accepted, addressed := m.From != 0, m.To != 0
-	if c.flags(&accepted, &addressed); accepted {
-		fixed(c, &m.From)
-		if c.span(&m.Clock); c.reading && m.From == 0 {
+	if c.flags(&accepted, &addressed, &m.Stub); accepted {
+		if fixed(c, &m.From); c.reading && m.From == 0 {
 			c.fail("an event from nobody")
 		}
+	}
+	if accepted || m.Stub {
+		c.span(&m.Clock)
 	}
 	if addressed {
 		fixed(c, &m.To)
 	}
-	number(c, &m.Serial)
-	c.name(&m.Name)
-	c.bytes(&m.Value, shared.MaxValueSize)
+	if number(c, &m.Serial); !m.Stub {
+		c.name(&m.Name)
+		c.bytes(&m.Value, shared.MaxValueSize)
+	}
 }
 
 // EventsHeld tells a sender that every relay has its events up to Serial, so that it can let go of them.

@@ -14,7 +14,7 @@ import (
 func TestEveryFieldOfEveryFrameCrossesTheWire(t *testing.T) {
 	crossed := map[string]bool{}
 	for _, blank := range blanks() {
-		for _, f := range samples(t, blank, 100) {
+		for _, f := range samples(t, blank, 400) {
 			parsed, _ := parseLike(f, encodeFrame(f))
 			got := leaves(parsed)
 			for path, sent := range leaves(f) {

@@ -113,7 +113,7 @@ type Sync struct {
 	Frontier, Needed Vector
 	Updates          []Update
 	Holds            []Hold
-	// Events and Letters come only when the Sync is not Partial, each after the state that it rests on.
+	// Events and Letters come after the state that they rest on, and Letters only when the Sync is not Partial.
 	Events  []Event
 	Letters []Letter
 }

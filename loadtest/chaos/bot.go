@@ -46,6 +46,7 @@ type bot struct {
 	avatar          avatar
 	shouted, traded int64
 	heard           map[entity.PlayerID]int64
+	warned          map[entity.PlayerID]bool // told of a loss since that player's last event
 
 	token entity.ID // belongs to the probe
 }
@@ -60,7 +61,7 @@ func (b *bot) play(ctx, playing context.Context, receipted chan<- *bot) {
 	parts.Go(func() { b.build(ctx, playing, dice(1), receipted) })
 	parts.Go(func() { b.race(ctx, playing, dice(2)) })
 
-	b.heard = map[entity.PlayerID]int64{}
+	b.heard, b.warned = map[entity.PlayerID]int64{}, map[entity.PlayerID]bool{}
 	random, roster := dice(0), clientsdk.OpenRoster(b.room)
 	set, events, money := clientsdk.Open(b.room, avatars), clientsdk.OpenEvents(b.room, shouts), clientsdk.Open(b.room, purses)
 	var err error
@@ -97,18 +98,27 @@ func (b *bot) move(set *clientsdk.Set[avatar]) error {
 	return err
 }
 
-// listen only counts gaps: events are held in memory, and so can die with a whole group.
+// listen allows a gap that the bot was told of: events are held in memory, and so can die with a whole group.
 func (b *bot) listen(events *clientsdk.Events[number]) {
 	for e, err := range events.Received() {
 		if err != nil {
-			continue // a loss shows as a gap
+			if !errors.Is(err, clientsdk.ErrLimit) {
+				b.noteAnomaly("an event failed: %v", err)
+			}
+			for _, mate := range b.mates {
+				b.warned[mate.room.Player()] = true
+			}
+			continue
 		}
 		last := b.heard[e.From]
 		if e.Value.N <= last {
 			b.noteAnomaly("event %d of player %v came after its event %d", e.Value.N, e.From, last)
 			continue
 		}
-		b.heard[e.From] = e.Value.N
+		if e.Value.N > last+1 && !b.warned[e.From] {
+			b.noteAnomaly("it missed events %d to %d of player %v, and was not told", last+1, e.Value.N-1, e.From)
+		}
+		b.heard[e.From], b.warned[e.From] = e.Value.N, false
 		b.journal.write(func(r *record) { r.events, r.eventGaps = r.events+1, r.eventGaps+int(e.Value.N-last-1) })
 	}
 }

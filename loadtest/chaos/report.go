@@ -33,7 +33,7 @@ type Report struct {
 	Transactions int `json:"transactions"`
 	// Views counts the looks at another bot's transaction that found it whole.
 	Views int `json:"views"`
-	// Anomalies counts torn transactions, events repeated or out of order, and calls that should not have failed.
+	// Anomalies counts torn transactions, events repeated, out of order or missed with no error, and calls that should not have failed.
 	Anomalies int `json:"anomalies"`
 
 	Converged      bool `json:"converged"`

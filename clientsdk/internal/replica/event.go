@@ -2,8 +2,11 @@ package replica
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -16,19 +19,34 @@ const (
 	// Past maxInbox bytes for one name, or maxInboxes for all, new events are lost and the game is told.
 	maxInbox   = 8 << 20
 	maxInboxes = 32 << 20
-	// senderMemory outlasts any relay's copy of an event.
-	senderMemory = 15 * time.Minute
+	// senderMemory outlasts any relay's copy of an event, and its stub.
+	senderMemory = wire.StubMemory + 5*time.Minute
 )
 
-var errInboxFull = fmt.Errorf("%w: events were lost, because %d MiB of them had not been taken", shared.ErrLimit, maxInbox>>20)
+var (
+	errInboxFull  = fmt.Errorf("%w: events were lost, because %d MiB of them had not been taken", shared.ErrLimit, maxInbox>>20)
+	errEventsGone = fmt.Errorf("%w: events were lost, because they were no longer kept when they could have been delivered", shared.ErrLimit)
+)
 
 type events struct {
-	out outlog[struct{}]
+	out outlog[sentEvent]
+	// Events up to overdue have been with a relay for longer than the grace, and give way to new ones.
+	overdue uint64
+	stubs   map[entity.PlayerID]sentEvent // for each recipient, the last event that has left out
 
 	inboxes map[string]*Inbox
 	inBytes int
 	senders map[entity.PlayerID]lastEvent
 	joined  shared.Time
+	lost    error // the last loss that may have been of any name
+}
+
+// sentEvent is what makes an event's stub.
+type sentEvent struct {
+	serial uint64
+	to     entity.PlayerID
+	clock  shared.Time
+	at     shared.Time // when it was sent or, once it is overdue, when a relay took it
 }
 
 type lastEvent struct {
@@ -51,24 +69,62 @@ type Received struct {
 // SendEvent sends an event at once, or after the next connection is made. The replica keeps value.
 func (r *Replica) SendEvent(now shared.Time, name string, to entity.PlayerID, value []byte) error {
 	ev := &r.events
-	if !addLogged(r, now, &ev.out, wire.Encode(&wire.Event{Serial: ev.out.serial + 1, To: to, Name: name, Value: value}), struct{}{}) {
-		return fmt.Errorf("%w: %d MiB of events have yet to reach every relay: send fewer, or try again later", shared.ErrLimit, maxOutlog>>20)
+	sent := sentEvent{serial: ev.out.serial + 1, to: to, clock: max(r.Now(now), r.heard+1), at: now}
+	op := wire.Encode(&wire.Event{Serial: sent.serial, To: to, Name: name, Value: value})
+	for !addLogged(r, now, &ev.out, op, sent) {
+		oldest := ev.out.oldest()
+		if oldest == nil || oldest.serial > ev.overdue {
+			return fmt.Errorf("%w: %d MiB of events have yet to reach every relay: send fewer, or try again later", shared.ErrLimit, maxOutlog>>20)
+		}
+		ev.release(oldest.serial)
 	}
 	return nil
 }
 
+// release lets go of the events up to serial, and keeps their stubs.
 func (ev *events) release(serial uint64) {
 	for e := ev.out.oldest(); e != nil && e.serial <= serial; e = ev.out.oldest() {
-		ev.out.pop()
+		if gone := ev.out.pop(); gone.op != nil {
+			ev.stubs[gone.note.to] = gone.note
+		}
 	}
 }
 
-// sweepEvents lets go of events that only an absent relay lacks. To its players, the sender has left by now.
+// resendEvents starts a new connection with all that is left of the client's events.
+// The stubs matter only to a room that never had those events, or has lost them with its relays.
+func (r *Replica) resendEvents() {
+	ev := &r.events
+	for _, s := range slices.SortedFunc(maps.Values(ev.stubs), func(a, b sentEvent) int { return cmp.Compare(a.serial, b.serial) }) {
+		r.conn.link.Queue(wire.Encode(&wire.Event{Serial: s.serial, To: s.to, Clock: s.clock, Stub: true}))
+	}
+	ev.out.resend(r.conn, 0)
+}
+
+// age keeps the events that some relay lacks for as long as relays keep theirs:
+// the one that took them may be the one that is cut off, and may never return.
+func (ev *events) age(now shared.Time, c *connection) {
+	for i := range ev.out.acked {
+		e := ev.out.items.At(i)
+		if e.serial <= ev.overdue {
+			continue
+		}
+		if now.Sub(e.ackedAt) <= c.grace {
+			break
+		}
+		ev.overdue, e.note.at = e.serial, e.ackedAt
+	}
+	keep := max(time.Minute, 4*c.grace, 4*c.lease)
+	for e := ev.out.oldest(); e != nil && e.serial <= ev.overdue && now.Sub(e.note.at) > keep; e = ev.out.oldest() {
+		ev.release(e.serial)
+	}
+}
+
 func (r *Replica) sweepEvents(now shared.Time) {
 	ev := &r.events
-	for r.conn != nil && ev.out.acked > 0 && now.Sub(ev.out.oldest().ackedAt) > r.conn.grace {
-		ev.out.pop()
+	if r.conn != nil {
+		ev.age(now, r.conn)
 	}
+	maps.DeleteFunc(ev.stubs, func(_ entity.PlayerID, s sentEvent) bool { return now.Sub(s.at) > wire.StubMemory })
 	for id, last := range ev.senders {
 		if now.Sub(last.at) > senderMemory {
 			delete(ev.senders, id)
@@ -91,7 +147,9 @@ func (r *Replica) Inbox(name string) *Inbox {
 	in := r.events.inboxes[name]
 	if in == nil {
 		in = new(Inbox)
-		r.events.inboxes[name] = in
+		if r.events.inboxes[name] = in; r.events.lost != nil {
+			r.deliver(in, Received{Err: r.events.lost})
+		}
 	}
 	return in
 }
@@ -116,6 +174,10 @@ func (r *Replica) receiveEvent(now shared.Time, m *wire.Event) {
 		return
 	}
 	ev.senders[m.From] = lastEvent{m.Serial, now}
+	if m.Stub {
+		r.eventsLost(errEventsGone)
+		return
+	}
 	if ev.inboxes[m.Name] == nil && len(ev.inboxes) >= wire.MaxKinds {
 		r.stats.EventsLost++
 		return
@@ -138,13 +200,21 @@ func (r *Replica) deliver(in *Inbox, event Received) {
 	r.news = true
 }
 
+// eventsLost tells every inbox, those yet to be opened too, since nobody knows the names of what was lost.
+func (r *Replica) eventsLost(err error) {
+	r.stats.EventsLost++
+	r.events.lost = err
+	for _, in := range r.events.inboxes {
+		if n := in.Len(); n == 0 || !errors.Is(in.queue.At(n-1).Err, err) {
+			r.deliver(in, Received{Err: err})
+		}
+	}
+}
+
 func (r *Replica) eventFailed(m *wire.EventFailure) {
 	ev := &r.events
 	if m.Serial == 0 {
-		r.stats.EventsLost++
-		for _, in := range ev.inboxes {
-			r.deliver(in, Received{Err: m.Err})
-		}
+		r.eventsLost(m.Err)
 		return
 	}
 	if out := ev.out.find(m.Serial); out != nil {

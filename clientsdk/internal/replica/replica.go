@@ -127,7 +127,7 @@ func New(cfg Config) *Replica {
 		cfg: cfg, me: cfg.Secret.Player(), kinds: map[string]*Kind{}, loose: map[string]time.Duration{},
 		pending: pending{heldDue: shared.Never}, calls: calls{open: map[uint64]*Call{}}, rollbackAt: shared.Never,
 		area: cfg.Area, roster: roster{players: map[entity.PlayerID]Player{}},
-		events: events{inboxes: map[string]*Inbox{}, senders: map[entity.PlayerID]lastEvent{}},
+		events: events{inboxes: map[string]*Inbox{}, senders: map[entity.PlayerID]lastEvent{}, stubs: map[entity.PlayerID]sentEvent{}},
 	}
 }
 
@@ -168,7 +168,7 @@ func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welco
 		r.events.joined = w.Joined
 	}
 	r.resendWrites()
-	r.events.out.resend(r.conn, 0)
+	r.resendEvents()
 	r.causal.bundles.resend(r.conn, w.Taken)
 	r.resendCalls(now)
 }

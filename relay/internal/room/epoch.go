@@ -131,7 +131,7 @@ type parcel struct {
 }
 
 // receiveOutsider takes what a relay that is not a member of this epoch has to give: the live writes
-// that it accepted while it was cut off and, if it is parting, what is on its disk.
+// that it accepted while it was cut off and, if it is parting, its events and what is on its disk.
 func (r *Room) receiveOutsider(now shared.Time, link group.Link, m *wire.Sync) (err error) {
 	p := r.parcels[link]
 	if p == nil || m.To == 0 {
@@ -152,6 +152,10 @@ func (r *Room) receiveOutsider(now shared.Time, link group.Link, m *wire.Sync) (
 		return err
 	}
 	p.spoilt = p.spoilt || err != nil || m.To != p.next || p.bytes > 2*r.cfg.Limits.Bytes
+	if !p.spoilt {
+		err = r.receiveEvents(now, m, 0)
+		p.spoilt = err != nil
+	}
 	p.next, p.open, p.heardAt, r.parcels[link] = m.To+1, m.Partial, now, p
 	if p.open || p.spoilt {
 		return err

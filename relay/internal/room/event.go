@@ -1,7 +1,9 @@
 package room
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -13,11 +15,16 @@ import (
 
 // Every relay keeps the room's recent events, whoever they are for, so that a player can pick up
 // where it left off at any of them. A client or a neighbour is only a place in that log.
+//
+// A serial that is not above its sender's last is taken for a repeat, so nobody may be sent a sender's
+// events with some left out. Those that have left the log are stood in for by stubs, which go first.
 
 const (
 	// maxEventBytes bounds the log. Past it the oldest go early, and whoever had yet to get them is told.
 	maxEventBytes = 32 << 20
 	eventOverhead = 128
+	// Past maxStubs, further stubs are for everyone, so that a sender adds only one.
+	maxStubs = 16 << 10
 	// witnessDelay is how soon after an event the group is asked whether it has it.
 	witnessDelay = 100 * time.Millisecond
 	// bookmarkSlack allows for the events that were on their way when a client last heard from its relay.
@@ -30,8 +37,13 @@ type eventLog struct {
 	events  ring.Ring[loggedEvent]
 	first   uint64 // the index of the oldest
 	bytes   int
-	trimmed shared.Time // the room time at which the last one dropped had come
 	senders map[entity.PlayerID]sender
+
+	stubs        map[audience]stub // of the last event for each that has left the log
+	sweepStubsAt shared.Time
+	// Of the stubs that have gone too: the latest clock, and the index after the last.
+	forgottenClock shared.Time
+	forgottenEnd   uint64
 
 	unwitnessed bool // a local player has sent one since witnesses was last asked
 	witnesses   canvass
@@ -42,6 +54,13 @@ type loggedEvent struct {
 	op  []byte // encoded, for all its recipients
 	at  shared.Time
 	via entity.RelayID
+}
+
+type audience struct{ from, to entity.PlayerID }
+
+type stub struct {
+	serial, index uint64
+	clock         shared.Time
 }
 
 type sender struct {
@@ -57,11 +76,23 @@ type mailbox struct {
 	dueAt  shared.Time
 
 	sent, witnessed, held uint64 // serials of its own: taken, being asked after, and known to be everywhere
+	begun                 bool   // it has sent more than stubs
 }
 
 func (l *eventLog) end() uint64 { return l.first + uint64(l.events.Len()) }
 
 func (l *eventLog) at(index uint64) *loggedEvent { return l.events.At(int(index - l.first)) }
+
+// stubsFrom returns the stubs that stand for the log from index up to its oldest event, in their senders' order.
+func (l *eventLog) stubsFrom(index uint64) (stubs []wire.Event) {
+	for a, s := range l.stubs {
+		if s.index >= index {
+			stubs = append(stubs, wire.Event{From: a.from, To: a.to, Serial: s.serial, Clock: s.clock, Stub: true})
+		}
+	}
+	slices.SortFunc(stubs, func(a, b wire.Event) int { return cmp.Or(cmp.Compare(a.Serial, b.Serial), cmp.Compare(a.From, b.From)) })
+	return stubs
+}
 
 // openMailbox starts a client at the end of the log or, with a bookmark, at its beginning.
 func (r *Room) openMailbox(now shared.Time, s *Session, hello *wire.Hello) {
@@ -70,24 +101,45 @@ func (r *Room) openMailbox(now shared.Time, s *Session, hello *wire.Hello) {
 		return
 	}
 	b := &hello.Bookmark
-	s.mail = mailbox{next: r.events.first, joined: b.Joined, had: map[entity.PlayerID]uint64{}, dueAt: now}
+	s.mail = mailbox{joined: b.Joined, had: map[entity.PlayerID]uint64{}, dueAt: now}
 	for _, last := range b.Last {
 		s.mail.had[last.From] = last.Serial
 	}
-	if r.events.trimmed > max(b.Heard.Add(-bookmarkSlack), b.Joined) {
+	r.skipToLog(s, r.events.forgottenClock > max(b.Heard.Add(-bookmarkSlack), b.Joined))
+}
+
+// skipToLog moves a client up to the oldest event, and tells it of those that it passes over.
+// forgotten says that there may be some of which not even a stub is left.
+func (r *Room) skipToLog(s *Session, forgotten bool) {
+	lost := forgotten
+	if forgotten {
+		s.link.Queue(wire.Encode(&wire.EventFailure{Err: errEventsLost}))
+	}
+	for _, m := range r.events.stubsFrom(s.mail.next) {
+		if s.isFor(&m) {
+			s.link.Queue(wire.Encode(&m))
+			lost = true
+		}
+	}
+	if s.mail.next = r.events.first; lost {
 		r.count(count.EventsLost)
-		s.tell(now, &wire.EventFailure{Err: errEventsLost})
 	}
 }
 
 // acceptEvent takes an event from a client, unless the room has already had it from an earlier connection.
 func (r *Room) acceptEvent(now shared.Time, s *Session, m *wire.Event) error {
-	if m.Serial <= s.mail.sent || m.Name == "" {
+	if m.Serial <= s.mail.sent || m.Stub && s.mail.begun || !m.Stub && m.Name == "" {
 		return fmt.Errorf("%w: an event out of order, or with no name", shared.ErrProtocol)
 	}
-	s.mail.sent, r.events.unwitnessed = m.Serial, true
+	s.mail.sent, s.mail.begun, r.events.unwitnessed = m.Serial, !m.Stub, true
 	r.sweepBy(now.Add(witnessDelay))
 	if m.From = s.player.id; m.Serial <= r.events.senders[m.From].serial {
+		return nil
+	}
+	if m.Stub {
+		if m.Clock = min(m.Clock, r.stamp(now).Clock); !s.standing.Spectator {
+			r.logEvent(now, m, r.view.Self)
+		}
 		return nil
 	}
 	err := r.checkValue(m.Value)
@@ -105,6 +157,18 @@ func (r *Room) acceptEvent(now shared.Time, s *Session, m *wire.Event) error {
 	m.Clock = r.stamp(now).Clock
 	r.logEvent(now, m, r.view.Self)
 	return nil
+}
+
+// receiveEvents logs the events in another relay's Sync. via is zero unless that relay is a member.
+func (r *Room) receiveEvents(now shared.Time, m *wire.Sync, via entity.RelayID) (err error) {
+	for i := range m.Events {
+		if e := &m.Events[i]; e.From == 0 || e.Clock > m.Clock || !e.Stub && entity.Validate(e.Value) != nil {
+			err = fmt.Errorf("%w: malformed event", shared.ErrProtocol)
+		} else {
+			r.logEvent(now, e, via)
+		}
+	}
+	return err
 }
 
 // logEvent adds an event that is new, and has it sent on. via is the relay that it came from.
@@ -146,9 +210,13 @@ func (r *Room) trimEvents(now shared.Time) {
 	l := &r.events
 	for l.events.Len() > 0 && (l.bytes > maxEventBytes || now.Sub(l.events.At(0).at) > r.retention()) {
 		oldest := l.events.Pop()
+		a := audience{oldest.From, oldest.To}
+		if _, ok := l.stubs[a]; !ok && len(l.stubs) >= maxStubs {
+			a.to = 0
+		}
+		l.stubs[a] = stub{oldest.Serial, l.first, max(oldest.Clock, l.stubs[a].clock)}
 		l.first++
 		l.bytes -= len(oldest.op) + eventOverhead
-		l.trimmed = r.cfg.RoomTime(oldest.at)
 	}
 }
 
@@ -160,9 +228,7 @@ func (r *Room) queueEvents(s *Session, budget int) {
 		return
 	}
 	if box.next < l.first {
-		box.next = l.first
-		r.count(count.EventsLost)
-		s.link.Queue(wire.Encode(&wire.EventFailure{Err: errEventsLost}))
+		r.skipToLog(s, box.next < l.forgottenEnd)
 	}
 	for ; box.next < l.end(); box.next++ {
 		e := l.at(box.next)
@@ -181,9 +247,23 @@ func (r *Room) queueEvents(s *Session, budget int) {
 func (r *Room) addEvents(p *peer, m *wire.Sync, budget int) bool {
 	l := &r.events
 	if p.nextEvent < l.first {
-		p.nextEvent = l.first
-		r.count(count.EventsLost)
+		if p.nextEvent >= p.metAt {
+			r.count(count.EventsLost)
+		}
+		// Stubs that were still waiting are among these, or have been replaced by later ones.
+		if len(p.stubs) == 0 {
+			p.stubsFrom = p.nextEvent
+		}
+		p.stubs, p.nextEvent = l.stubsFrom(p.stubsFrom), l.first
 	}
+	for ; len(p.stubs) > 0 && budget > 0; p.stubs = p.stubs[1:] {
+		m.Events = append(m.Events, p.stubs[0])
+		budget -= p.stubs[0].Size()
+	}
+	if len(p.stubs) > 0 {
+		return false
+	}
+	p.stubs = nil
 	for ; p.nextEvent < l.end() && budget > 0; p.nextEvent++ {
 		if e := l.at(p.nextEvent); e.via != p.id || p.nextEvent < p.metAt {
 			m.Events = append(m.Events, e.Event)
@@ -199,10 +279,11 @@ func (r *Room) sweepEvents(now shared.Time) {
 	r.trimEvents(now)
 	for id, s := range l.senders {
 		// Another relay can have got an event later, and so keep it longer.
-		if now.Sub(s.at) > shared.MaxGroupSize*r.retention() {
+		if now.Sub(s.at) > max(shared.MaxGroupSize*r.retention(), wire.StubMemory) {
 			delete(l.senders, id)
 		}
 	}
+	r.sweepStubs(now)
 	if len(l.witnesses.pending) == 0 && l.unwitnessed {
 		r.releaseEvents(now)
 		l.unwitnessed, l.witnesses = false, r.newCanvass(r.view.Others())
@@ -214,6 +295,22 @@ func (r *Room) sweepEvents(now shared.Time) {
 		r.ask(now, &l.witnesses, &wire.Witness{Call: l.witnesses.call})
 	}
 	r.releaseEvents(now)
+}
+
+// sweepStubs goes by the events' own clocks, or relays could hand a stub on for ever.
+func (r *Room) sweepStubs(now shared.Time) {
+	l := &r.events
+	if now < l.sweepStubsAt {
+		return
+	}
+	l.sweepStubsAt = now.Add(wire.StubMemory / 20)
+	horizon := r.cfg.RoomTime(now).Add(-wire.StubMemory)
+	for a, s := range l.stubs {
+		if s.clock < horizon {
+			l.forgottenClock, l.forgottenEnd = max(l.forgottenClock, s.clock), max(l.forgottenEnd, s.index+1)
+			delete(l.stubs, a)
+		}
+	}
 }
 
 // releaseEvents lets senders go of their events, if the last canvass is complete.

@@ -46,6 +46,8 @@ type peer struct {
 	order   ring.Ring[*entry]
 	// nextEvent is its place in the log. It is sent its own events too if they are from before metAt.
 	nextEvent, metAt uint64
+	stubs            []wire.Event // to go before nextEvent
+	stubsFrom        uint64       // the place in the log from which they stand in
 	letters          ring.Ring[wire.Letter]
 	posted           int     // bytes in letters
 	syncs            timeLog // from its clock to this relay's, once its Sync was applied
@@ -59,7 +61,7 @@ type change struct {
 
 // owes reports whether a neighbour has yet to be sent something.
 func (r *Room) owes(p *peer) bool {
-	return p.theirs != 0 && (p.order.Len()+p.letters.Len() > 0 || p.nextEvent < r.events.end() && !r.view.Parting())
+	return p.theirs != 0 && (p.order.Len()+p.letters.Len()+len(p.stubs) > 0 || p.nextEvent < r.events.end())
 }
 
 // Resync has every neighbour send its whole room again, after frames from one were lost.
@@ -196,7 +198,12 @@ func (r *Room) nextSync(now shared.Time, p *peer) *wire.Sync {
 			size += (len(h.remote) + 1) * e.key().Size()
 		}
 	}
-	if m.Partial = p.theirs == 0 || p.order.Len() > 0; m.Partial || m.Parting || !r.addEvents(p, m, syncBudget) {
+	if m.Partial = p.theirs == 0 || p.order.Len() > 0; m.Partial {
+		return m
+	}
+	if !r.addEvents(p, m, syncBudget) {
+		// The log is part of the room. A relay that took players before it had it all would put their new events ahead of it.
+		m.Partial = len(p.stubs) > 0 || p.nextEvent < p.metAt
 		return m
 	}
 	for p.letters.Len() > 0 && size < 2*syncBudget {
@@ -211,12 +218,12 @@ func (r *Room) nextSync(now shared.Time, p *peer) *wire.Sync {
 // meet starts sending the whole room to a copy of it that has not been heard from before.
 func (r *Room) meet(now shared.Time, p *peer, instance uint64) {
 	p.theirs, p.loaded, p.due, p.syncs = instance, false, now, timeLog{}
-	p.nextEvent, p.metAt = r.events.first, r.events.end()
 	r.wholeAt = shared.Never
 	r.sendAll(now, p)
 }
 
 func (r *Room) sendAll(now shared.Time, p *peer) {
+	p.nextEvent, p.metAt, p.stubs = 0, r.events.end(), nil
 	for _, e := range r.store.slots {
 		if e != nil {
 			p.queue(e, change{record: true, holds: true}, now)

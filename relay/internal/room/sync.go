@@ -1,6 +1,7 @@
 package room
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -51,6 +52,10 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 		}
 	}
 	p.torn = m.Partial && (p.torn || slices.ContainsFunc(m.Updates, func(u wire.Update) bool { return u.Rules.Has(entity.RuleCausal) }))
+	// A Sync for an earlier copy of the room may follow some that were lost. Its events will come again, behind theirs.
+	if m.To == r.cfg.Instance {
+		err = cmp.Or(r.receiveEvents(now, m, from), err)
+	}
 	if m.Partial {
 		if r.loadedBy != 0 {
 			r.loadedBy = now.Add(syncPatience)
@@ -62,13 +67,6 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 		r.withRing(now, p, func(ring *causal.Ring) { ring.Adopt(m.Frontier) })
 	}
 	p.syncs.add(uint64(m.Clock), r.clock.Tick(0), peerLogSize)
-	for i := range m.Events {
-		if event := &m.Events[i]; event.From == 0 || event.Clock > m.Clock || entity.Validate(event.Value) != nil {
-			err = fmt.Errorf("%w: malformed event", shared.ErrProtocol)
-		} else {
-			r.logEvent(now, event, from)
-		}
-	}
 	for _, letter := range m.Letters {
 		if e := r.receiveLetter(now, p, letter); e != nil {
 			err = e
