@@ -13,9 +13,10 @@ import (
 // Request is a change of owner that the group has yet to decide. It ends by itself within
 // about fifteen seconds at worst, whether or not anyone waits for it.
 //
-// Only a nil result is a win: it means that a majority of the group holds the change. Info can show an
-// owner a moment sooner, which a fault may yet undo. ErrNotOwner and ErrNotFound mean that the request was
-// turned down. After ErrUnavailable or ErrDisconnected it may still take effect: ask again to find out.
+// Only a nil result is a win: a majority of the group holds the change, or in a fleet all of it. Info can
+// show an owner a moment sooner, which a fault may yet undo. ErrNotOwner and ErrNotFound mean that the
+// request was turned down. After ErrUnavailable or ErrDisconnected it may still take effect: ask again to
+// find out.
 type Request struct {
 	call *replica.Call
 	err  error

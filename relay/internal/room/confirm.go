@@ -49,10 +49,11 @@ func (r *Room) locate(roomNow shared.Time, c *confirmation) bool {
 	if writer == nil {
 		c.cover = shared.Time(c.confirm.Sent)
 	} else {
-		log, ok := &writer.writer.batches, false
+		log := &writer.writer.batches
 		if c.confirm.Causal {
 			log = &writer.causal.shown
 		}
+		var ok bool
 		if c.cover, ok = log.find(c.confirm.Sent); !ok {
 			return false
 		}

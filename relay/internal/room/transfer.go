@@ -11,9 +11,9 @@ import (
 )
 
 // The member with the lowest id, the arbiter, decides every change of owner. A grant is a new version
-// of the entity with a higher term, and is reported once a majority of the group has it.
+// of the entity with a higher term, and is reported once a quorum of the group has it.
 
-// transferPatience is how long a change of owner waits for the arbiter, or the arbiter for its majority.
+// transferPatience is how long a change of owner waits for the arbiter, or the arbiter for its quorum.
 // It covers a fleet's move to a new epoch.
 const transferPatience = 6 * time.Second
 
@@ -105,7 +105,7 @@ func (r *Room) arbitrate(now shared.Time, t *transfer) bool {
 		}
 		t.decided, t.relays = true, r.newCanvass(r.view.Others())
 	}
-	if t.decided && len(r.view.Members)-len(t.relays.pending) >= r.majority() {
+	if t.decided && len(r.view.Members)-len(t.relays.pending) >= r.quorum() {
 		return true
 	}
 	if now >= t.expires {
@@ -118,7 +118,17 @@ func (r *Room) arbitrate(now shared.Time, t *transfer) bool {
 
 func (r *Room) majority() int { return len(r.view.Members)/2 + 1 }
 
-// mayDecide reports whether the arbiter can reach a majority, and knows every grant that still counts.
+// quorum is how many members must have a grant before it is reported. In a fleet that is all of them,
+// since any one may be all that the next epoch keeps of this one. A lease on the directory would not
+// make a majority enough: what it granted while the lease ran would still be unknown to that one.
+func (r *Room) quorum() int {
+	if r.view.Epoch != 0 {
+		return len(r.view.Members)
+	}
+	return r.majority()
+}
+
+// mayDecide reports whether the arbiter can reach a quorum, and knows every grant that still counts.
 // It has no memory of those from before it started. So it must have met every member since, or have
 // waited out the grace, by when a winner whom only an absent member knew of has left. In a new epoch it
 // meets them all again, which both tells it of the last arbiter's grants and stops them witnessing more.
@@ -132,7 +142,7 @@ func (r *Room) mayDecide(now shared.Time) bool {
 			up++
 		}
 	}
-	return up >= r.majority() && r.loadedBy == 0 && r.inStep() && now >= r.unbriefedUntil
+	return up >= r.quorum() && r.loadedBy == 0 && r.inStep() && now >= r.unbriefedUntil
 }
 
 // decide grants a request or says why not. One that has already been granted is granted again,
