@@ -3,6 +3,7 @@ package fleettest
 import (
 	"errors"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -82,7 +83,15 @@ func TestAGrantOutlivesTwoOfThreeRelays(t *testing.T) {
 	ben := f.join(lost[0], "room")
 	f.awaitValue(ben, pickups, won, 0)
 	f.awaitClaim(ben, won)
-	must(t, errors.Join(f.Crash(lost[0]), f.Crash(lost[1])))
+	var crashing sync.WaitGroup
+	defer crashing.Wait()
+	for _, id := range lost { // at once, or the first would be replaced before the second went
+		crashing.Go(func() {
+			if err := f.Crash(id); err != nil {
+				t.Error(err)
+			}
+		})
+	}
 
 	f.awaitGroup(ana, 3, lost[0])
 	f.awaitClaim(ana, free)
