@@ -112,7 +112,7 @@ func Listen(o ListenOptions) (*Listener, error) {
 	}
 	l.addr = addrPort(l.tcp.Addr())
 	l.endpoint = &quic.Transport{
-		Conn:                l.udp,
+		Conn:                directPackets(l.udp),
 		StatelessResetKey:   l.identity.resetKey(l.addr),
 		VerifySourceAddress: l.handshakes.underPressure,
 		ConnContext:         l.handshakes.beginQUIC,

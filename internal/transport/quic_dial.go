@@ -21,7 +21,7 @@ func dialQUIC(ctx context.Context, network shared.Network, t Target, check trust
 		if err != nil {
 			return nil, err
 		}
-		endpoint := &quic.Transport{Conn: socket, ConnectionIDGenerator: noConnectionID{}}
+		endpoint := &quic.Transport{Conn: directPackets(socket), ConnectionIDGenerator: noConnectionID{}}
 		release := func() {
 			_ = endpoint.Close()
 			_ = socket.Close()

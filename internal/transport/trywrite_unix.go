@@ -2,10 +2,7 @@
 
 package transport
 
-import (
-	"net"
-	"syscall"
-)
+import "net"
 
 // nonBlockingWriter returns a function that writes as much as the socket takes at once, or nil if
 // conn is not a bare TCP socket. Errors count as nothing written, and are met again by the write
@@ -25,7 +22,7 @@ func nonBlockingWriter(conn net.Conn) func([]byte) int {
 		written int
 	)
 	attempt := func(fd uintptr) bool {
-		written, _ = syscall.Write(int(fd), pending) //nolint:gosec // A descriptor is an int.
+		written = writeOnce(fd, pending)
 		return true
 	}
 	return func(data []byte) int {

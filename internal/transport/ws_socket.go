@@ -21,7 +21,7 @@ type wsSocket struct {
 
 // newWSSocket takes over stream, which is either tcp itself or TLS on top of it.
 func newWSSocket(stream, tcp net.Conn) *wsSocket {
-	return &wsSocket{Conn: stream, headerLeft: -1, duplex: newDuplex(stream, nonBlockingWriter(stream), ending{
+	return &wsSocket{Conn: stream, headerLeft: -1, duplex: newDuplex(directly(stream), nonBlockingWriter(stream), ending{
 		closeWrite: func() {
 			if half, ok := stream.(interface{ CloseWrite() error }); ok {
 				_ = half.CloseWrite()
