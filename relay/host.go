@@ -54,7 +54,7 @@ func newHost(r *Relay, name string, p placement) *host {
 func (h *host) place(p placement) {
 	for old := h.placement.Load(); p.Epoch > old.Epoch; old = h.placement.Load() {
 		if h.placement.CompareAndSwap(old, &p) {
-			h.relay.cfg.Logger.Debug("room has a new group", "room", h.name, "epoch", p.Epoch, "members", fmt.Sprint(p.Members))
+			h.relay.cfg.Logger.Debug("room has a new group", "room", h.name, "epoch", p.Epoch, "members", fmt.Sprintf("%d", p.Members))
 			h.post(delivery{})
 		}
 	}
@@ -114,6 +114,7 @@ func (h *host) run(do func(now shared.Time, r *room.Room)) bool {
 		}
 		now = h.relay.clock.Now()
 	}
+	h.room.Woke(now, h.alarm.Late(now))
 	do(now, h.room)
 	h.alarm.Set(now, h.room.Tick(now))
 	h.publish()
@@ -157,9 +158,9 @@ func (h *host) free(force bool) {
 	}
 	defer h.relay.rooms.remove(h) // last, so that a later copy's saves come after this one's
 	if h.room != nil && h.room.HandedOver() && h.room.Durable() && h.relay.store != nil {
-		dropped := make(chan error, 1)
-		h.relay.store.Drop(h.name, func(err error) { dropped <- err })
-		<-dropped // a copy that stays is only handed over again
+		dropped := make(chan struct{})
+		h.relay.store.Drop(h.name, func(error) { close(dropped) }) // a copy that stays is only handed over again
+		<-dropped
 	}
 	h.freed = true
 	h.setServer(false)

@@ -41,6 +41,9 @@ func (a *Alarm) Set(now, at shared.Time) {
 // Rang notes that the alarm is no longer set.
 func (a *Alarm) Rang() { a.at = shared.Never }
 
+// Late returns how long ago the alarm was due, or zero.
+func (a *Alarm) Late(now shared.Time) time.Duration { return now.Sub(min(a.at, now)) }
+
 // Stop unsets the alarm. A call that has already begun goes on.
 func (a *Alarm) Stop() {
 	a.timer.Stop()

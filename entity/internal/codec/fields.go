@@ -180,7 +180,7 @@ func (p *plan) isEmpty(v reflect.Value) bool {
 		return true
 	}
 	if v.CanInterface() {
-		if z, ok := v.Addr().Interface().(interface{ IsZero() bool }); ok {
+		if z, ok := reflect.TypeAssert[interface{ IsZero() bool }](v.Addr()); ok {
 			return z.IsZero()
 		}
 	}

@@ -160,3 +160,24 @@ func TestForwardingAllocatesNothingAndSendsOnePacketForEachReceived(t *testing.T
 		t.Fatalf("%d rounds of 16 players took %v allocations, %d updates and %d packets", rounds, allocations, updates, packets)
 	}
 }
+
+func TestARelayThatRunsLateSendsLessOftenAndRecovers(t *testing.T) {
+	c := newCrowd(t, 16, 0)
+	packetsInASecond := func(late time.Duration) int64 {
+		before := c.counters.Get(count.PacketsSent)
+		for range 20 {
+			c.room.Woke(c.now, late)
+			c.play()
+		}
+		return c.counters.Get(count.PacketsSent) - before
+	}
+	usual := packetsInASecond(time.Millisecond)
+	packetsInASecond(30 * time.Millisecond)
+	strained := packetsInASecond(30 * time.Millisecond)
+	for range 3 {
+		packetsInASecond(0)
+	}
+	if after := packetsInASecond(0); usual != 16*20 || strained > usual/2 || after != usual {
+		t.Fatalf("%d packets a second became %d under strain, and %d after it", usual, strained, after)
+	}
+}

@@ -190,7 +190,7 @@ func (r *Room) logEvent(now shared.Time, m *wire.Event, via entity.RelayID) {
 			continue
 		}
 		s.mail.dueAt = min(s.mail.dueAt, now)
-		s.wake = min(s.wake, max(now, s.out.newsAt.Add(minGap)))
+		s.wake = min(s.wake, max(now, s.rested()))
 	}
 	for _, p := range r.peers {
 		if p.nextEvent == index && p.id == via {

@@ -77,7 +77,7 @@ func (s *Session) expect(now, skew shared.Time, u *wire.Urgency) {
 	default:
 		return
 	}
-	s.wake = min(s.wake, max(m.due, s.out.newsAt.Add(minGap)))
+	s.wake = min(s.wake, max(m.due, s.rested()))
 }
 
 // trimJournal drops the notes that nobody needs, and all but the last keep.

@@ -33,7 +33,7 @@ type application struct {
 // room has loaded. With expired set, the client's token is good only for a player who is still in the room.
 func (r *Room) Join(now shared.Time, conn link.Conn, hello *wire.Hello, standing wire.Standing, expired bool) *Session {
 	s := &Session{
-		number: hello.Session, conn: conn, link: link.New[sentNote](now, conn), standing: standing,
+		number: hello.Session, conn: conn, link: link.New[sentNote](now, conn), standing: standing, strain: &r.strain,
 		application: &application{hello: hello, id: hello.Secret.Player(), expired: expired}, resumed: hello.Resumed, ackedAt: now,
 	}
 	hello.Founding = hello.Founding && !standing.Spectator

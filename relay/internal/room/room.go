@@ -76,6 +76,8 @@ type Room struct {
 	summary *wire.RoomInfo
 	created shared.Time
 	sweepAt shared.Time
+	wokeAt  shared.Time
+	strain  time.Duration // the least gap between a client's packets, for want of processor time
 
 	players  map[entity.PlayerID]*player
 	present  int  // players who have a seat

@@ -17,6 +17,11 @@ const (
 	lazyDelay = 50 * time.Millisecond
 	// minGap keeps updates whose deadlines leave no time from each costing a packet.
 	minGap = 4 * time.Millisecond
+	// Past usualLateness, each millisecond by which alarms are late adds strainFactor to that gap, up to maxStrain.
+	usualLateness = 2 * time.Millisecond
+	strainFactor  = 16
+	maxStrain     = 200 * time.Millisecond
+	strainMemory  = time.Second
 	// margin allows for late timers and busy processors at both ends.
 	margin = 3 * time.Millisecond
 	// maxDelay bounds how long a deadline or a reader's Δ can hold an update back.
@@ -78,7 +83,7 @@ func (s *Session) offer(now, skew shared.Time, it *item, u wire.Urgency) {
 		it.ripe = min(it.ripe, due)
 		s.out.queue(it, &s.out.later, due)
 	}
-	s.wake = min(s.wake, max(due, s.out.newsAt.Add(minGap)))
+	s.wake = min(s.wake, max(due, s.rested()))
 }
 
 // lastMoment returns when to send what is to arrive by deadline.
@@ -90,6 +95,19 @@ func (s *Session) lastMoment(now, deadline shared.Time) shared.Time {
 	return now.Add(max(0, slack-slack/32))
 }
 
+// rested returns the first moment at which the client may be sent more news.
+func (s *Session) rested() shared.Time { return s.out.newsAt.Add(max(minGap, *s.strain)) }
+
+// Woke tells the room how long its alarm has been overdue, if at all. A relay that is short of processor time is late, which makes
+// deadlines tighter, which would make it send more packets. So the gap between them grows with lateness.
+func (r *Room) Woke(now shared.Time, late time.Duration) {
+	if gap := min(strainFactor*max(0, late-usualLateness), maxStrain); gap > r.strain {
+		r.strain += (gap - r.strain) / 8
+	}
+	r.strain -= time.Duration(float64(r.strain) * min(1, float64(now.Sub(r.wokeAt))/float64(strainMemory)))
+	r.wokeAt = now
+}
+
 // newsDue returns when the client is next to be sent something new.
 func (s *Session) newsDue(now shared.Time) shared.Time {
 	switch o := &s.out; {
@@ -98,7 +116,7 @@ func (s *Session) newsDue(now shared.Time) shared.Time {
 	case o.prompted || o.loading:
 		return now
 	default:
-		return max(min(o.due(), o.later.due(), s.mail.dueAt, s.cutDue()), o.newsAt.Add(minGap))
+		return max(min(o.due(), o.later.due(), s.mail.dueAt, s.cutDue()), s.rested())
 	}
 }
 
@@ -113,7 +131,7 @@ func (s *Session) plan(now shared.Time) {
 func (s *Session) sendEarly(now, previous shared.Time) {
 	o := &s.out
 	o.interval += (min(now, previous.Add(link.Heartbeat)) - previous - o.interval) / 8
-	due := o.due()
+	due := max(o.due(), s.rested())
 	// A packet is not worth it if it would be sent much sooner than it has to be.
 	if due < now+o.interval && due-now <= now-o.newsAt && s.link.Budget() > 0 {
 		s.wake = now

@@ -44,8 +44,9 @@ type Session struct {
 	ended    bool
 	epoch    shared.Time // the room time from which packets count
 	ackedAt  shared.Time
-	wake     shared.Time // when serve has work
-	calls    int         // requests that have yet to be answered
+	wake     shared.Time    // when serve has work
+	strain   *time.Duration // the room's
+	calls    int            // requests that have yet to be answered
 
 	application *application // until it is welcomed
 	area        *area        // nil for everything
