@@ -20,14 +20,14 @@ func TestDirectSocketsAgreeWithPackageNet(t *testing.T) {
 			if err != nil {
 				t.Skipf("this machine cannot listen on %s: %v", c.listen, err)
 			}
-			defer socket.Close()
+			defer func() { _ = socket.Close() }()
 			direct, ok := directPackets(socket).(*directSocket)
 			if !ok {
 				t.Fatal("the socket was not wrapped")
 			}
 			peer, err := net.DialUDP("udp", nil, &net.UDPAddr{IP: net.ParseIP(c.peer), Port: int(addrPort(socket.LocalAddr()).Port())})
 			must(t, err)
-			defer peer.Close()
+			defer func() { _ = peer.Close() }()
 
 			messages := make([]ipv4.Message, 2*maxBatch)
 			for i := range messages {
