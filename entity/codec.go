@@ -40,10 +40,6 @@ func (k Kind[T]) Decode(data []byte) (T, error) {
 	return value, nil
 }
 
-// Validate checks that data is exactly one well-formed msgpack value, within
-// shared.MaxValueSize and shared.MaxValueDepth. It needs no type, takes one pass,
-// and allocates nothing, even for its error.
-func Validate(data []byte) error { return codec.Validate(data) }
-
-// ValidateDepth is Validate with a lower limit on nesting.
-func ValidateDepth(data []byte, limit int) error { return codec.ValidateDepth(data, limit) }
+// Validate checks that data is exactly one well-formed msgpack value, of at most shared.MaxValueSize bytes,
+// that nests no deeper than depth or shared.MaxValueDepth. It needs no type, and takes one pass.
+func Validate(data []byte, depth int) error { return codec.ValidateDepth(data, depth) }

@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/shared"
 )
 
 func benchmark(b *testing.B, name string, f func() error) {
@@ -30,5 +31,5 @@ func BenchmarkCodec(b *testing.B) {
 	benchmark(b, "Encode", encodeOver(same))
 	benchmark(b, "EncodeOverNewerBuild", encodeOver(newer))
 	benchmark(b, "Decode", func() error { return decodeError[Avatar](same) })
-	benchmark(b, "Validate", func() error { return entity.Validate(same) })
+	benchmark(b, "Validate", func() error { return entity.Validate(same, shared.MaxValueDepth) })
 }

@@ -22,7 +22,7 @@ func addValues(f *testing.F) {
 func FuzzValidate(f *testing.F) {
 	addValues(f)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if err := entity.Validate(data); err != nil {
+		if err := entity.Validate(data, shared.MaxValueDepth); err != nil {
 			if !errors.Is(err, shared.ErrBadValue) && !errors.Is(err, shared.ErrLimit) {
 				t.Fatalf("unclassified error: %v", err)
 			}

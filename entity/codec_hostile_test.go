@@ -108,7 +108,7 @@ func TestValidateLimits(t *testing.T) {
 		"\xc5\xff\xfd" + strings.Repeat("x", 0xfffd): nil,
 		"\xc5\xff\xfe" + strings.Repeat("x", 0xfffe): shared.ErrLimit,
 	} {
-		if err := entity.Validate([]byte(data)); !errors.Is(err, want) {
+		if err := entity.Validate([]byte(data), shared.MaxValueDepth); !errors.Is(err, want) {
 			t.Errorf("%.20q, %d bytes: got %v, want %v", data, len(data), err, want)
 		}
 	}

@@ -270,5 +270,7 @@ func TestHotPathAllocations(t *testing.T) {
 		best = min(best, testing.AllocsPerRun(1, func() { _, _ = kind.Encode(value, previous) }))
 	}
 	mustEqual(t, best, 1)
-	mustEqual(t, testing.AllocsPerRun(10, func() { _, _ = entity.Validate(previous), entity.Validate(previous[:5]) }), 0)
+	mustEqual(t, testing.AllocsPerRun(10, func() {
+		_, _ = entity.Validate(previous, shared.MaxValueDepth), entity.Validate(previous[:5], shared.MaxValueDepth)
+	}), 0)
 }

@@ -1,5 +1,12 @@
-// Package entity is what a game declares: kinds of entity, their ids,
-// the versions that order their updates, and how their values are encoded.
+// Package entity is how a game declares its state. A game needs few of its names:
+//
+//   - [NewKind] declares a kind of entity, with the options [Shared], [Stays], [Causal], [Durable] and [Moves].
+//   - [NewEvent] declares a type of event.
+//   - [ID], [Named] and [PlayerID] name entities and players.
+//   - [Vec] and [Motion] describe movement, and [WithPolicy] and [DeadReckoning] tune how it is sent.
+//
+// The rest is what relays and the SDK must agree on: [Version] with the merge rule, [Rules], and the
+// encoding of values. A game meets them only if it inspects versions or stored bytes.
 package entity
 
 import (

@@ -1,5 +1,6 @@
-// Package shared holds the small public pieces that relays and clients both use:
-// room time, the Lamport clock, errors, limits and the network they run on.
+// Package shared holds the small pieces that relays and clients both use. A game may want the limits, such as
+// [MaxValueSize], and [Network] if it brings a network of its own. Package clientsdk repeats the errors that a
+// game tests for. [Time] and [Lamport] are the clocks behind an entity's version.
 package shared
 
 import (

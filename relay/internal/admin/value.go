@@ -10,6 +10,7 @@ import (
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/shared"
 )
 
 var quoteEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
@@ -20,7 +21,7 @@ func valueText(value []byte, limit int) (text string, whole bool) {
 		return "(no value)", true
 	}
 	// After this every length is backed by bytes and nesting is shallow, so the decoder is safe.
-	if entity.Validate(value) != nil {
+	if entity.Validate(value, shared.MaxValueDepth) != nil {
 		return fmt.Sprintf("(%d bytes that are not a value)", len(value)), true
 	}
 	p := printer{in: msgpack.NewDecoder(bytes.NewReader(value)), limit: limit}

@@ -142,7 +142,7 @@ func (r *Room) checkValue(value []byte) error {
 	if limit := r.cfg.Limits.ValueSize; len(value) > limit {
 		return fmt.Errorf("%w: a value takes at most %d bytes on this relay, and this one %d", shared.ErrLimit, limit, len(value))
 	}
-	err := entity.ValidateDepth(value, r.cfg.Limits.ValueDepth)
+	err := entity.Validate(value, r.cfg.Limits.ValueDepth)
 	if errors.Is(err, shared.ErrBadValue) {
 		r.count(count.BadMessages)
 	}

@@ -166,7 +166,7 @@ func (r *Room) receivePass(now shared.Time, from entity.RelayID, m *wire.Pass) e
 		bundle, err := wire.ParseAs[*wire.Bundle](v.Bundle)
 		for i := 0; err == nil && i < len(bundle.Writes); i++ {
 			if w := &bundle.Writes[i]; !w.Deleted {
-				err = entity.Validate(w.Value)
+				err = entity.Validate(w.Value, shared.MaxValueDepth)
 			}
 		}
 		if err != nil {

@@ -162,7 +162,7 @@ func (r *Room) acceptEvent(now shared.Time, s *Session, m *wire.Event) error {
 // receiveEvents logs the events in another relay's Sync. via is zero unless that relay is a member.
 func (r *Room) receiveEvents(now shared.Time, m *wire.Sync, via entity.RelayID) (err error) {
 	for i := range m.Events {
-		if e := &m.Events[i]; e.From == 0 || e.Clock > m.Clock || !e.Stub && entity.Validate(e.Value) != nil {
+		if e := &m.Events[i]; e.From == 0 || e.Clock > m.Clock || !e.Stub && entity.Validate(e.Value, shared.MaxValueDepth) != nil {
 			err = fmt.Errorf("%w: malformed event", shared.ErrProtocol)
 		} else {
 			r.logEvent(now, e, via)

@@ -95,7 +95,7 @@ func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock sha
 			return nil
 		}
 	case !u.Deleted:
-		err = entity.Validate(u.Value)
+		err = entity.Validate(u.Value, shared.MaxValueDepth)
 	}
 	if err != nil {
 		r.count(count.WritesRefused)

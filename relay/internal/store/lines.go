@@ -106,7 +106,7 @@ func checkContent(r *wire.Record) error {
 	case r.Deleted, r.Key.Kind == wire.SystemKind: // whose values are not msgpack
 		return nil
 	}
-	return entity.Validate(r.Value)
+	return entity.Validate(r.Value, shared.MaxValueDepth)
 }
 
 // player is a player's id in hexadecimal, as logs show it.
