@@ -1,4 +1,4 @@
-// Package assets holds the files built into the demo: its web page and its typefaces.
+// Package assets holds the web page that is built into the demo. A game has no use for it.
 package assets
 
 import (

@@ -14,13 +14,13 @@ import (
 const maxBots = 20_000
 
 // Transport says how bots connect. The zero value follows each URL, and is QUIC for relays that the run starts.
-type Transport = rig.Transport
+type Transport string
 
 // The transports. Mixed gives every other bot each.
 const (
-	QUIC      = rig.QUIC
-	WebSocket = rig.WebSocket
-	Mixed     = rig.Mixed
+	QUIC      Transport = "quic"
+	WebSocket Transport = "ws"
+	Mixed     Transport = "mixed"
 )
 
 // Network says what carries a run's packets.
@@ -92,7 +92,7 @@ func (c Config) check() error {
 }
 
 func (c Config) rig() rig.Config {
-	cfg := rig.Config{URLs: c.URLs, Relays: c.Relays, Configure: c.Relay, Transport: c.Transport}
+	cfg := rig.Config{URLs: c.URLs, Relays: c.Relays, Configure: c.Relay, Transport: rig.Transport(c.Transport)}
 	if cfg.Relays == 0 {
 		cfg.Relays = 1
 	}

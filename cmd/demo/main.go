@@ -5,14 +5,13 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
 
 	"github.com/alecthomas/kong"
 
-	"github.com/driftless-go/driftless/demo/launcher"
+	"github.com/driftless-go/driftless/demo"
 	"github.com/driftless-go/driftless/internal/version"
 )
 
@@ -36,23 +35,7 @@ func main() {
 	command := kong.Parse(&f, kong.Name("demo"), kong.Description(description), kong.Vars{"version": version.Line("demo")})
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second Ctrl-C ends the program at once
-	if err := run(ctx, f); ctx.Err() == nil {
+	if err := demo.Serve(ctx, f.Listen, !f.NoOpen); ctx.Err() == nil {
 		command.FatalIfErrorf(err)
 	}
-}
-
-func run(ctx context.Context, f flags) error {
-	demo, err := launcher.Start(ctx, launcher.Config{Listen: f.Listen, Browser: true, Progress: os.Stderr})
-	if err != nil {
-		return err
-	}
-	defer demo.Close()
-	fmt.Printf("Three relays are running. Play at %s\nA second tab is a second player. Ctrl-C stops the demo.\n", demo.URL())
-	if !f.NoOpen {
-		if err := launcher.OpenBrowser(demo.URL()); err != nil {
-			fmt.Fprintf(os.Stderr, "Open that address yourself: %v\n", err)
-		}
-	}
-	<-ctx.Done()
-	return nil
 }

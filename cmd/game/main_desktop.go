@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -12,7 +11,6 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/driftless-go/driftless/demo/game"
-	"github.com/driftless-go/driftless/demo/launcher"
 	"github.com/driftless-go/driftless/internal/version"
 )
 
@@ -36,14 +34,5 @@ func main() {
 func run(url string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	if url == "" {
-		demo, err := launcher.Start(ctx, launcher.Config{Listen: "127.0.0.1:0"})
-		if err != nil {
-			return err
-		}
-		defer demo.Close()
-		url = demo.URL()
-		fmt.Println("For a second player, run this command again with the argument", url)
-	}
 	return game.Run(ctx, url)
 }

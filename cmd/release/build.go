@@ -45,7 +45,7 @@ func (b builder) buildGame(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	prebuilt := filepath.Join(b.root, "demo", "launcher", "prebuilt")
+	prebuilt := filepath.Join(b.root, "demo", "internal", "launcher", "prebuilt")
 	overlay, err := json.Marshal(struct{ Replace map[string]string }{map[string]string{
 		filepath.Join(prebuilt, "game.wasm"):    wasm,
 		filepath.Join(prebuilt, "wasm_exec.js"): filepath.Join(goroot, "lib", "wasm", "wasm_exec.js"),

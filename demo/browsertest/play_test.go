@@ -13,9 +13,9 @@ import (
 
 	"github.com/driftless-go/driftless/demo/internal/cluster"
 	"github.com/driftless-go/driftless/demo/internal/control"
+	"github.com/driftless-go/driftless/demo/internal/launcher"
 	"github.com/driftless-go/driftless/demo/internal/scene"
 	"github.com/driftless-go/driftless/demo/internal/world"
-	"github.com/driftless-go/driftless/demo/launcher"
 )
 
 // pastGrace is longer than the room waits for a silent player.

@@ -17,9 +17,16 @@ import (
 	"github.com/driftless-go/driftless/demo/internal/session"
 )
 
-// Run joins the demo whose page is at url, and plays until the window
-// closes or ctx ends. It must be called on the main goroutine.
+// Run joins the demo whose page is at url, and plays until the window closes or ctx ends. On a desktop, an
+// empty url starts relays and bots for the purpose. It must be called on the main goroutine.
 func Run(ctx context.Context, url string) error {
+	if url == "" {
+		return playAlone(ctx)
+	}
+	return play(ctx, url)
+}
+
+func play(ctx context.Context, url string) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	remote, seat, err := control.Dial(ctx, url)

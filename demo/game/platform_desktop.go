@@ -3,12 +3,26 @@
 package game
 
 import (
+	"context"
+	"fmt"
+
 	"github.com/hajimehoshi/ebiten/v2"
 
 	"github.com/driftless-go/driftless/demo/internal/control"
+	"github.com/driftless-go/driftless/demo/internal/launcher"
 	"github.com/driftless-go/driftless/demo/internal/scene"
 	"github.com/driftless-go/driftless/demo/internal/session"
 )
+
+func playAlone(ctx context.Context) error {
+	demo, err := launcher.Start(ctx, launcher.Config{Listen: "127.0.0.1:0"})
+	if err != nil {
+		return err
+	}
+	defer demo.Close()
+	fmt.Println("For a second player, run this command again with the argument", demo.URL())
+	return play(ctx, demo.URL())
+}
 
 func roomURLs(seat control.Seat) [control.Relays]string { return seat.QUIC }
 

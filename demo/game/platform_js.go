@@ -1,7 +1,9 @@
 package game
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"sync/atomic"
 	"syscall/js"
 	"time"
@@ -13,6 +15,10 @@ import (
 
 // announceInterval keeps a changing count from flooding a screen reader.
 const announceInterval = 3 * time.Second
+
+func playAlone(context.Context) error {
+	return errors.New("a browser cannot run relays: give the URL of a running demo")
+}
 
 func roomURLs(seat control.Seat) [control.Relays]string { return seat.WebSocket }
 

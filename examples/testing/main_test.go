@@ -12,7 +12,7 @@ import (
 )
 
 func TestACoinIsTakenOnceOnABadNetwork(t *testing.T) {
-	bad := gametest.Config{Relays: 3, Network: netsim.Conditions{Delay: 40 * time.Millisecond, Loss: 0.05}}
+	bad := gametest.Config{Relays: 3, Link: netsim.Conditions{Delay: 40 * time.Millisecond, Loss: 0.05}}
 	gametest.Run(t, bad, func(t *testing.T, w *gametest.World) {
 		players := []*gametest.Player{w.Join(1), w.Join(2), w.Join(3)}
 		w.Sleep(10 * time.Second) // virtual time, so this is quick

@@ -21,10 +21,10 @@ type Config struct {
 	Relays int
 	// Net is the network, on which relay n is the host HostName(n). Nil is the operating system's loopback.
 	Net *netsim.Net
-	// NATS, unless empty, is the URL of a NATS server, such as one of package natsd. The relays then form a fleet.
+	// NATS, unless empty, is the URL of a NATS server with JetStream. The relays then form a fleet.
 	NATS string
-	// Configure, unless nil, adjusts a relay's settings each time that it starts.
-	Configure func(cfg *relay.Config)
+	// Relay, unless nil, adjusts a relay's settings each time that it starts.
+	Relay func(cfg *relay.Config)
 }
 
 // Cluster is a running group. It is safe for concurrent use.
@@ -129,8 +129,8 @@ func (c *Cluster) Restart(id entity.RelayID) error {
 	if c.cfg.NATS != "" {
 		cfg.NATS, cfg.Peers = c.cfg.NATS, nil
 	}
-	if c.cfg.Configure != nil {
-		c.cfg.Configure(&cfg)
+	if c.cfg.Relay != nil {
+		c.cfg.Relay(&cfg)
 	}
 	r, err := relay.Listen(cfg)
 	if err != nil {

@@ -14,8 +14,8 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/natsd"
 	"github.com/driftless-go/driftless/loadtest/cluster"
-	"github.com/driftless-go/driftless/loadtest/natsd"
 	"github.com/driftless-go/driftless/relay"
 	"github.com/driftless-go/driftless/shared/netsim"
 )
@@ -58,7 +58,7 @@ func start(t *testing.T, relays int) *fleet {
 	f.nats, err = natsd.Start(filepath.Join(dir, "nats"))
 	must(t, err)
 	t.Cleanup(f.nats.Stop)
-	f.Cluster, err = cluster.Start(cluster.Config{Relays: relays, Net: f.net, NATS: f.nats.URL(), Configure: func(cfg *relay.Config) {
+	f.Cluster, err = cluster.Start(cluster.Config{Relays: relays, Net: f.net, NATS: f.nats.URL(), Relay: func(cfg *relay.Config) {
 		cfg.DataDir, cfg.ClusterSecret, cfg.Grace = filepath.Join(dir, fmt.Sprint(cfg.ID)), "", patience
 		cfg.Logger = slog.New(slog.NewTextHandler(t.Output(), nil)).With("relay", cfg.ID)
 	}})

@@ -31,9 +31,10 @@ import (
 
 // Config describes a world. The zero value is one relay, and 5 ms each way on every link.
 type Config struct {
+	// Relays is the size of the group. Their ids count from 1.
 	Relays int
-	// Network is the conditions on every link.
-	Network netsim.Conditions
+	// Link is the conditions on every link.
+	Link netsim.Conditions
 	// WebSocket has clients join over WebSocket and not QUIC.
 	WebSocket bool
 	// Seed drives the network's faults and World.Rand. Zero takes the environment variable
@@ -46,9 +47,11 @@ type Config struct {
 
 // World is a group of relays, its clients, and the network between them.
 type World struct {
+	// Net and Cluster have the faults and the relays that the methods here leave out.
 	Net     *netsim.Net
 	Cluster *cluster.Cluster
-	Rand    *rand.Rand
+	// Rand depends only on the seed.
+	Rand *rand.Rand
 
 	t   *testing.T
 	cfg Config
@@ -71,16 +74,16 @@ func Run(t *testing.T, cfg Config, test func(t *testing.T, w *World)) {
 	if cfg.Seed == 0 {
 		cfg.Seed = seed(t)
 	}
-	if cfg.Network == (netsim.Conditions{}) {
-		cfg.Network.Delay = 5 * time.Millisecond
+	if cfg.Link == (netsim.Conditions{}) {
+		cfg.Link.Delay = 5 * time.Millisecond
 	}
 	synctest.Test(t, func(t *testing.T) {
 		t.Logf("DRIFTLESS_SEED=%d", cfg.Seed)
 		w := &World{Net: netsim.New(cfg.Seed), Rand: rand.New(rand.NewPCG(cfg.Seed, 0)), t: t, cfg: cfg}
 		defer w.Net.Close()
-		w.Net.SetDefault(cfg.Network)
+		w.Net.SetDefault(cfg.Link)
 		var err error
-		w.Cluster, err = cluster.Start(cluster.Config{Relays: max(1, cfg.Relays), Net: w.Net, Configure: cfg.Relay})
+		w.Cluster, err = cluster.Start(cluster.Config{Relays: max(1, cfg.Relays), Net: w.Net, Relay: cfg.Relay})
 		w.must(err)
 		defer w.close()
 		test(t, w)

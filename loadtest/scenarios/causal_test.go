@@ -136,7 +136,7 @@ func TestEveryRelayShowsAWriteAfterTwoLaps(t *testing.T) {
 	for _, n := range []int{1, 2, 3, 5} {
 		t.Run(fmt.Sprint(n, " relays"), func(t *testing.T) {
 			const hop = 20 * ms
-			gametest.Run(t, gametest.Config{Relays: n, Network: netsim.Conditions{Delay: hop}}, func(t *testing.T, w *world) {
+			gametest.Run(t, gametest.Config{Relays: n, Link: netsim.Conditions{Delay: hop}}, func(t *testing.T, w *world) {
 				ana := join(t, w, 1)
 				w.Settle()
 				hidden := func() (writes int) {

@@ -257,7 +257,7 @@ func TestLimitsRefuseAndOthersPlayOn(t *testing.T) {
 
 func TestCloseSendsPendingWrites(t *testing.T) {
 	cfg := gametest.Config{Relays: 2}
-	cfg.Network.Delay, cfg.Network.Loss = 20*ms, 0.1
+	cfg.Link.Delay, cfg.Link.Loss = 20*ms, 0.1
 	run(t, cfg, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
 		id := ana.tiles.spawn(0)

@@ -79,7 +79,7 @@ func TestALateUpdateDoesNotReviveADeletedEntity(t *testing.T) {
 }
 
 func TestALateJoinerGetsALargeIdleRoom(t *testing.T) {
-	cfg := gametest.Config{Relays: 2, Network: netsim.Conditions{Delay: 10 * ms, Loss: 0.02}}
+	cfg := gametest.Config{Relays: 2, Link: netsim.Conditions{Delay: 10 * ms, Loss: 0.02}}
 	run(t, cfg, func(t *testing.T, w *world) {
 		const count = 12_000
 		ana := join(t, w, 1)

@@ -81,7 +81,7 @@ func TestARestartedRelayCatchesUpBeforeItServes(t *testing.T) {
 }
 
 func TestFailoverKeepsThePlayerAndItsWrites(t *testing.T) {
-	cfg := gametest.Config{Relays: 3, Network: netsim.Conditions{Delay: 30 * ms}}
+	cfg := gametest.Config{Relays: 3, Link: netsim.Conditions{Delay: 30 * ms}}
 	run(t, cfg, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
 		avatar, tile := ana.avatars.spawn(1), ana.tiles.spawn(1)

@@ -24,6 +24,9 @@ var layers = map[string]int{
 	"loadtest": 5, "demo": 6, "cmd": 7, "examples": 7,
 }
 
+// waysIn are public only because Go would not let cmd import them otherwise. Nothing else may rest on them.
+var waysIn = []string{"loadtest/cli", "demo", "demo/game"}
+
 // Reading the files, and not asking the go command, covers every platform and build tag at once.
 func TestImportsPointOneWay(t *testing.T) {
 	root, checked := os.DirFS(moduleRoot), 0
@@ -39,6 +42,9 @@ func TestImportsPointOneWay(t *testing.T) {
 		for _, spec := range file.Imports {
 			imported, _ := strconv.Unquote(spec.Path.Value) // it has been parsed
 			inside, ours := strings.CutPrefix(imported, module)
+			if ours && from != "cmd" && slices.Contains(waysIn, inside) {
+				t.Errorf("%s imports %s, which is for cmd alone", name, inside)
+			}
 			if to, _, _ := strings.Cut(inside, "/"); ours && to != from {
 				if checked++; layers[to] == 0 || layers[to] >= layers[from] {
 					t.Errorf("%s imports %s", name, inside)

@@ -105,7 +105,7 @@ func TestARemoteShipGlidesCloseToItsPath(t *testing.T) {
 		"jittery": {netsim.Conditions{Delay: 30 * ms, Jitter: 60 * ms, Loss: 0.03}, 350 * ms},
 	} {
 		t.Run(name, func(t *testing.T) {
-			gametest.Run(t, gametest.Config{Network: c.network}, func(t *testing.T, w *world) {
+			gametest.Run(t, gametest.Config{Link: c.network}, func(t *testing.T, w *world) {
 				pl, view := launch(t, join(t, w, 1), ships, 0), clientsdk.Open(w.Join(1).Room, ships)
 				w.Settle()
 				var last entity.Vec
@@ -235,7 +235,7 @@ func TestFarEntitiesComeLessOften(t *testing.T) {
 }
 
 func TestAreasStayRightOnALossyLink(t *testing.T) {
-	cfg := gametest.Config{Network: netsim.Conditions{Delay: 20 * ms, Jitter: 30 * ms, Loss: 0.2}}
+	cfg := gametest.Config{Link: netsim.Conditions{Delay: 20 * ms, Jitter: 30 * ms, Loss: 0.2}}
 	gametest.Run(t, cfg, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		var pilots []*pilot

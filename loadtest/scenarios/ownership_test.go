@@ -29,7 +29,7 @@ func TestOneOfManyClaimsWins(t *testing.T) {
 	for _, victim := range []entity.RelayID{0, 1, 2} {
 		for _, after := range []time.Duration{0, 12 * ms, 22 * ms, 35 * ms} {
 			t.Run(fmt.Sprintf("relay %d dies after %v", victim, after), func(t *testing.T) {
-				cfg := gametest.Config{Relays: 3, Network: netsim.Conditions{Delay: 8 * ms, Jitter: 4 * ms}}
+				cfg := gametest.Config{Relays: 3, Link: netsim.Conditions{Delay: 8 * ms, Jitter: 4 * ms}}
 				gametest.Run(t, cfg, func(t *testing.T, w *world) { raceForAPickup(t, w, victim, after) })
 			})
 		}

@@ -180,7 +180,7 @@ func TestAHookThatPanicsOrHangsHarmsNoOtherRoom(t *testing.T) {
 		}
 		return nil
 	})
-	c, err := cluster.Start(cluster.Config{Relays: 1, Configure: func(cfg *relay.Config) { cfg.Rules.Checks = []relay.Check{check} }})
+	c, err := cluster.Start(cluster.Config{Relays: 1, Relay: func(cfg *relay.Config) { cfg.Rules.Checks = []relay.Check{check} }})
 	must(t, err)
 	defer func() { must(t, c.Close()) }() // while the hook still hangs
 

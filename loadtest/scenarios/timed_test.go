@@ -138,7 +138,7 @@ func TestAReceiptCoversTheCausalPastOnEveryRelay(t *testing.T) {
 }
 
 func TestMinDeltaIsADeltaThatTheLinkHolds(t *testing.T) {
-	run(t, gametest.Config{Network: netsim.Conditions{Delay: 40 * ms}}, func(t *testing.T, w *world) {
+	run(t, gametest.Config{Link: netsim.Conditions{Delay: 40 * ms}}, func(t *testing.T, w *world) {
 		ana, _ := join(t, w, 1), join(t, w, 1)
 		id := ana.avatars.spawn(0)
 		w.Sleep(5 * time.Second)

@@ -6,8 +6,6 @@ import (
 	"image/color"
 	"image/draw"
 	"testing"
-
-	"github.com/driftless-go/driftless/assets"
 )
 
 // display does in software what the graphics card does with a canvas.
@@ -25,7 +23,7 @@ func (d *display) show(x float32, label string) (filled int) {
 	d.Begin(Point{200, 100}, d.screen.Rect.Size(), color.NRGBA{B: 40, A: 255})
 	d.Box(Rect{5, 5, 190, 90}, 10, color.NRGBA{R: 200, A: 128})
 	d.Outline(Rect{20, 20, 160, 60}, 6, 2, color.NRGBA{G: 255, A: 200})
-	d.Text(Point{30, 40}, Font{assets.Regular, 14}, color.NRGBA{255, 255, 255, 255}, label)
+	d.Text(Point{30, 40}, Font{Regular, 14}, color.NRGBA{255, 255, 255, 255}, label)
 	d.Disc(Point{x, 70}, 9, color.NRGBA{G: 255, B: 255, A: 100})
 	patches, quads := d.End()
 	for _, p := range patches {

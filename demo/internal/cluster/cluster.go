@@ -67,7 +67,7 @@ func start(ctx context.Context, network *netsim.Net, logger *slog.Logger, d *dir
 			c.Close()
 		}
 	}()
-	config := cluster.Config{Relays: control.Relays, Net: network, Configure: c.configure}
+	config := cluster.Config{Relays: control.Relays, Net: network, Relay: c.configure}
 	if d != nil {
 		config.NATS = d.server.URL()
 	}

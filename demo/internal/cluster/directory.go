@@ -10,7 +10,7 @@ import (
 	"sync"
 
 	"github.com/driftless-go/driftless/demo/internal/control"
-	"github.com/driftless-go/driftless/loadtest/natsd"
+	"github.com/driftless-go/driftless/internal/natsd"
 	"github.com/driftless-go/driftless/relay"
 	"github.com/driftless-go/driftless/shared"
 )

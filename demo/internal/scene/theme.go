@@ -4,7 +4,6 @@ import (
 	"image/color"
 	"time"
 
-	"github.com/driftless-go/driftless/assets"
 	"github.com/driftless-go/driftless/demo/internal/canvas"
 	"github.com/driftless-go/driftless/demo/internal/world"
 )
@@ -32,13 +31,13 @@ var (
 )
 
 var (
-	titleFont   = canvas.Font{Typeface: assets.Bold, Size: 26}
-	statusFont  = canvas.Font{Typeface: assets.Bold, Size: 18}
-	headingFont = canvas.Font{Typeface: assets.Bold, Size: 14}
-	bodyFont    = canvas.Font{Typeface: assets.Regular, Size: 14}
-	smallFont   = canvas.Font{Typeface: assets.Regular, Size: 12.5}
-	tagFont     = canvas.Font{Typeface: assets.Bold, Size: 11}
-	stampFont   = canvas.Font{Typeface: assets.Mono, Size: 12}
+	titleFont   = canvas.Font{Typeface: canvas.Bold, Size: 26}
+	statusFont  = canvas.Font{Typeface: canvas.Bold, Size: 18}
+	headingFont = canvas.Font{Typeface: canvas.Bold, Size: 14}
+	bodyFont    = canvas.Font{Typeface: canvas.Regular, Size: 14}
+	smallFont   = canvas.Font{Typeface: canvas.Regular, Size: 12.5}
+	tagFont     = canvas.Font{Typeface: canvas.Bold, Size: 11}
+	stampFont   = canvas.Font{Typeface: canvas.Mono, Size: 12}
 )
 
 func rgb(hex uint32) color.NRGBA {

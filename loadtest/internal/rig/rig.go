@@ -79,7 +79,7 @@ func (r *Rig) start(ctx context.Context) (err error) {
 		r.urls, err = splitURLs(r.cfg.URLs)
 		return err
 	}
-	r.cluster, err = cluster.Start(cluster.Config{Relays: r.cfg.Relays, Net: r.cfg.Net, Configure: r.cfg.Configure})
+	r.cluster, err = cluster.Start(cluster.Config{Relays: r.cfg.Relays, Net: r.cfg.Net, Relay: r.cfg.Configure})
 	if err != nil {
 		return err
 	}
