@@ -85,7 +85,7 @@ func (r *Room) SetView(now shared.Time, view *group.View) {
 // beginEpoch has the members meet afresh, and starts again what was being asked of the old ones.
 func (r *Room) beginEpoch(now shared.Time, old *group.View) {
 	r.cfg.Instance++
-	r.unbriefedUntil = now.Add(r.cfg.Grace)
+	r.briefing = r.newCanvass(r.view.Others())
 	r.Wake(now)
 	for _, m := range old.Members {
 		if r.view.Member(m.ID) == nil {

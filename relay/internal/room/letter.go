@@ -104,6 +104,7 @@ func (r *Room) hearVerdict(from entity.RelayID, m *wire.Verdict) {
 }
 
 func (r *Room) hearWitness(now shared.Time, from entity.RelayID, m *wire.Witnessed) {
+	r.briefing.answered(m.Call, from)
 	for _, t := range r.transfers {
 		t.relays.answered(m.Call, from)
 	}

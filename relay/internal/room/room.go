@@ -93,12 +93,12 @@ type Room struct {
 	peers      []*peer
 	loadedBy   shared.Time // when to stop waiting for the peers; zero once the room has loaded
 	awakeUntil shared.Time
-	// unbriefedUntil is when a new epoch's arbiter stops waiting to have met every member; zero once it has.
-	unbriefedUntil shared.Time
-	formerMembers  map[entity.RelayID]shared.Time // when each was last known to be there
-	parcels        map[group.Link]*parcel
-	receipts       []receipt
-	wholeAt        shared.Time // since when every member has been reachable and in step, or Never
+	// briefing waits for the members whose copies of the room have yet to come in this epoch.
+	briefing      canvass
+	formerMembers map[entity.RelayID]shared.Time // when each was last known to be there
+	parcels       map[group.Link]*parcel
+	receipts      []receipt
+	wholeAt       shared.Time // since when every member has been reachable and in step, or Never
 
 	calls         uint64
 	inquiries     []*inquiry
@@ -121,6 +121,7 @@ func New(now shared.Time, cfg Config, view *group.View) *Room {
 		wholeAt: shared.Never, recheckAt: shared.Never,
 	}
 	r.causal = causalState{ring: causal.New(ringHost{r}, view.Self, cfg.Instance>>2), writers: map[entity.PlayerID]*causalWriter{}}
+	r.briefing = r.newCanvass(view.Others())
 	r.summarise(wire.Settings{})
 	r.SetView(now, view)
 	if view.Parting() {
@@ -133,9 +134,6 @@ func New(now shared.Time, cfg Config, view *group.View) *Room {
 func (r *Room) Tick(now shared.Time) shared.Time {
 	if r.view.Parting() {
 		return min(r.syncPeers(now), r.saveDue(now), now.Add(sweepInterval))
-	}
-	if r.inStepWithAll() {
-		r.unbriefedUntil = 0
 	}
 	if now >= r.sweepAt {
 		r.sweep(now)
@@ -190,6 +188,7 @@ func (r *Room) sweep(now shared.Time) {
 	r.sweepCausal(now)
 	r.sweepParcels(now)
 	r.sweepDigests(now)
+	r.seekBriefing(now)
 }
 
 // sweepBy brings the next sweep forward.

@@ -62,10 +62,13 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 		}
 		return err
 	}
-	if p.loaded = p.loaded || m.To == r.cfg.Instance; m.To == r.cfg.Instance {
-		r.durable.purged = max(r.durable.purged, m.Purged)
-		r.withRing(now, p, func(ring *causal.Ring) { ring.Adopt(m.Frontier) })
+	if m.To != r.cfg.Instance {
+		return err // its letters rest on all that came before, and whoever waits for an answer asks again
 	}
+	p.loaded = true
+	r.briefing.answered(r.briefing.call, from)
+	r.durable.purged = max(r.durable.purged, m.Purged)
+	r.withRing(now, p, func(ring *causal.Ring) { ring.Adopt(m.Frontier) })
 	p.syncs.add(uint64(m.Clock), r.clock.Tick(0), peerLogSize)
 	for _, letter := range m.Letters {
 		if e := r.receiveLetter(now, p, letter); e != nil {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -129,20 +130,43 @@ func (r *Room) quorum() int {
 }
 
 // mayDecide reports whether the arbiter can reach a quorum, and knows every grant that still counts.
-// It has no memory of those from before it started. So it must have met every member since, or have
-// waited out the grace, by when a winner whom only an absent member knew of has left. In a new epoch it
-// meets them all again, which both tells it of the last arbiter's grants and stops them witnessing more.
+// It has no memory of those from before it started, or from another arbiter, so it must have had each
+// member's copy of the room in this epoch. A member that has given that witnesses no more for the last one.
 func (r *Room) mayDecide(now shared.Time) bool {
+	r.seekBriefing(now)
 	up := 0
 	for _, m := range r.view.Members {
-		if m.ID != r.view.Self && !m.Met && now.Sub(r.cfg.Started) < r.cfg.Grace {
+		if slices.Contains(r.briefing.pending, m.ID) && !r.canDoWithout(now, &m) {
 			return false
 		}
 		if m.Up {
 			up++
 		}
 	}
-	return up >= r.quorum() && r.loadedBy == 0 && r.inStep() && now >= r.unbriefedUntil
+	return up >= r.quorum() && r.loadedBy == 0 && r.inStep()
+}
+
+// canDoWithout reports whether a member is out of reach, and any winner whom only it knew of has left.
+// One that has been a neighbour would have told of a room in which it had players.
+func (r *Room) canDoWithout(now shared.Time, m *group.Member) bool {
+	if m.Up || !m.Met && now.Sub(r.cfg.Started) < r.cfg.Grace {
+		return false
+	}
+	for _, p := range r.players {
+		if p.here && p.presence.Home == m.ID {
+			return false
+		}
+	}
+	return true
+}
+
+// seekBriefing has the arbiter ask after the members that it reaches only through others.
+// A neighbour says when it has sent its whole room. Of the rest, an answer comes behind all that they have.
+func (r *Room) seekBriefing(now shared.Time) {
+	distant := func(id entity.RelayID) bool { return r.view.Up(id) && r.peer(id) == nil }
+	if r.arbiter() == r.view.Self && slices.ContainsFunc(r.briefing.pending, distant) {
+		r.ask(now, &r.briefing, &wire.Witness{Call: r.briefing.call})
+	}
 }
 
 // decide grants a request or says why not. One that has already been granted is granted again,

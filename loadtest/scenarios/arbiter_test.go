@@ -1,0 +1,73 @@
+package scenarios
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk"
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/loadtest/cluster"
+	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/shared/netsim"
+)
+
+// Only relay 2 knows that ana has the coin. It gets back in touch over a link that needs half a minute for the room.
+func TestAnArbiterWaitsForTheGrantsOfARelayThatIsBack(t *testing.T) {
+	for name, link := range map[string]struct {
+		to          entity.RelayID
+		from, until time.Duration // since the restart; the grace is 15 s
+	}{
+		"through another":             {3, 9 * time.Second, time.Hour},
+		"through another for a while": {3, 9 * time.Second, 12 * time.Second},
+		"directly for a while":        {1, time.Second, 4 * time.Second},
+	} {
+		t.Run(name, func(t *testing.T) {
+			gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
+				ana, ben := join(t, w, 2), join(t, w, 3)
+				for range 12 {
+					_, err := ana.tiles.Spawn(thing{Blob: make([]byte, 50_000)})
+					must(t, err)
+				}
+				w.Settle()
+				coin := ana.pickups().spawn(1)
+				must(t, ana.pickups().Release(coin).Wait(t.Context()))
+				w.Settle()
+				w.CutOff(3)
+				must(t, ana.pickups().Claim(coin).Wait(t.Context()))
+				w.Crash(1)
+				w.CutOff(2)
+				w.Net.Mend(cluster.HostName(1), cluster.HostName(3))
+				w.Restart(1)
+
+				a, b := cluster.HostName(2), cluster.HostName(link.to)
+				w.Net.SetLink(a, b, netsim.Conditions{Delay: 5 * ms, Bandwidth: 20_000})
+				defer time.AfterFunc(link.from, func() { w.Net.Mend(a, b) }).Stop()
+				defer time.AfterFunc(link.until, func() { w.Net.Cut(a, b) }).Stop()
+				for {
+					err := ben.pickups().Claim(coin).Wait(t.Context())
+					if err == nil && len(ben.Players()) == 2 {
+						t.Fatal("ana and ben are both in the room, and both have won")
+					} else if !errors.Is(err, clientsdk.ErrUnavailable) {
+						t.Logf("the claim ends with %v", err)
+						return
+					}
+				}
+			})
+		})
+	}
+}
+
+func TestClaimsGoOnWithoutARelayThatTheArbiterKnewOnlyThroughAnother(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
+		w.Cut(1, 3)
+		w.Crash(1)
+		w.Restart(1)
+		ana, ben := join(t, w, 2), join(t, w, 3)
+		coin := ana.pickups().spawn(1)
+		w.Settle()
+		w.Isolate(ben.Player)
+		w.Crash(3)
+		must(t, ana.pickups().Release(coin).Wait(t.Context()))
+	})
+}
