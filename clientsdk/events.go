@@ -79,6 +79,8 @@ type Event[T any] struct {
 // An error stands where something went wrong: ErrRefused with an own event that the relay's rules turned
 // down, ErrBadValue with one that cannot be decoded, and ErrLimit where events were lost, because
 // 8 MiB of them were left untaken or the client was away for longer than the relay keeps them.
+// If From comes with ErrLimit, only that player's events were lost. It may be by that player's own doing,
+// so a game should carry on.
 func (e *Events[T]) Received() iter.Seq2[Event[T], error] {
 	return func(yield func(Event[T], error) bool) {
 		r := e.room

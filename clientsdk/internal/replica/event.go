@@ -17,6 +17,7 @@ import (
 
 const (
 	// Past maxInbox bytes for one name, or maxInboxes for all, new events are lost and the game is told.
+	// Names that the game has not opened have a total of their own, since any player can make some up.
 	maxInbox   = 8 << 20
 	maxInboxes = 32 << 20
 	// senderMemory outlasts any relay's copy of an event, and its stub.
@@ -25,6 +26,7 @@ const (
 
 var (
 	errInboxFull  = fmt.Errorf("%w: events were lost, because %d MiB of them had not been taken", shared.ErrLimit, maxInbox>>20)
+	errManyNames  = fmt.Errorf("%w: events were lost, because over %d types came before this one was opened", shared.ErrLimit, wire.MaxKinds)
 	errEventsGone = fmt.Errorf("%w: events were lost, because they were no longer kept when they could have been delivered", shared.ErrLimit)
 )
 
@@ -34,11 +36,11 @@ type events struct {
 	overdue uint64
 	stubs   map[entity.PlayerID]sentEvent // for each recipient, the last event that has left out
 
-	inboxes map[string]*Inbox
-	inBytes int
-	senders map[entity.PlayerID]lastEvent
-	joined  shared.Time
-	lost    error // the last loss that may have been of any name
+	inboxes                  map[string]*Inbox
+	openBytes, unopenedBytes int
+	senders                  map[entity.PlayerID]lastEvent
+	joined                   shared.Time
+	lost                     Received // stands for the losses so far that may have been of any name
 }
 
 // sentEvent is what makes an event's stub.
@@ -58,9 +60,10 @@ type lastEvent struct {
 type Inbox struct {
 	queue ring.Ring[Received]
 	bytes int
+	total *int // the client's openBytes or unopenedBytes
 }
 
-// Received is an event, or word that one was lost or refused.
+// Received is an event, or word that one was lost or refused. A loss has the sender, if that is known.
 type Received struct {
 	wire.Event
 	Err error
@@ -142,13 +145,21 @@ func (r *Replica) bookmark() wire.Bookmark {
 	return b
 }
 
-// Inbox returns the inbox of a name. It has been filling since the client joined.
+// Inbox opens the inbox of a name. It has been filling since the client joined.
 func (r *Replica) Inbox(name string) *Inbox {
+	in := r.inbox(name)
+	*in.total -= in.bytes
+	in.total = &r.events.openBytes
+	*in.total += in.bytes
+	return in
+}
+
+func (r *Replica) inbox(name string) *Inbox {
 	in := r.events.inboxes[name]
 	if in == nil {
-		in = new(Inbox)
-		if r.events.inboxes[name] = in; r.events.lost != nil {
-			r.deliver(in, Received{Err: r.events.lost})
+		in = &Inbox{total: &r.events.unopenedBytes}
+		if r.events.inboxes[name] = in; r.events.lost.Err != nil {
+			r.deliver(in, r.events.lost)
 		}
 	}
 	return in
@@ -164,7 +175,7 @@ func (r *Replica) TakeEvent(in *Inbox) (Received, bool) {
 	}
 	event := in.queue.Pop()
 	in.bytes -= event.Size() + entryOverhead
-	r.events.inBytes -= event.Size() + entryOverhead
+	*in.total -= event.Size() + entryOverhead
 	return event, true
 }
 
@@ -175,20 +186,20 @@ func (r *Replica) receiveEvent(now shared.Time, m *wire.Event) {
 	}
 	ev.senders[m.From] = lastEvent{m.Serial, now}
 	if m.Stub {
-		r.eventsLost(errEventsGone)
+		r.eventsLost(m.From, errEventsGone)
 		return
 	}
 	if ev.inboxes[m.Name] == nil && len(ev.inboxes) >= wire.MaxKinds {
-		r.stats.EventsLost++
+		r.noteLoss(m.From, errManyNames)
 		return
 	}
 	m.Value = bytes.Clone(m.Value)
-	r.deliver(r.Inbox(m.Name), Received{Event: *m})
+	r.deliver(r.inbox(m.Name), Received{Event: *m})
 }
 
 func (r *Replica) deliver(in *Inbox, event Received) {
 	// An inbox that is being emptied always has some room, however full the others are.
-	if in.bytes >= maxInbox || r.events.inBytes >= maxInboxes && in.bytes >= shared.MaxValueSize {
+	if in.bytes >= maxInbox || *in.total >= maxInboxes && in.bytes >= shared.MaxValueSize {
 		if r.stats.EventsLost++; errors.Is(in.queue.At(in.queue.Len()-1).Err, errInboxFull) {
 			return
 		}
@@ -196,31 +207,39 @@ func (r *Replica) deliver(in *Inbox, event Received) {
 	}
 	in.queue.Push(event)
 	in.bytes += event.Size() + entryOverhead
-	r.events.inBytes += event.Size() + entryOverhead
+	*in.total += event.Size() + entryOverhead
 	r.news = true
 }
 
-// eventsLost tells every inbox, those yet to be opened too, since nobody knows the names of what was lost.
-func (r *Replica) eventsLost(err error) {
-	r.stats.EventsLost++
-	r.events.lost = err
+// eventsLost tells every inbox, since nobody knows the names of what was lost. from is zero if it may be anyone's.
+func (r *Replica) eventsLost(from entity.PlayerID, err error) {
+	r.noteLoss(from, err)
 	for _, in := range r.events.inboxes {
-		if n := in.Len(); n == 0 || !errors.Is(in.queue.At(n-1).Err, err) {
-			r.deliver(in, Received{Err: err})
+		if n := in.Len(); n == 0 || in.queue.At(n-1).From != from || !errors.Is(in.queue.At(n-1).Err, err) {
+			r.deliver(in, Received{wire.Event{From: from}, err})
 		}
 	}
+}
+
+// noteLoss counts a loss, and keeps word of it for the inboxes that do not exist yet.
+func (r *Replica) noteLoss(from entity.PlayerID, err error) {
+	r.stats.EventsLost++
+	if earlier := &r.events.lost; earlier.Err != nil && earlier.From != from {
+		from = 0
+	}
+	r.events.lost = Received{wire.Event{From: from}, err}
 }
 
 func (r *Replica) eventFailed(m *wire.EventFailure) {
 	ev := &r.events
 	if m.Serial == 0 {
-		r.eventsLost(m.Err)
+		r.eventsLost(0, m.Err)
 		return
 	}
 	if out := ev.out.find(m.Serial); out != nil {
 		if refused, err := wire.ParseAs[*wire.Event](out.op); err == nil {
 			refused.From, out.op = r.me, nil
-			r.deliver(r.Inbox(refused.Name), Received{*refused, m.Err})
+			r.deliver(r.inbox(refused.Name), Received{*refused, m.Err})
 		}
 	}
 }

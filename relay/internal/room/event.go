@@ -1,13 +1,10 @@
 package room
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
-	"github.com/driftless-go/driftless/internal/ring"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
@@ -20,11 +17,6 @@ import (
 // events with some left out. Those that have left the log are stood in for by stubs, which go first.
 
 const (
-	// maxEventBytes bounds the log. Past it the oldest go early, and whoever had yet to get them is told.
-	maxEventBytes = 32 << 20
-	eventOverhead = 128
-	// Past maxStubs, further stubs are for everyone, so that a sender adds only one.
-	maxStubs = 16 << 10
 	// witnessDelay is how soon after an event the group is asked whether it has it.
 	witnessDelay = 100 * time.Millisecond
 	// bookmarkSlack allows for the events that were on their way when a client last heard from its relay.
@@ -32,41 +24,6 @@ const (
 )
 
 var errEventsLost = fmt.Errorf("%w: events were lost, because the client was behind by more than the relay keeps", shared.ErrLimit)
-
-type eventLog struct {
-	events  ring.Ring[loggedEvent]
-	first   uint64 // the index of the oldest
-	bytes   int
-	senders map[entity.PlayerID]sender
-
-	stubs        map[audience]stub // of the last event for each that has left the log
-	sweepStubsAt shared.Time
-	// Of the stubs that have gone too: the latest clock, and the index after the last.
-	forgottenClock shared.Time
-	forgottenEnd   uint64
-
-	unwitnessed bool // a local player has sent one since witnesses was last asked
-	witnesses   canvass
-}
-
-type loggedEvent struct {
-	wire.Event
-	op  []byte // encoded, for all its recipients
-	at  shared.Time
-	via entity.RelayID
-}
-
-type audience struct{ from, to entity.PlayerID }
-
-type stub struct {
-	serial, index uint64
-	clock         shared.Time
-}
-
-type sender struct {
-	serial uint64
-	at     shared.Time
-}
 
 // mailbox is a client's place in the events, as a recipient and as a sender.
 type mailbox struct {
@@ -79,24 +36,9 @@ type mailbox struct {
 	begun                 bool   // it has sent more than stubs
 }
 
-func (l *eventLog) end() uint64 { return l.first + uint64(l.events.Len()) }
-
-func (l *eventLog) at(index uint64) *loggedEvent { return l.events.At(int(index - l.first)) }
-
-// stubsFrom returns the stubs that stand for the log from index up to its oldest event, in their senders' order.
-func (l *eventLog) stubsFrom(index uint64) (stubs []wire.Event) {
-	for a, s := range l.stubs {
-		if s.index >= index {
-			stubs = append(stubs, wire.Event{From: a.from, To: a.to, Serial: s.serial, Clock: s.clock, Stub: true})
-		}
-	}
-	slices.SortFunc(stubs, func(a, b wire.Event) int { return cmp.Or(cmp.Compare(a.Serial, b.Serial), cmp.Compare(a.From, b.From)) })
-	return stubs
-}
-
 // openMailbox starts a client at the end of the log or, with a bookmark, at its beginning.
 func (r *Room) openMailbox(now shared.Time, s *Session, hello *wire.Hello) {
-	s.mail = mailbox{next: r.events.end(), joined: r.clock.Last(), dueAt: shared.Never}
+	s.mail = mailbox{next: r.events.end, joined: r.clock.Last(), dueAt: shared.Never}
 	if !hello.Resumed {
 		return
 	}
@@ -115,7 +57,7 @@ func (r *Room) skipToLog(s *Session, forgotten bool) {
 	if forgotten {
 		s.link.Queue(wire.Encode(&wire.EventFailure{Err: errEventsLost}))
 	}
-	for _, m := range r.events.stubsFrom(s.mail.next) {
+	for _, m := range r.events.stubs.from(s.mail.next) {
 		if s.isFor(&m) {
 			s.link.Queue(wire.Encode(&m))
 			lost = true
@@ -137,7 +79,8 @@ func (r *Room) acceptEvent(now shared.Time, s *Session, m *wire.Event) error {
 		return nil
 	}
 	if m.Stub {
-		if m.Clock = min(m.Clock, r.stamp(now).Clock); !s.standing.Spectator {
+		// There is nothing in a stub for the rules to check. All that it can say is that its sender's own events were lost.
+		if m.Clock = min(m.Clock, r.stamp(now).Clock); s.resumed && !s.standing.Spectator {
 			r.logEvent(now, m, r.view.Self)
 		}
 		return nil
@@ -178,14 +121,13 @@ func (r *Room) logEvent(now shared.Time, m *wire.Event, via entity.RelayID) {
 		return
 	}
 	l.senders[m.From] = sender{m.Serial, now}
-	logged := loggedEvent{Event: *m, op: wire.Encode(m), at: now, via: via}
+	logged := loggedEvent{Event: *m, op: wire.Encode(m), index: l.end, at: now, via: via}
 	logged.Value = logged.op[len(logged.op)-len(m.Value):]
-	index := l.end()
-	l.events.Push(logged)
-	l.bytes += len(logged.op) + eventOverhead
+	l.push(logged)
+	l.end++
 
 	for _, s := range r.sessions {
-		if s.mail.next == index && !s.isFor(m) {
+		if s.mail.next == logged.index && !s.isFor(m) {
 			s.mail.next++
 			continue
 		}
@@ -193,51 +135,40 @@ func (r *Room) logEvent(now shared.Time, m *wire.Event, via entity.RelayID) {
 		s.wake = min(s.wake, max(now, s.rested()))
 	}
 	for _, p := range r.peers {
-		if p.nextEvent == index && p.id == via {
+		if p.nextEvent == logged.index && p.id == via {
 			p.nextEvent++
 		} else if p.theirs != 0 {
 			p.due = min(p.due, now)
 		}
 	}
-	r.trimEvents(now)
+	l.trim(now.Add(-r.retention()))
 }
 
 func (s *Session) isFor(m *wire.Event) bool {
 	return (m.To == 0 || m.To == s.player.id) && m.Clock > s.mail.joined && m.Serial > s.mail.had[m.From]
 }
 
-func (r *Room) trimEvents(now shared.Time) {
-	l := &r.events
-	for l.events.Len() > 0 && (l.bytes > maxEventBytes || now.Sub(l.events.At(0).at) > r.retention()) {
-		oldest := l.events.Pop()
-		a := audience{oldest.From, oldest.To}
-		if _, ok := l.stubs[a]; !ok && len(l.stubs) >= maxStubs {
-			a.to = 0
-		}
-		l.stubs[a] = stub{oldest.Serial, l.first, max(oldest.Clock, l.stubs[a].clock)}
-		l.first++
-		l.bytes -= len(oldest.op) + eventOverhead
-	}
-}
-
 // queueEvents hands the link about budget bytes of the client's events. An event waits for the
 // entities that were due before it, but not for later ones, so that neither starves the other.
 func (r *Room) queueEvents(s *Session, budget int) {
 	l, box, o := &r.events, &s.mail, &s.out
-	if box.next < l.end() && (o.loading || len(o.owed) > 0 || s.link.WaitingOps() > 0) || budget == 0 {
+	if box.next < l.end && (o.loading || len(o.owed) > 0 || s.link.WaitingOps() > 0) || budget == 0 {
 		return
 	}
 	if box.next < l.first {
 		r.skipToLog(s, box.next < l.forgottenEnd)
 	}
-	for ; box.next < l.end(); box.next++ {
-		e := l.at(box.next)
+	for ; box.next < l.end; box.next++ {
+		e := l.seek(box.next)
+		box.next = e.index
 		if budget <= 0 || o.waiting.due() <= e.at {
 			return
 		}
 		if s.isFor(&e.Event) {
 			s.link.Queue(e.op)
-			budget -= len(e.op) + itemSize
+			if budget -= len(e.op) + itemSize; e.shed {
+				r.count(count.EventsLost)
+			}
 		}
 	}
 	box.dueAt = shared.Never
@@ -254,7 +185,7 @@ func (r *Room) addEvents(p *peer, m *wire.Sync, budget int) bool {
 		if len(p.stubs) == 0 {
 			p.stubsFrom = p.nextEvent
 		}
-		p.stubs, p.nextEvent = l.stubsFrom(p.stubsFrom), l.first
+		p.stubs, p.nextEvent = l.stubs.from(p.stubsFrom), l.first
 	}
 	for ; len(p.stubs) > 0 && budget > 0; p.stubs = p.stubs[1:] {
 		m.Events = append(m.Events, p.stubs[0])
@@ -264,19 +195,22 @@ func (r *Room) addEvents(p *peer, m *wire.Sync, budget int) bool {
 		return false
 	}
 	p.stubs = nil
-	for ; p.nextEvent < l.end() && budget > 0; p.nextEvent++ {
-		if e := l.at(p.nextEvent); e.via != p.id || p.nextEvent < p.metAt {
+	for ; p.nextEvent < l.end && budget > 0; p.nextEvent++ {
+		e := l.seek(p.nextEvent)
+		if p.nextEvent = e.index; e.via != p.id || e.index < p.metAt {
 			m.Events = append(m.Events, e.Event)
-			budget -= e.Size()
+			if budget -= e.Size(); e.shed && e.index >= p.metAt {
+				r.count(count.EventsLost)
+			}
 		}
 	}
-	return p.nextEvent == l.end()
+	return p.nextEvent == l.end
 }
 
 // sweepEvents forgets what is old, and tells senders which of their events every relay has.
 func (r *Room) sweepEvents(now shared.Time) {
 	l := &r.events
-	r.trimEvents(now)
+	l.trim(now.Add(-r.retention()))
 	for id, s := range l.senders {
 		// Another relay can have got an event later, and so keep it longer.
 		if now.Sub(s.at) > max(shared.MaxGroupSize*r.retention(), wire.StubMemory) {
@@ -305,10 +239,10 @@ func (r *Room) sweepStubs(now shared.Time) {
 	}
 	l.sweepStubsAt = now.Add(wire.StubMemory / 20)
 	horizon := r.cfg.RoomTime(now).Add(-wire.StubMemory)
-	for a, s := range l.stubs {
+	for a, s := range l.stubs.last {
 		if s.clock < horizon {
 			l.forgottenClock, l.forgottenEnd = max(l.forgottenClock, s.clock), max(l.forgottenEnd, s.index+1)
-			delete(l.stubs, a)
+			l.stubs.remove(a)
 		}
 	}
 }

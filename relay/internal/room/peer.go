@@ -61,7 +61,7 @@ type change struct {
 
 // owes reports whether a neighbour has yet to be sent something.
 func (r *Room) owes(p *peer) bool {
-	return p.theirs != 0 && (p.order.Len()+p.letters.Len()+len(p.stubs) > 0 || p.nextEvent < r.events.end())
+	return p.theirs != 0 && (p.order.Len()+p.letters.Len()+len(p.stubs) > 0 || p.nextEvent < r.events.end)
 }
 
 // Resync has every neighbour send its whole room again, after frames from one were lost.
@@ -223,7 +223,7 @@ func (r *Room) meet(now shared.Time, p *peer, instance uint64) {
 }
 
 func (r *Room) sendAll(now shared.Time, p *peer) {
-	p.nextEvent, p.metAt, p.stubs = 0, r.events.end(), nil
+	p.nextEvent, p.metAt, p.stubs = 0, r.events.end, nil
 	for _, e := range r.store.slots {
 		if e != nil {
 			p.queue(e, change{record: true, holds: true}, now)

@@ -115,7 +115,7 @@ func New(now shared.Time, cfg Config, view *group.View) *Room {
 		store:   store{kinds: map[string]*kind{}},
 		journal: journal{first: 1}, parcels: map[group.Link]*parcel{},
 		players: map[entity.PlayerID]*player{},
-		events:  eventLog{senders: map[entity.PlayerID]sender{}, stubs: map[audience]stub{}},
+		events:  eventLog{senders: map[entity.PlayerID]sender{}, stubs: newStubSet()},
 		calls:   cfg.Instance >> 32, loadedBy: now.Add(syncPatience),
 		durable: durableState{dirty: map[wire.Key]struct{}{}}, formerMembers: map[entity.RelayID]shared.Time{},
 		wholeAt: shared.Never, recheckAt: shared.Never,
