@@ -9,10 +9,6 @@ import (
 	"github.com/driftless-go/driftless/internal/version"
 )
 
-// storeFormat is the format of the data folder and of exports. The store is private to package relay,
-// so a test holds this to what it writes.
-const storeFormat = 1
-
 const description = `A Driftless relay. Every flag of a command is also an environment variable: DRIFTLESS_ and its name.
 
 Examples:
@@ -35,6 +31,6 @@ func main() {
 		Import importCommand `cmd:"" help:"Merge an export into the data folder of a stopped relay."`
 	}
 	k := kong.Parse(&cli, kong.Name("relay"), kong.Description(description), kong.DefaultEnvars("DRIFTLESS"), limitDefaults(),
-		kong.Vars{"version": version.Line("relay", fmt.Sprintf("store format %d", storeFormat))})
+		kong.Vars{"version": version.Line("relay", fmt.Sprintf("store format %d", version.StoreFormat))})
 	k.FatalIfErrorf(k.Run())
 }

@@ -11,6 +11,9 @@ import (
 	"github.com/driftless-go/driftless/internal/wire"
 )
 
+// StoreFormat is the version of the data file and of the export that a relay writes.
+const StoreFormat = 1
+
 // release overrides the version that the go command records. Set it with
 //
 //	-ldflags "-X github.com/driftless-go/driftless/internal/version.release=v1.2.3"

@@ -8,6 +8,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/driftless-go/driftless/internal/version"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -43,7 +44,7 @@ func writeExport(w io.Writer, rooms []Batch) error {
 	buffer := bufio.NewWriter(w)
 	lines := json.NewEncoder(buffer)
 	lines.SetEscapeHTML(false)
-	if err := lines.Encode(headerLine{exportMark, FormatVersion, probe}); err != nil {
+	if err := lines.Encode(headerLine{exportMark, version.StoreFormat, probe}); err != nil {
 		return err
 	}
 	for _, b := range rooms {

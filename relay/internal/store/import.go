@@ -14,6 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/driftless-go/driftless/internal/version"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -143,7 +144,7 @@ func (p *parser) header(line []byte) error {
 	if json.Unmarshal(line, &h) != nil || h.Driftless != exportMark || h.Format == 0 {
 		return errors.New(`it is not the header of a Driftless export, such as {"driftless":"rooms","format":1} on a line of its own`)
 	}
-	if h.Format > FormatVersion {
+	if h.Format > version.StoreFormat {
 		return fmt.Errorf("%w: import it with that build", newer(h.Format))
 	}
 	p.begun, p.mangled = true, h.Probe != "" && h.Probe != probe

@@ -12,11 +12,9 @@ import (
 	bolt "go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
+	"github.com/driftless-go/driftless/internal/version"
 	"github.com/driftless-go/driftless/internal/wire"
 )
-
-// FormatVersion is the version of the file and of the export that this build writes.
-const FormatVersion = 1
 
 const (
 	fileName = "rooms.db"
@@ -133,7 +131,7 @@ func writeHead(tx *bolt.Tx) error {
 	if _, err := tx.CreateBucket(roomsBucket); err != nil {
 		return err
 	}
-	return head.Put(formatKey, seal("", formatKey, binary.BigEndian.AppendUint32(nil, FormatVersion)))
+	return head.Put(formatKey, seal("", formatKey, binary.BigEndian.AppendUint32(nil, version.StoreFormat)))
 }
 
 // inspect checks the file's pages and format, with no means to write to it.
@@ -177,8 +175,8 @@ func checkFormat(tx *bolt.Tx) error {
 	if err != nil || len(body) != 4 {
 		return damaged("its format version is unreadable")
 	}
-	if version := binary.BigEndian.Uint32(body); version > FormatVersion {
-		return newer(uint64(version))
+	if format := binary.BigEndian.Uint32(body); format > version.StoreFormat {
+		return newer(uint64(format))
 	}
 	if rooms == nil {
 		return damaged("its list of rooms is missing")
@@ -186,8 +184,8 @@ func checkFormat(tx *bolt.Tx) error {
 	return nil
 }
 
-func newer(version uint64) error {
-	return fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewer, version, FormatVersion)
+func newer(format uint64) error {
+	return fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewer, format, version.StoreFormat)
 }
 
 // checkRooms reads every record, and notes the rooms' names.
