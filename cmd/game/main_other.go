@@ -5,6 +5,8 @@ package main
 import (
 	"fmt"
 	"os"
+
+	_ "github.com/driftless-go/driftless/cmd/game/internal/flags" // answers --help and --version
 )
 
 const advice = `game: this build has no window. On this system one needs cgo and the X11 and OpenGL headers.
