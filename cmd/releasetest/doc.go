@@ -1,0 +1,7 @@
+// Package releasetest holds the module to what it has published: its exported names, its programs' flags,
+// and the code and the links in its manual.
+//
+// After adding a name or a flag, record it in testdata/api.txt:
+//
+//	go test ./cmd/releasetest -update
+package releasetest
