@@ -24,9 +24,11 @@ type game struct {
 	me      entity.Motion
 }
 
-func (g *game) Update() error {
+func (g *game) Update() error { return g.walk(inpututil.AppendPressedKeys(nil)) }
+
+func (g *game) walk(keys []ebiten.Key) error {
 	held := map[ebiten.Key]float32{}
-	for _, key := range inpututil.AppendPressedKeys(nil) {
+	for _, key := range keys {
 		held[key] = 120 // pixels a second
 	}
 	g.me.Vel = entity.Vec{X: held[ebiten.KeyRight] - held[ebiten.KeyLeft], Y: held[ebiten.KeyDown] - held[ebiten.KeyUp]}
