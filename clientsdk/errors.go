@@ -8,7 +8,7 @@ var (
 	ErrNotFound     = shared.ErrNotFound
 	ErrNotOwner     = shared.ErrNotOwner
 	ErrStale        = shared.ErrStale
-	ErrRules        = shared.ErrRules
+	ErrKindMismatch = shared.ErrKindMismatch
 	ErrBadValue     = shared.ErrBadValue
 	ErrInvalid      = shared.ErrInvalid
 	ErrLimit        = shared.ErrLimit

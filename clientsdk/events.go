@@ -14,15 +14,15 @@ import (
 // also across a reconnect or a change of relay. A player gets those sent after it joined.
 type Events[T any] struct {
 	room  *Room
-	event entity.Event[T]
+	event entity.EventKind[T]
 	inbox *replica.Inbox
 }
 
 // OpenEvents returns the room's events of a type, with those that have come since joining.
 // Opening a type twice gives the same queue.
-func OpenEvents[T any](room *Room, event entity.Event[T]) *Events[T] {
+func OpenEvents[T any](room *Room, event entity.EventKind[T]) *Events[T] {
 	if event.Name() == "" {
-		panic("clientsdk: OpenEvents needs an event made by entity.NewEvent")
+		panic("clientsdk: OpenEvents needs an event made by entity.NewEventKind")
 	}
 	room.mu.Lock()
 	defer room.mu.Unlock()

@@ -137,7 +137,7 @@ func ExampleSet_Claim() {
 
 func ExampleOpenEvents() {
 	type Emote struct{ Name string }
-	emote := entity.NewEvent[Emote]("emote")
+	emote := entity.NewEventKind[Emote]("emote")
 	ana, ben, leave := twoPlayers()
 	defer leave()
 

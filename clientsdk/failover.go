@@ -179,10 +179,10 @@ func sleep(ctx context.Context, d time.Duration) bool {
 	return ctx.Err() == nil
 }
 
-// MoveTo moves the player to another relay of the group, and brings it back there after any
+// SwitchRelay moves the player to another relay of the group, and brings it back there after any
 // failover, as soon as that relay is up again. It does not wait: play goes on through the old
 // relay until the new one answers, and Status shows the move. Zero withdraws the preference.
-func (r *Room) MoveTo(relay entity.RelayID) error {
+func (r *Room) SwitchRelay(relay entity.RelayID) error {
 	return r.change(func(shared.Time) error {
 		if _, ok := r.member(relay); !ok && relay != 0 {
 			return fmt.Errorf("%w: the room's group has no relay %d", shared.ErrInvalid, relay)

@@ -46,7 +46,7 @@ func (s *Set[T]) Teleport(id entity.ID, value T) (err error) {
 }
 
 func (s *Set[T]) choose(id entity.ID, value T) (delta time.Duration, timed bool, err error) {
-	if !s.kind.Rules().Has(entity.RuleMoves) {
+	if !s.kind.Traits().Has(entity.TraitMoves) {
 		return 0, false, fmt.Errorf("%w: kind %q does not move: declare it with entity.Moves", shared.ErrInvalid, s.kind.Name())
 	}
 	r := s.room
@@ -72,7 +72,7 @@ func (s *Set[T]) Position(id entity.ID) (entity.Vec, bool) {
 	r.mu.Lock()
 	v, trail := r.replica.Trail(s.entries, id)
 	r.mu.Unlock()
-	if v == nil || !s.kind.Rules().Has(entity.RuleMoves) {
+	if v == nil || !s.kind.Traits().Has(entity.TraitMoves) {
 		return entity.Vec{}, false
 	}
 	latest, ok := s.motion(v)

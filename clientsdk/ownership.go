@@ -68,7 +68,7 @@ func (s *Set[T]) HandOver(id entity.ID, to entity.PlayerID) Request {
 }
 
 func (s *Set[T]) transfer(id entity.ID, claim bool, to entity.PlayerID) (q Request) {
-	if s.kind.Rules().Has(entity.RuleShared) {
+	if s.kind.Traits().Has(entity.TraitShared) {
 		return Request{err: fmt.Errorf("%w: kind %q is shared, so nobody owns its entities", shared.ErrInvalid, s.kind.Name())}
 	}
 	r := s.room

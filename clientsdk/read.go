@@ -34,7 +34,7 @@ func (s *Set[T]) ReadTimed(ctx context.Context, id entity.ID, delta time.Duratio
 func (s *Set[T]) read(ctx context.Context, id entity.ID, timed bool, delta time.Duration) (value T, err error) {
 	var v *replica.Value
 	call, err := s.room.call(ctx, func(now shared.Time) (call *replica.Call) {
-		v, call = s.room.replica.Read(now, s.entries, id, s.kind.Rules().Has(entity.RuleCausal), timed, delta)
+		v, call = s.room.replica.Read(now, s.entries, id, s.kind.Traits().Has(entity.TraitCausal), timed, delta)
 		return call
 	})
 	if err == nil && call != nil {

@@ -90,7 +90,7 @@ func (s TxSet[T]) use(writing bool, do func(txn *replica.Txn) error) error {
 		misuse = "the transaction has ended"
 	case tx.room != s.set.room:
 		misuse = "the set and the transaction are of different rooms"
-	case !s.set.kind.Rules().Has(entity.RuleCausal):
+	case !s.set.kind.Traits().Has(entity.TraitCausal):
 		misuse = fmt.Sprintf("kind %q is not causal, so it cannot be in a transaction", s.set.kind.Name())
 	case writing && tx.readOnly:
 		misuse = "View cannot write: use Update"

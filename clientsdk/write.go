@@ -42,10 +42,10 @@ func (s *Set[T]) Delete(id entity.ID) error {
 
 // encode completes w with value, which is nil for a deletion. previous is the entity's value, if any.
 func (s *Set[T]) encode(w *replica.Write, value *T, previous *replica.Value) (err error) {
-	if w.Rules = s.kind.Rules(); value == nil {
+	if w.Traits = s.kind.Traits(); value == nil {
 		return nil
 	}
-	if w.Rules.Has(entity.RuleMoves) {
+	if w.Traits.Has(entity.TraitMoves) {
 		m := s.kind.Motion(*value)
 		if !finiteMotion(m) {
 			return fmt.Errorf("%w: %q entity %v has a motion that is not finite: %v", shared.ErrBadValue, s.kind.Name(), w.ID, m)

@@ -16,8 +16,8 @@ func ExampleNewKind() {
 	}))
 	doors := entity.NewKind[Door]("door", entity.Shared(), entity.Durable())
 
-	fmt.Println(ships.Name(), "is", ships.Rules())
-	fmt.Println(doors.Name(), "is", doors.Rules())
+	fmt.Println(ships.Name(), "is", ships.Traits())
+	fmt.Println(doors.Name(), "is", doors.Traits())
 	// Output:
 	// ship is owned, moves
 	// door is shared, durable

@@ -1,11 +1,11 @@
 // Package entity is how a game declares its state. A game needs few of its names:
 //
 //   - [NewKind] declares a kind of entity, with the options [Shared], [Stays], [Causal], [Durable] and [Moves].
-//   - [NewEvent] declares a type of event.
+//   - [NewEventKind] declares a type of event.
 //   - [ID], [Named] and [PlayerID] name entities and players.
 //   - [Vec] and [Motion] describe movement, and [WithPolicy] and [DeadReckoning] tune how it is sent.
 //
-// The rest is what relays and the SDK must agree on: [Version] with the merge rule, [Rules], and the
+// The rest is what relays and the SDK must agree on: [Version] with the merge rule, [Traits], and the
 // encoding of values. A game meets them only if it inspects versions or stored bytes.
 package entity
 
@@ -17,48 +17,48 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// Rules says who may write the entities of a kind. The zero value is an owned kind.
-type Rules uint8
+// Traits is the options that a kind was declared with, which all must agree on. The zero value is an owned kind.
+type Traits uint8
 
-// The rules that the options of NewKind set.
+// The traits that the options of NewKind set.
 const (
-	RuleShared Rules = 1 << iota
-	RuleStays
-	RuleMoves
-	RuleCausal
-	RuleDurable
+	TraitShared Traits = 1 << iota
+	TraitStays
+	TraitMoves
+	TraitCausal
+	TraitDurable
 )
 
-// Has reports whether rule is among r.
-func (r Rules) Has(rule Rules) bool { return r&rule != 0 }
+// Has reports whether trait is among t.
+func (t Traits) Has(trait Traits) bool { return t&trait != 0 }
 
-// Valid reports whether NewKind can give these rules.
-func (r Rules) Valid() bool {
-	shared := r.Has(RuleShared)
+// Valid reports whether NewKind can give these traits.
+func (t Traits) Valid() bool {
+	shared := t.Has(TraitShared)
 	switch {
-	case r >= RuleDurable<<1, shared && r.Has(RuleStays):
+	case t >= TraitDurable<<1, shared && t.Has(TraitStays):
 		return false
-	case r.Has(RuleCausal):
-		return shared && !r.Has(RuleMoves)
+	case t.Has(TraitCausal):
+		return shared && !t.Has(TraitMoves)
 	}
-	return shared || r.Has(RuleStays) || !r.Has(RuleDurable)
+	return shared || t.Has(TraitStays) || !t.Has(TraitDurable)
 }
 
-// String lists the rules, for error messages.
-func (r Rules) String() string {
+// String lists the traits, for error messages.
+func (t Traits) String() string {
 	words := []string{"owned"}
-	if r.Has(RuleCausal) {
+	if t.Has(TraitCausal) {
 		words[0] = "causal"
-	} else if r.Has(RuleShared) {
+	} else if t.Has(TraitShared) {
 		words[0] = "shared"
 	}
-	if r.Has(RuleStays) {
+	if t.Has(TraitStays) {
 		words = append(words, "stays")
 	}
-	if r.Has(RuleMoves) {
+	if t.Has(TraitMoves) {
 		words = append(words, "moves")
 	}
-	if r.Has(RuleDurable) {
+	if t.Has(TraitDurable) {
 		words = append(words, "durable")
 	}
 	return strings.Join(words, ", ")
@@ -66,31 +66,31 @@ func (r Rules) String() string {
 
 // Option is a choice made when declaring a kind.
 type Option struct {
-	rules  Rules
+	traits Traits
 	motion any // a func(T) Motion; options do not carry T, so that Shared needs no type argument
 	policy Policy
 }
 
 // Shared lets every player write and delete the kind's entities.
 // Without it only an entity's owner can, and the entity goes when the owner leaves.
-func Shared() Option { return Option{rules: RuleShared} }
+func Shared() Option { return Option{traits: TraitShared} }
 
 // Causal is for what must never be seen out of order, such as a key and its door. Every player can write
 // the kind's entities. A write shows to others only after all that its writer had seen or written of causal
 // kinds, on any relay, which takes two laps of the group. Causal entities can be in transactions.
-func Causal() Option { return Option{rules: RuleShared | RuleCausal} }
+func Causal() Option { return Option{traits: TraitShared | TraitCausal} }
 
 // Durable keeps the kind's entities on the relays' disks, so that they outlast an empty room and a restart.
 // A timed write's receipt then also means that a majority of the group has it on disk. An owned kind Stays.
-func Durable() Option { return Option{rules: RuleDurable} }
+func Durable() Option { return Option{traits: TraitDurable} }
 
 // Stays keeps an owned entity when its owner leaves. It then has no owner, and can be claimed.
-func Stays() Option { return Option{rules: RuleStays} }
+func Stays() Option { return Option{traits: TraitStays} }
 
-// Kind is a Go struct type with a name and rules. Declare one as a package variable.
+// Kind is a Go struct type with a name and traits. Declare one as a package variable.
 type Kind[T any] struct {
 	name   string
-	rules  Rules
+	traits Traits
 	motion func(T) Motion
 	policy Policy
 }
@@ -103,23 +103,23 @@ func NewKind[T any](name string, options ...Option) Kind[T] {
 	}
 	k := Kind[T]{name: name}
 	for _, o := range options {
-		k.rules |= o.rules
+		k.traits |= o.traits
 		if o.policy != nil {
 			k.policy = o.policy
 		}
-		if o.rules.Has(RuleMoves) {
+		if o.traits.Has(TraitMoves) {
 			if k.motion, _ = o.motion.(func(T) Motion); k.motion == nil {
 				panic(fmt.Sprintf("entity: kind %q needs a %T for Moves, not a %T", name, k.motion, o.motion))
 			}
 		}
 	}
-	if k.rules.Has(RuleDurable) && !k.rules.Has(RuleShared) {
-		k.rules |= RuleStays
+	if k.traits.Has(TraitDurable) && !k.traits.Has(TraitShared) {
+		k.traits |= TraitStays
 	}
 	switch {
-	case k.rules.Has(RuleShared) && k.rules.Has(RuleStays):
+	case k.traits.Has(TraitShared) && k.traits.Has(TraitStays):
 		panic(fmt.Sprintf("entity: kind %q is Shared or Causal, so it has no owner to outlast: leave out Stays", name))
-	case k.rules.Has(RuleCausal) && k.rules.Has(RuleMoves):
+	case k.traits.Has(TraitCausal) && k.traits.Has(TraitMoves):
 		panic(fmt.Sprintf("entity: kind %q is Causal, which is too slow for what Moves: make it two kinds", name))
 	case k.policy != nil && k.motion == nil:
 		panic(fmt.Sprintf("entity: kind %q has a policy, and so needs Moves", name))
@@ -130,5 +130,5 @@ func NewKind[T any](name string, options ...Option) Kind[T] {
 // Name returns the name that the kind was declared with.
 func (k Kind[T]) Name() string { return k.name }
 
-// Rules returns the rules that the kind was declared with.
-func (k Kind[T]) Rules() Rules { return k.rules }
+// Traits returns the traits that the kind was declared with.
+func (k Kind[T]) Traits() Traits { return k.traits }

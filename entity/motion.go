@@ -76,7 +76,7 @@ func (d DeadReckoning) Choose(s Step) (delta time.Duration, timed bool) {
 
 // Moves says where a kind's position and velocity are. Its entities can then be written with Move,
 // drawn with Position, and left out of a player's area of interest. T must be the kind's type.
-func Moves[T any](motion func(T) Motion) Option { return Option{rules: RuleMoves, motion: motion} }
+func Moves[T any](motion func(T) Motion) Option { return Option{traits: TraitMoves, motion: motion} }
 
 // WithPolicy sets how Move chooses its writes, as in WithPolicy(DeadReckoning{Tolerance: 4}.Choose).
 func WithPolicy(policy Policy) Option { return Option{policy: policy} }

@@ -101,7 +101,7 @@ func (s adminSource) Entities(name, kind string, offset, limit int) (page []admi
 		records, n := r.Entities(kind, offset, limit)
 		for _, e := range records {
 			page = append(page, admin.Entity{
-				Kind: e.Key.Kind, ID: e.Key.ID.String(), Owner: e.Version.Owner, Stamp: e.Version.Stamp, Rules: e.Rules, Value: e.Value,
+				Kind: e.Key.Kind, ID: e.Key.ID.String(), Owner: e.Version.Owner, Stamp: e.Version.Stamp, Traits: e.Traits, Value: e.Value,
 			})
 		}
 		total = n

@@ -65,7 +65,7 @@ func ExampleNewToken() {
 	defer stop()
 
 	// The game's backend makes this once the player has logged in.
-	token, err := relay.NewToken(secret, relay.Claims{
+	token, err := relay.NewToken(secret, relay.Ticket{
 		Account: "ana", Rooms: []string{"duel-*"}, Expires: time.Now().Add(time.Hour),
 	})
 	check(err)

@@ -119,12 +119,12 @@ type guard struct {
 	hung map[*Check]<-chan error
 }
 
-func (g *guard) CheckKind(name string, rules entity.Rules) error {
+func (g *guard) CheckKind(name string, traits entity.Traits) error {
 	switch c := g.relay.checks.kinds[name]; {
 	case c == nil && g.relay.cfg.Rules.Strict:
 		return fmt.Errorf("%w: it knows no kind %q", shared.ErrRefused, name)
-	case c != nil && c.rules != rules:
-		return fmt.Errorf("%w: the relay has %q as (%v), and this program as (%v)", shared.ErrRules, name, c.rules, rules)
+	case c != nil && c.traits != traits:
+		return fmt.Errorf("%w: the relay has %q as (%v), and this program as (%v)", shared.ErrKindMismatch, name, c.traits, traits)
 	}
 	return nil
 }

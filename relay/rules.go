@@ -46,14 +46,16 @@ type Join struct {
 type Check struct {
 	name    string
 	isEvent bool
-	rules   entity.Rules
+	traits  entity.Traits
 	// Each returns the game's part of the check, which must not touch the room's memory.
 	write func(room string, by entity.PlayerID, account string, old, next *wire.Record) func() error
 	event func(room, account string, m *wire.Event) func() error
 }
 
-// FixKind makes a kind's rules those of this declaration, whatever clients declare.
-func FixKind[T any](kind entity.Kind[T]) Check { return Check{name: kind.Name(), rules: kind.Rules()} }
+// FixKind makes a kind's traits those of this declaration, whatever clients declare.
+func FixKind[T any](kind entity.Kind[T]) Check {
+	return Check{name: kind.Name(), traits: kind.Traits()}
+}
 
 // Write is a player's change to an entity.
 type Write[T any] struct {
@@ -107,21 +109,21 @@ func decodeOptional[T any](kind entity.Kind[T], data []byte) (*T, error) {
 // Event is an event that a player sends.
 type Event[T any] struct {
 	Room    string
-	From    entity.PlayerID
-	Account string // from the sender's token, if any
+	Player  entity.PlayerID // the sender
+	Account string          // from the sender's token, if any
 	// To is zero for everyone.
 	To    entity.PlayerID
 	Value T
 }
 
 // CheckEvents has check vet each event of a type, as CheckWrites does writes. A nil check lets all through.
-func CheckEvents[T any](event entity.Event[T], check func(Event[T]) error) Check {
+func CheckEvents[T any](event entity.EventKind[T], check func(Event[T]) error) Check {
 	c := Check{name: event.Name(), isEvent: true}
 	if check == nil {
 		return c
 	}
 	c.event = func(room, account string, m *wire.Event) func() error {
-		e, data := Event[T]{Room: room, From: m.From, Account: account, To: m.To}, bytes.Clone(m.Value)
+		e, data := Event[T]{Room: room, Player: m.From, Account: account, To: m.To}, bytes.Clone(m.Value)
 		return func() (err error) {
 			if e.Value, err = event.Decode(data); err != nil {
 				return err

@@ -8,8 +8,8 @@ import (
 	"github.com/driftless-go/driftless/relay/internal/access"
 )
 
-// Claims is what a token says of a player.
-type Claims struct {
+// Ticket is what a token says of a player.
+type Ticket struct {
 	// Account names the player, as the game's backend knows it. Other players and the Rules see it.
 	Account string
 	// Rooms lists the rooms that it may join: names, or prefixes that end in *.
@@ -22,11 +22,11 @@ type Claims struct {
 
 // NewToken returns a token, a JWT, for relays that have secret as their TokenSecret.
 // A game's backend gives it to a client, which passes it to clientsdk.WithToken.
-func NewToken(secret string, claims Claims) (string, error) {
+func NewToken(secret string, ticket Ticket) (string, error) {
 	if err := cleanSecret("token secret", &secret); err != nil {
 		return "", err
 	}
-	return access.Sign(secret, access.Claims(claims))
+	return access.Sign(secret, access.Ticket(ticket))
 }
 
 // pass is what a client's token entitles it to.
@@ -43,6 +43,6 @@ func (r *Relay) checkToken(token, room string) (pass, error) {
 	if p.standing.Server || r.cfg.TokenSecret == "" || token == "" && r.cfg.AllowAnonymous {
 		return p, nil
 	}
-	claims, expired, err := access.Verify(r.cfg.TokenSecret, token, room, r.cfg.WallClock())
-	return pass{wire.Standing{Account: claims.Account, Spectator: claims.Spectator}, expired, claims.Allows}, err
+	ticket, expired, err := access.Verify(r.cfg.TokenSecret, token, room, r.cfg.WallClock())
+	return pass{wire.Standing{Account: ticket.Account, Spectator: ticket.Spectator}, expired, ticket.Allows}, err
 }

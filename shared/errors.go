@@ -13,8 +13,8 @@ var (
 	ErrNotOwner = errors.New("not the entity's owner")
 	// ErrStale means that a write lost to one that was made after it.
 	ErrStale = errors.New("a later write came first")
-	// ErrRules means that a kind was declared with other rules than the room has for it.
-	ErrRules = errors.New("kind has other rules in this room")
+	// ErrKindMismatch means that a kind was declared with other traits than the room has for it.
+	ErrKindMismatch = errors.New("kind has other traits in this room")
 	// ErrBadValue means that a value could not be encoded or decoded.
 	ErrBadValue = errors.New("bad value")
 	// ErrInvalid means that an argument makes no sense, such as a negative Δ or an empty name.

@@ -49,7 +49,7 @@ func (c *tokenCommand) Run() error {
 	case c.Expires <= 0:
 		return fmt.Errorf("--expires is %v, so the token could never be used", c.Expires)
 	}
-	token, err := relay.NewToken(secret, relay.Claims{
+	token, err := relay.NewToken(secret, relay.Ticket{
 		Account: c.Player, Rooms: c.Room, Expires: time.Now().Add(c.Expires), Spectator: c.Role == "spectator",
 	})
 	if err == nil {

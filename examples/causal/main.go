@@ -39,10 +39,10 @@ func loot(room *clientsdk.Room) error {
 	})
 }
 
-// sellSword is the shop's handler. The tokens would travel in, say, an HTTP request and its response.
-func sellSword(ctx context.Context, shop *clientsdk.Room, token string) (reply string, err error) {
+// sellSword is the shop's handler. The pasts would travel in, say, an HTTP request and its response.
+func sellSword(ctx context.Context, shop *clientsdk.Room, past string) (reply string, err error) {
 	// Without this the shop, on another relay, might not see the gold yet.
-	if err := shop.ImportContext(ctx, token); err != nil {
+	if err := shop.ImportPast(ctx, past); err != nil {
 		return "", err
 	}
 	err = shop.Update(func(tx *clientsdk.Tx) error {
@@ -56,7 +56,7 @@ func sellSword(ctx context.Context, shop *clientsdk.Room, token string) (reply s
 	if err != nil {
 		return "", err
 	}
-	return shop.ExportContext(ctx)
+	return shop.ExportPast(ctx)
 }
 
 func main() {
@@ -76,11 +76,11 @@ func main() {
 	show("after the chest")
 	fmt.Println("a second try:", loot(ana))
 
-	script.Check(ana.MoveTo(2))
+	script.Check(ana.SwitchRelay(2))
 	script.Await(ana, func() bool { return ana.Status().Relay == 2 })
 	show("on relay 2")
 
-	reply := script.Must(sellSword(ctx, shop, script.Must(ana.ExportContext(ctx))))
-	script.Check(ana.ImportContext(ctx, reply))
+	reply := script.Must(sellSword(ctx, shop, script.Must(ana.ExportPast(ctx))))
+	script.Check(ana.ImportPast(ctx, reply))
 	show("after the shop")
 }

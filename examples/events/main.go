@@ -15,7 +15,7 @@ import (
 
 type line struct{ Text string }
 
-var chat = entity.NewEvent[line]("chat")
+var chat = entity.NewEventKind[line]("chat")
 
 func main() {
 	ctx := context.Background()

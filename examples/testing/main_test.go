@@ -20,7 +20,7 @@ func TestACoinIsTakenOnceOnABadNetwork(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		w.Settle()
+		w.CatchUp()
 
 		var gained atomic.Int64
 		var race sync.WaitGroup

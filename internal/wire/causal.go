@@ -127,7 +127,7 @@ type Bundle struct {
 // CausalWrite is one write of a Bundle.
 type CausalWrite struct {
 	Key     Key
-	Rules   entity.Rules
+	Traits  entity.Traits
 	Deleted bool
 	Creates bool // the writer had not been shown the entity
 	Value   []byte
@@ -137,7 +137,7 @@ type CausalWrite struct {
 func (w *CausalWrite) Record(writer entity.PlayerID, order shared.Time) Record {
 	creator, _ := w.Key.ID.Origin()
 	return Record{
-		Key: w.Key, Rules: w.Rules, Made: order, Deleted: w.Deleted, Value: w.Value,
+		Key: w.Key, Traits: w.Traits, Made: order, Deleted: w.Deleted, Value: w.Value,
 		Version: entity.Version{Final: w.Deleted && creator != 0, Stamp: entity.Stamp{Clock: order}, Writer: writer},
 	}
 }
@@ -151,11 +151,11 @@ func (m *Bundle) code(c *coder) {
 	for i := range length(c, &m.Writes, MaxItems) {
 		w := item(c, &m.Writes, i)
 		w.Key.code(c, &kind)
-		number(c, &w.Rules)
+		number(c, &w.Traits)
 		if c.flags(&w.Deleted, &w.Creates); !w.Deleted {
 			c.bytes(&w.Value, shared.MaxValueSize)
 		}
-		if c.reading && (!w.Rules.Has(entity.RuleCausal) || w.Key.Kind == SystemKind || w.Key.ID == entity.ID{}) {
+		if c.reading && (!w.Traits.Has(entity.TraitCausal) || w.Key.Kind == SystemKind || w.Key.ID == entity.ID{}) {
 			c.fail("a bundle with a write to no causal entity")
 		}
 	}

@@ -145,7 +145,7 @@ func pageMeanings() (frames map[string]frame, inner []Message) {
 		"< Cut":          &Cut{Frontier: frontier, Order: T, Shown: 1},
 		"> Depend":       &Depend{4, frontier},
 		"> Bundle": &Bundle{Serial: 1, Order: T, Writes: []CausalWrite{
-			{Key: Key{"door", entity.Named("a")}, Rules: entity.RuleShared | entity.RuleCausal, Creates: true, Value: yes},
+			{Key: Key{"door", entity.Named("a")}, Traits: entity.TraitShared | entity.TraitCausal, Creates: true, Value: yes},
 		}},
 		"< Rejection": &Rejection{2, &remoteError{shared.ErrLimit, "big"}},
 	}
@@ -211,7 +211,7 @@ func TestTheProtocolPageHasEveryErrorCode(t *testing.T) {
 	named := map[string]error{
 		"ErrRefused": shared.ErrRefused, "ErrProtocol": shared.ErrProtocol, "ErrVersion": shared.ErrVersion,
 		"ErrInvalid": shared.ErrInvalid, "ErrLimit": shared.ErrLimit, "ErrNotFound": shared.ErrNotFound,
-		"ErrNotOwner": shared.ErrNotOwner, "ErrStale": shared.ErrStale, "ErrRules": shared.ErrRules,
+		"ErrNotOwner": shared.ErrNotOwner, "ErrStale": shared.ErrStale, "ErrKindMismatch": shared.ErrKindMismatch,
 		"ErrBadValue": shared.ErrBadValue, "ErrUnavailable": shared.ErrUnavailable, "ErrMissed": shared.ErrMissed,
 		"ErrDisconnected": shared.ErrDisconnected, "ErrClosed": shared.ErrClosed, "ErrFull": shared.ErrFull,
 	}

@@ -18,7 +18,7 @@ var causes = [...]error{
 	shared.ErrNotFound,
 	shared.ErrNotOwner,
 	shared.ErrStale,
-	shared.ErrRules,
+	shared.ErrKindMismatch,
 	shared.ErrBadValue,
 	shared.ErrUnavailable,
 	shared.ErrMissed,

@@ -75,11 +75,11 @@ func (p *Place) code(c *coder) {
 // Record is one version of an entity, whole.
 type Record struct {
 	Key     Key
-	Rules   entity.Rules
+	Traits  entity.Traits
 	Version entity.Version
 	Made    shared.Time // the room time at which the writer made it
 	Deleted bool
-	Place   Place // if its rules say that it moves
+	Place   Place // if its traits say that it moves
 	Value   []byte
 }
 
@@ -95,7 +95,7 @@ func (r *Record) AppendTo(dst []byte) []byte {
 
 func (r *Record) code(c *coder, kind *string) {
 	r.Key.code(c, kind)
-	number(c, &r.Rules)
+	number(c, &r.Traits)
 	v := &r.Version
 	creator, _ := r.Key.ID.Origin()
 	owned, byCreator := v.Term != 0 || v.Owner != 0, v.Owner != 0 && v.Owner == creator
@@ -110,14 +110,14 @@ func (r *Record) code(c *coder, kind *string) {
 		}
 	}
 	c.span(&v.Stamp.Clock)
-	causal := r.Rules.Has(entity.RuleCausal)
+	causal := r.Traits.Has(entity.TraitCausal)
 	if causal {
 		fixed(c, &v.Writer)
 	} else {
 		number(c, &v.Stamp.Relay)
 	}
 	c.before(v.Stamp.Clock, &r.Made)
-	if !r.Deleted && r.Rules.Has(entity.RuleMoves) {
+	if !r.Deleted && r.Traits.Has(entity.TraitMoves) {
 		r.Place.code(c)
 	}
 	if !r.Deleted {

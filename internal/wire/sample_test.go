@@ -125,8 +125,8 @@ func fillSpecial(random *rand.Rand, target any) bool {
 		if *p = entity.Named("door"); random.IntN(2) == 0 {
 			*p = entity.Spawned(entity.PlayerID(1+random.IntN(2)), random.Uint64N(300))
 		}
-	case *entity.Rules:
-		*p = entity.Rules(random.IntN(32))
+	case *entity.Traits:
+		*p = entity.Traits(random.IntN(32))
 	case *error:
 		if random.IntN(2) == 0 {
 			*p = fmt.Errorf("because: %w", causes[1+random.IntN(len(causes)-1)])

@@ -37,10 +37,10 @@ type Write struct {
 	// Draft, if not zero, is the number under which the relay remembers the write,
 	// so that the next one can be a patch to it.
 	Draft uint8
-	// Patched says that Value is a patch to the draft, which also supplies Key, Rules and Seen.
+	// Patched says that Value is a patch to the draft, which also supplies Key, Traits and Seen.
 	Patched bool
 	Key     Key
-	Rules   entity.Rules
+	Traits  entity.Traits
 	// Seen is the clock, not counted from the Welcome, of the version that the writer had, or zero if none.
 	Seen    shared.Time
 	Made    shared.Time
@@ -79,7 +79,7 @@ func (w *Write) code(c *coder, h *Header, kind *string) {
 		return
 	}
 	w.Key.code(c, kind)
-	if number(c, &w.Rules); c.reading && !w.Deleted && w.Placed != w.Rules.Has(entity.RuleMoves) {
+	if number(c, &w.Traits); c.reading && !w.Deleted && w.Placed != w.Traits.Has(entity.TraitMoves) {
 		c.fail("a write has a place if and only if its kind moves")
 	}
 	c.span(&w.Seen)

@@ -31,7 +31,7 @@ func (f *fleet) joinLast(name string) (*clientsdk.Room, []entity.RelayID) {
 	f.t.Helper()
 	room := f.join(1, name)
 	group := room.Status().Group
-	must(f.t, room.MoveTo(group[2]))
+	must(f.t, room.SwitchRelay(group[2]))
 	f.await("the player has moved", func() bool {
 		s := room.Status()
 		return s.Relay == group[2] && s.State == clientsdk.Connected

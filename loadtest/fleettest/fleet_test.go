@@ -159,7 +159,7 @@ func TestARelayThatWasCutOffIsFencedAndItsWritesMerge(t *testing.T) {
 	ana := f.join(1, "room")
 	group := ana.Status().Group
 	old, other := group[0], group[1]
-	must(t, ana.MoveTo(other))
+	must(t, ana.SwitchRelay(other))
 	// This client reaches the old arbiter alone, and that reaches nobody else.
 	marooned, err := clientsdk.Join(f.ctx, f.Relay(old).URL("room"), clientsdk.WithNetwork(f.net.Host("marooned")))
 	must(t, err)

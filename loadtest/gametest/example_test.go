@@ -18,7 +18,7 @@ func testASpawnOutlivesItsRelay(t *testing.T) {
 	cfg := gametest.Config{Relays: 3, Link: netsim.Conditions{Delay: 30 * time.Millisecond, Loss: 0.05}}
 	gametest.Run(t, cfg, func(t *testing.T, w *gametest.World) {
 		ana, ben := w.Join(1), w.Join(2)
-		w.Settle()
+		w.CatchUp()
 
 		w.Crash(1)
 		id, err := clientsdk.Open(ana.Room, Crates).Spawn(Crate{Label: "tea"})

@@ -4,7 +4,7 @@
 //	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *gametest.World) {
 //		ana, ben := w.Join(1), w.Join(1)
 //		id, _ := clientsdk.Open(ana.Room, Crates).Spawn(Crate{})
-//		w.Settle()
+//		w.CatchUp()
 //		if _, ok := clientsdk.Open(ben.Room, Crates).Get(id); !ok {
 //			t.Fatal("ben does not see the crate")
 //		}
@@ -159,8 +159,8 @@ func (w *World) NewHost() *netsim.Host {
 	return w.Net.Host(fmt.Sprintf("p%d", w.hosts))
 }
 
-// Settle lets two seconds pass, in which lazy writes leave and arrive.
-func (w *World) Settle() { w.Sleep(2 * time.Second) }
+// CatchUp lets two seconds pass, in which lazy writes leave and arrive.
+func (w *World) CatchUp() { w.Sleep(2 * time.Second) }
 
 // Sleep lets virtual time pass, and then waits until nothing is left to do at that instant.
 func (w *World) Sleep(d time.Duration) {

@@ -20,7 +20,7 @@ const tokenSecret = "a secret that only the backend and the relays have"
 
 func tokenFor(t *testing.T, account string, spectator bool, rooms ...string) string {
 	t.Helper()
-	token, err := relay.NewToken(tokenSecret, relay.Claims{Account: account, Rooms: rooms, Expires: time.Now().Add(time.Minute), Spectator: spectator})
+	token, err := relay.NewToken(tokenSecret, relay.Ticket{Account: account, Rooms: rooms, Expires: time.Now().Add(time.Minute), Spectator: spectator})
 	must(t, err)
 	return token
 }
@@ -41,11 +41,11 @@ func TestATokenNamesThePlayerAndItsRooms(t *testing.T) {
 		must(t, ana.SetProfile("the admin", nil))
 		_, err := w.JoinURL(w.URL(1, "vault"), clientsdk.WithToken(tokenFor(t, "ben", false, "*")))
 		must(t, err)
-		w.Settle()
+		w.CatchUp()
 		if got := ana.Players()[0]; got.Account != "アナ" {
 			t.Fatalf("the player is %+v", got)
 		}
-		forged, err := relay.NewToken("some other secret of a fair length", relay.Claims{Account: "eve", Rooms: []string{"*"}, Expires: time.Now().Add(time.Hour)})
+		forged, err := relay.NewToken("some other secret of a fair length", relay.Ticket{Account: "eve", Rooms: []string{"*"}, Expires: time.Now().Add(time.Hour)})
 		must(t, err)
 		for _, bad := range []string{"", token, forged, "junk"} {
 			_, err := w.JoinURL(w.URL(1, "vault"), clientsdk.WithToken(bad))
@@ -73,8 +73,8 @@ func TestAnExpiredTokenIsGoodOnlyForReconnecting(t *testing.T) {
 		ana.moveTo(w, 2)
 
 		must(t, ana.SetToken(tokenFor(t, "somebody else", false, "test")))
-		must(t, ana.MoveTo(1))
-		w.Settle()
+		must(t, ana.SwitchRelay(1))
+		w.CatchUp()
 		mustRefuse(t, ana.Status().Err, "another account")
 	})
 }
@@ -88,7 +88,7 @@ func TestASpectatorOnlyLooks(t *testing.T) {
 		mustRefuse(t, fan.tiles.writeTimed(x, 1, time.Second).Wait(t.Context()), "spectator")
 		mustRefuse(t, fan.items().writeTimed(x, 1, time.Second).Wait(t.Context()), "spectator")
 		mustRefuse(t, fan.pickups().Claim(coin).Wait(t.Context()), "spectator")
-		w.Settle()
+		w.CatchUp()
 		fan.pickups().mustSee(coin, 1)
 		if ana.Host() != ana.id() || ana.tiles.Len()+ana.items().Len()+len(ana.heard()) != 0 {
 			t.Fatal("the spectator is the host, or has been heard")
@@ -153,7 +153,7 @@ func flood(w *world, p player) error {
 func TestAKickedPlayerIsToldAndStaysOut(t *testing.T) {
 	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
-		w.Settle()
+		w.CatchUp()
 		must(t, w.Cluster.Relay(1).Kick("test", ben.id()))
 		w.Sleep(5 * time.Second)
 		if mustRefuse(t, ben.Status().Err, "operator"); ben.Status().State != clientsdk.Closed || len(ana.Players()) != 1 {

@@ -34,7 +34,7 @@ func TestARefusalLostWithItsConnectionIsNoSuccess(t *testing.T) {
 	gametest.Run(t, withRules(1, noDebts), func(t *testing.T, w *world) {
 		ana := join(t, w, 1)
 		set := ana.items()
-		w.Settle()
+		w.CatchUp()
 		receipt := set.writeTimed(x, -1, 30*time.Second)
 		set.write(y, 1)
 		w.Sleep(8 * ms)
@@ -79,7 +79,7 @@ func TestATransactionCannotOverstepTheRoomsLimits(t *testing.T) {
 			}
 			return err
 		}))
-		w.Settle()
+		w.CatchUp()
 		if n := len(ben.items().numbers()); n > 10 {
 			t.Fatalf("a room of at most 10 entities has %d", n)
 		}

@@ -26,7 +26,7 @@ func (p player) items() things { return things{clientsdk.Open(p.Room, items), p.
 
 func (p player) moveTo(w *world, relay entity.RelayID) {
 	p.tiles.t.Helper()
-	must(p.tiles.t, p.MoveTo(relay))
+	must(p.tiles.t, p.SwitchRelay(relay))
 	w.Await(100*ms, "the player has moved", func() bool { return p.connected() && p.Status().Relay == relay })
 }
 
@@ -57,7 +57,7 @@ func mustRest(t *testing.T, w *world, players ...player) {
 func TestAnEffectWaitsForACauseThatIsStalled(t *testing.T) {
 	run(t, ring3, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
-		w.Settle()
+		w.CatchUp()
 		stall(w, 1, 2)
 		ana.items().write(x, 1)
 		ana.moveTo(w, 2)
@@ -87,15 +87,15 @@ func TestALaterWriteAtAnotherRelayWins(t *testing.T) {
 func TestADependencyThatNoOneVersionCarriesIsMet(t *testing.T) {
 	gametest.Run(t, ring3, func(t *testing.T, w *world) {
 		ana, ben, cleo := join(t, w, 2), join(t, w, 3), join(t, w, 1)
-		w.Settle()
+		w.CatchUp()
 		ana.items().write(x, 1)
 		ben.items().write(y, 1)
 		w.Await(time.Second, "cleo has both", func() bool { return cleo.items().Len() == 2 })
-		token, err := cleo.ExportContext(t.Context())
+		past, err := cleo.ExportPast(t.Context())
 		must(t, err)
 		w.CutOff(3) // before it hears from the tails
 		shop := join(t, w, 3)
-		must(t, shop.ImportContext(t.Context(), token))
+		must(t, shop.ImportPast(t.Context(), past))
 		shop.items().mustRead(x, 1)
 		shop.items().mustRead(y, 1)
 	})
@@ -104,7 +104,7 @@ func TestADependencyThatNoOneVersionCarriesIsMet(t *testing.T) {
 func TestAnOwnWriteGivesWayToOneThatFollowedIt(t *testing.T) {
 	gametest.Run(t, ring3, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
-		w.Settle()
+		w.CatchUp()
 		ana.items().write(x, 1)
 		w.Sleep(6 * ms)
 		w.Isolate(ana.Player) // so that it stays among her unconfirmed writes
@@ -121,7 +121,7 @@ func TestAnOwnWriteGivesWayToOneThatFollowedIt(t *testing.T) {
 func TestAWriteByAReaderBeatsWhatItRead(t *testing.T) {
 	gametest.Run(t, ring3, func(t *testing.T, w *world) {
 		ana, ben, cleo := join(t, w, 1), join(t, w, 2), join(t, w, 3)
-		w.Settle()
+		w.CatchUp()
 		ben.items().write(x, 2)
 		w.Sleep(ms)
 		ana.items().write(x, 1)
@@ -138,7 +138,7 @@ func TestEveryRelayShowsAWriteAfterTwoLaps(t *testing.T) {
 			const hop = 20 * ms
 			gametest.Run(t, gametest.Config{Relays: n, Link: netsim.Conditions{Delay: hop}}, func(t *testing.T, w *world) {
 				ana := join(t, w, 1)
-				w.Settle()
+				w.CatchUp()
 				hidden := func() (writes int) {
 					for _, id := range w.Cluster.IDs() {
 						writes += len(w.Cluster.Relay(id).HiddenWrites("test", 10))
@@ -164,7 +164,7 @@ func TestNothingWaitsForABrokenRing(t *testing.T) {
 		must(t, ana.Settle(t.Context()))
 		w.CutOff(2)
 		for n := range int32(50) {
-			must(t, ana.MoveTo(entity.RelayID(n%3+1)))
+			must(t, ana.SwitchRelay(entity.RelayID(n%3+1)))
 			start := time.Now()
 			ana.items().write(y, n)
 			ana.items().mustRead(y, n)
@@ -191,7 +191,7 @@ func TestARelayThatCrashesLosesNoCausalWrite(t *testing.T) {
 			t.Run(fmt.Sprintf("relay %d after %v", victim, after), func(t *testing.T) {
 				gametest.Run(t, ring3, func(t *testing.T, w *world) {
 					ana, ben := join(t, w, 1), join(t, w, 2)
-					w.Settle()
+					w.CatchUp()
 					ana.items().write(x, 1)
 					must(t, ana.Settle(t.Context()))
 					ana.items().write(y, 2)
@@ -216,8 +216,8 @@ func TestARelayWithNoMemoryShowsAMoverNothingOlder(t *testing.T) {
 		w.Crash(3)
 		w.CutOff(3)
 		w.Restart(3)
-		w.Settle()
-		must(t, ana.MoveTo(3))
+		w.CatchUp()
+		must(t, ana.SwitchRelay(3))
 		w.Sleep(10 * time.Second)
 		ana.items().write(y, 1)
 		if ana.items().mustRead(x, 1); ana.Status().Relay != 3 {
@@ -253,7 +253,7 @@ func TestAGroupThatLostEverythingStartsAfresh(t *testing.T) {
 	}
 }
 
-func TestAContextCarriesWhatThePlayerSaw(t *testing.T) {
+func TestAPastCarriesWhatThePlayerSaw(t *testing.T) {
 	run(t, gametest.Config{Relays: 5}, func(t *testing.T, w *world) {
 		ana, shop := join(t, w, 1), join(t, w, 3)
 		for n := range int32(500) {
@@ -261,22 +261,22 @@ func TestAContextCarriesWhatThePlayerSaw(t *testing.T) {
 				ana.moveTo(w, entity.RelayID(n/100+1))
 			}
 		}
-		token, err := ana.ExportContext(t.Context())
+		past, err := ana.ExportPast(t.Context())
 		must(t, err)
-		must(t, shop.ImportContext(t.Context(), token+"\r\n"))
-		if shop.items().Len() != 500 || len(token) > 150 {
-			t.Fatalf("the shop sees %d items, by a token of %d bytes", shop.items().Len(), len(token))
+		must(t, shop.ImportPast(t.Context(), past+"\r\n"))
+		if shop.items().Len() != 500 || len(past) > 150 {
+			t.Fatalf("the shop sees %d items, by a past of %d bytes", shop.items().Len(), len(past))
 		}
 		elsewhere, err := w.JoinURL(w.URL(1, "other"))
 		must(t, err)
-		mustFail(t, elsewhere.ImportContext(t.Context(), token), clientsdk.ErrInvalid)
-		mustFail(t, shop.ImportContext(t.Context(), token[:len(token)/2]), clientsdk.ErrInvalid)
+		mustFail(t, elsewhere.ImportPast(t.Context(), past), clientsdk.ErrInvalid)
+		mustFail(t, shop.ImportPast(t.Context(), past[:len(past)/2]), clientsdk.ErrInvalid)
 
 		w.CutOff(2)
 		ana.items().write(x, 1)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		_, err = ana.ExportContext(ctx)
+		_, err = ana.ExportPast(ctx)
 		mustFail(t, err, context.DeadlineExceeded)
 	})
 }
@@ -312,11 +312,11 @@ func TestATransactionReadsOneMoment(t *testing.T) {
 	gametest.Run(t, ring3, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
 		ana.items().write(x, 1)
-		w.Settle()
+		w.CatchUp()
 		must(t, ben.View(func(tx *clientsdk.Tx) error {
 			must(t, ana.items().Delete(x))
 			ana.items().write(y, 2)
-			w.Settle()
+			w.CatchUp()
 			ben.items().mustSee(y, 2)
 			if got := fmt.Sprint(maps.Collect(ben.items().In(tx).All())); got != `map["x":{1 []}]` {
 				t.Fatalf("the view has %s", got)
@@ -329,7 +329,7 @@ func TestATransactionReadsOneMoment(t *testing.T) {
 			v, _ := ben.items().In(tx).Get(y)
 			if runs++; runs == 1 {
 				ana.items().write(y, 10)
-				w.Settle()
+				w.CatchUp()
 			}
 			return ben.items().In(tx).Write(y, thing{N: v.N + 1})
 		}))
@@ -397,7 +397,7 @@ func TestAFullCausalBacklogRefusesAndLosesNothing(t *testing.T) {
 func TestTimedCallsOnACausalKind(t *testing.T) {
 	run(t, ring3, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
-		w.Settle()
+		w.CatchUp()
 		must(t, ana.items().writeTimed(x, 1, 100*ms).Wait(t.Context()))
 		ben.items().mustSee(x, 1)
 		mustFail(t, ana.items().writeTimed(x, 2, 20*ms).Wait(t.Context()), clientsdk.ErrMissed)
@@ -416,7 +416,7 @@ func TestALateCausalWriteDoesNotReviveADeletedEntity(t *testing.T) {
 			ana, ben := join(t, w, 1), join(t, w, 2)
 			id := ana.items().spawn(1)
 			ana.items().write(x, 1)
-			w.Settle()
+			w.CatchUp()
 			w.Isolate(ana.Player)
 			ana.items().write(x, 2)
 			w.Sleep(100 * ms)

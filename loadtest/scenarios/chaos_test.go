@@ -157,7 +157,7 @@ func (c *chaos) fault() {
 	case 4:
 		w.Isolate(p.Player)
 	case 5:
-		must(c.t, p.MoveTo(a))
+		must(c.t, p.SwitchRelay(a))
 	case 6:
 		w.Sleep(16 * time.Second) // past the grace
 	default:

@@ -54,7 +54,7 @@ func TestDurableEntitiesOutlastAnEmptyRoomAndARestart(t *testing.T) {
 			wall, house, gone := ana.open(walls).spawn(1), ana.open(houses).spawn(2), ana.open(walls).spawn(9)
 			ana.open(coins).write(x, 3)
 			tile := ana.tiles.spawn(4)
-			w.Settle()
+			w.CatchUp()
 			ana.open(walls).write(wall, 5)
 			must(t, errors.Join(ana.open(walls).Delete(gone), ana.Close()))
 			for range 2 {
@@ -82,7 +82,7 @@ func TestAReceiptMeansThatAMajorityOfDisksHaveTheWrite(t *testing.T) {
 		cfg, f := onDisks(t, 3)
 		gametest.Run(t, cfg, func(t *testing.T, w *world) {
 			ana := join(t, w, 1)
-			w.Settle()
+			w.CatchUp()
 			must(t, ana.open(kind).writeTimed(x, 7, 80*ms).Wait(t.Context()))
 			restores := []func(){f.snapshot(t, 2), f.snapshot(t, 3)}
 			w.Isolate(ana.Player)
@@ -121,7 +121,7 @@ func TestAnOldFileRevivesNothing(t *testing.T) {
 			ana.open(kind).write(id, 1)
 		}
 		ids[ana.open(houses).spawn(1)] = houses
-		w.Settle()
+		w.CatchUp()
 		restore := f.snapshot(t, 3)
 		for id, kind := range ids {
 			must(t, ana.open(kind).Delete(id))
@@ -156,7 +156,7 @@ func TestABackupComesBackUnderANewName(t *testing.T) {
 			t.Fatalf("Import = %d, %v", n, err)
 		}
 		w.Restart(1)
-		w.Settle()
+		w.CatchUp()
 		p, err := w.JoinURL(w.URL(2, "yesterday"))
 		must(t, err)
 		wrap(t, p).open(walls).mustSee(x, 1)
@@ -189,7 +189,7 @@ func TestAFullQuotaRefusesGrowthUntilSomethingIsDeleted(t *testing.T) {
 		for i := range stored {
 			must(t, set.Delete(name(i)))
 		}
-		w.Settle()
+		w.CatchUp()
 		must(t, put(stored))
 	})
 }

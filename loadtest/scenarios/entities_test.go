@@ -38,7 +38,7 @@ func TestRoomsAreSeparateAndFreedWhenEmpty(t *testing.T) {
 		other, err := w.JoinURL(w.URL(2, "зал 2/ü 100%"))
 		must(t, err)
 		ana.tiles.write(door, 1)
-		w.Settle()
+		w.CatchUp()
 		wrap(t, other).tiles.mustNotSee(door)
 
 		must(t, ana.Close())
@@ -57,7 +57,7 @@ func TestLazyWritesStayAtTheWriter(t *testing.T) {
 	run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		avatar, tile := ana.avatars.spawn(0), ana.tiles.spawn(0)
-		w.Settle()
+		w.CatchUp()
 		accepted := w.Cluster.Relay(1).Stats().WritesAccepted
 		for n := range int32(50) {
 			ana.avatars.write(avatar, n+1)
@@ -82,7 +82,7 @@ func TestTimedWritesArriveByTheirDeadlineAndNotMuchSooner(t *testing.T) {
 	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana, ben, cleo := join(t, w, 1), join(t, w, 1), join(t, w, 2)
 		id := ana.avatars.spawn(0)
-		w.Settle()
+		w.CatchUp()
 		for n, delta := range []time.Duration{0, 30 * ms, 60 * ms, 200 * ms} {
 			n := int32(n + 1)
 			ana.avatars.writeTimed(id, n, delta)
@@ -99,7 +99,7 @@ func TestOnlyTheOwnerWritesAnOwnedEntity(t *testing.T) {
 	run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		avatar, tile := ana.avatars.spawn(1), ana.tiles.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		mustFail(t, ben.avatars.Write(avatar, thing{}), clientsdk.ErrNotOwner)
 		mustFail(t, ben.avatars.Delete(avatar), clientsdk.ErrNotOwner)
 		if info, _ := ben.avatars.Info(avatar); info.Owner != ana.id() || info.Stamp.Relay != 1 {
@@ -107,7 +107,7 @@ func TestOnlyTheOwnerWritesAnOwnedEntity(t *testing.T) {
 		}
 		ben.tiles.write(tile, 2)
 		must(t, ana.Close())
-		w.Settle()
+		w.CatchUp()
 		ben.avatars.mustNotSee(avatar)
 		join(t, w, 1).tiles.mustSee(tile, 2)
 	})
@@ -141,7 +141,7 @@ func TestChangesReportsEachEntityOnce(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		a, b, c := ana.avatars.spawn(1), ana.avatars.spawn(2), ana.avatars.spawn(3)
-		w.Settle()
+		w.CatchUp()
 		for range ben.avatars.Changes() {
 			break
 		}
@@ -153,7 +153,7 @@ func TestChangesReportsEachEntityOnce(t *testing.T) {
 			w.Sleep(50 * ms)
 		}
 		must(t, ana.avatars.Delete(b))
-		w.Settle()
+		w.CatchUp()
 		got := ben.avatars.changes()
 		if len(got) != 2 || got[0].ID != a || got[0].Value.N != 14 || got[1].ID != b || !got[1].Removed || got[1].Value.N != 2 {
 			t.Fatalf("got %+v", got)
@@ -174,10 +174,10 @@ func TestAWriteCapturesItsValue(t *testing.T) {
 		id, err := ana.avatars.Spawn(thing{Blob: blob})
 		must(t, err)
 		blob[7] = 2
-		w.Settle()
+		w.CatchUp()
 		first, _ := ben.avatars.Get(id)
 		must(t, ana.avatars.Write(id, thing{Blob: blob}))
-		w.Settle()
+		w.CatchUp()
 		if second, _ := ben.avatars.Get(id); first.Blob[7] != 1 || !bytes.Equal(second.Blob, blob) {
 			t.Fatalf("byte 7 was %d and then %d", first.Blob[7], second.Blob[7])
 		}
@@ -193,9 +193,9 @@ func TestAnOlderBuildKeepsFieldsThatItDoesNotKnow(t *testing.T) {
 		hats := clientsdk.Open(w.Join(1).Room, entity.NewKind[newer]("tile", entity.Shared()))
 		old, id := join(t, w, 1), entity.Named("snowman")
 		must(t, hats.Write(id, newer{1, "top"}))
-		w.Settle()
+		w.CatchUp()
 		old.tiles.write(id, 2)
-		w.Settle()
+		w.CatchUp()
 		if got, _ := hats.Get(id); got != (newer{2, "top"}) {
 			t.Fatalf("got %+v", got)
 		}
@@ -206,17 +206,17 @@ func TestAKindDeclaredDifferentlyIsRefused(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana := join(t, w, 1)
 		id := ana.avatars.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		rogue := things{clientsdk.Open(w.Join(1).Room, entity.NewKind[thing]("avatar", entity.Shared())), t}
-		mustFail(t, rogue.Write(id, thing{}), clientsdk.ErrRules)
+		mustFail(t, rogue.Write(id, thing{}), clientsdk.ErrKindMismatch)
 		rogue.changes()
 		own := rogue.spawn(2)
-		w.Settle()
+		w.CatchUp()
 		rogue.mustNotSee(own)
 		if got := rogue.changes(); len(got) != 1 || !got[0].Rollback || !got[0].Removed {
 			t.Fatalf("got %+v", got)
 		} else {
-			mustFail(t, got[0].Reason, clientsdk.ErrRules)
+			mustFail(t, got[0].Reason, clientsdk.ErrKindMismatch)
 		}
 	})
 }
@@ -226,7 +226,7 @@ func TestAValueOfTheWrongTypeIsAnErrorAndACount(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, id := join(t, w, 1), entity.Named("x")
 		must(t, clientsdk.Open(w.Join(1).Room, entity.NewKind[other]("tile", entity.Shared())).Write(id, other{"no"}))
-		w.Settle()
+		w.CatchUp()
 		ana.tiles.mustNotSee(id)
 		_, err := ana.tiles.Read(t.Context(), id)
 		mustFail(t, err, clientsdk.ErrBadValue)
@@ -246,11 +246,11 @@ func TestLimitsRefuseAndOthersPlayOn(t *testing.T) {
 			mustFail(t, err, want)
 		}
 		first, _, third := ana.tiles.spawn(1), ana.tiles.spawn(2), ana.tiles.spawn(3)
-		w.Settle()
+		w.CatchUp()
 		ana.tiles.mustNotSee(third)
 		mustFail(t, ana.tiles.changes()[2].Reason, clientsdk.ErrLimit)
 		ben.tiles.write(first, 4)
-		w.Settle()
+		w.CatchUp()
 		ana.tiles.mustSee(first, 4)
 	})
 }
@@ -261,7 +261,7 @@ func TestCloseSendsPendingWrites(t *testing.T) {
 	run(t, cfg, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
 		id := ana.tiles.spawn(0)
-		w.Settle()
+		w.CatchUp()
 		ana.tiles.write(id, 1)
 		must(t, ana.Close())
 		w.Await(10*time.Second, "ben has the write", func() bool { return ben.tiles.has(id, 1) })

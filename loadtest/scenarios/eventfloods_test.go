@@ -88,7 +88,7 @@ func TestAStubSpeaksOnlyForItsSender(t *testing.T) {
 				clock := shared.Time(ana.Now().UnixMicro())
 				mal.sendEvents(w, 3, func(int) wire.Event { return wire.Event{Stub: true, Clock: clock} })
 				must(t, ana.shouts().Send(thing{N: 1}))
-				w.Settle()
+				w.CatchUp()
 				if got, lost := ana.heardDespite(mal.id()); len(got) != 1 || lost != resumed {
 					t.Fatalf("ana heard %v, and was told of a loss: %v", got, lost)
 				}
@@ -106,8 +106,8 @@ func TestOneSendersManyAddresseesDoNotBlurTheStubsOfOthers(t *testing.T) {
 		})
 		must(t, ana.shouts().SendTo(ana.id(), thing{}))
 		w.Sleep(70 * time.Second)
-		must(t, ben.MoveTo(2))
-		w.Settle()
+		must(t, ben.SwitchRelay(2))
+		w.CatchUp()
 		ben.heardDespite(mal.id())
 	})
 }
@@ -123,12 +123,12 @@ func TestEventsThatNobodyOpensLeaveRoomForTheRest(t *testing.T) {
 			}
 			return wire.Event{Name: fmt.Sprint("junk", i), Value: []byte{0}}
 		})
-		late := entity.NewEvent[thing]("late")
+		late := entity.NewEventKind[thing]("late")
 		must(t, clientsdk.OpenEvents(join(t, w, 1).Room, late).Send(thing{}))
 		for n := range int32(3) {
 			must(t, ana.shouts().Send(thing{N: n, Blob: make([]byte, 50_000)}))
 		}
-		w.Settle()
+		w.CatchUp()
 		ana.mustHear("[0 1 2]")
 		for _, err := range clientsdk.OpenEvents(ana.Room, late).Received() {
 			mustFail(t, err, clientsdk.ErrLimit)

@@ -33,7 +33,7 @@ func TestEventsOutliveARelayThatWasCutOffForLongerThanTheGrace(t *testing.T) {
 		t.Run(away.String(), func(t *testing.T) {
 			gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 				ana, ben := join(t, w, 1), join(t, w, 2)
-				w.Settle()
+				w.CatchUp()
 				w.CutOff(1)
 				must(t, ana.shouts().Send(thing{N: 1}))
 				w.Sleep(away)
@@ -50,9 +50,9 @@ func TestEventsOutliveARelayThatWasCutOffForLongerThanTheGrace(t *testing.T) {
 func TestAPartitionThatOutlastsEventsTellsThoseTheyWereFor(t *testing.T) {
 	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana, ben, cleo := join(t, w, 1), join(t, w, 2), join(t, w, 2)
-		w.Settle()
+		w.CatchUp()
 		must(t, ana.shouts().Send(thing{N: 1}))
-		w.Settle()
+		w.CatchUp()
 		w.CutOff(1)
 		must(t, ana.shouts().SendTo(ben.id(), thing{N: 2}))
 		must(t, cleo.shouts().Send(thing{N: 3}))
@@ -70,17 +70,17 @@ func TestAPartitionThatOutlastsEventsTellsThoseTheyWereFor(t *testing.T) {
 func TestEventsThatDieWithTheirRelayAreMissedOnlyByThoseWhoLackThem(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben, cleo := join(t, w, 1), join(t, w, 1), join(t, w, 1)
-		w.Settle()
+		w.CatchUp()
 		w.Isolate(ben.Player)
 		must(t, ana.shouts().Send(thing{N: 1}))
-		w.Settle()
+		w.CatchUp()
 		late := join(t, w, 1)
 		w.Crash(1)
 		w.Heal()
 		w.Restart(1)
 		w.Sleep(5 * time.Second)
 		must(t, ana.shouts().Send(thing{N: 2}))
-		w.Settle()
+		w.CatchUp()
 		ben.mustHear("[lost 2]")
 		cleo.mustHear("[1 2]")
 		late.mustHear("[2]")

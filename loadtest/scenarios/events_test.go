@@ -12,7 +12,7 @@ import (
 	"github.com/driftless-go/driftless/shared/netsim"
 )
 
-var shouts = entity.NewEvent[thing]("shout")
+var shouts = entity.NewEventKind[thing]("shout")
 
 func (p player) shouts() *clientsdk.Events[thing] { return clientsdk.OpenEvents(p.Room, shouts) }
 
@@ -29,7 +29,7 @@ func TestEventsReachWhomTheyAreFor(t *testing.T) {
 	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana, ben, cleo := join(t, w, 1), join(t, w, 2), join(t, w, 2)
 		target := cleo.avatars.spawn(0)
-		w.Settle()
+		w.CatchUp()
 		must(t, ana.shouts().Send(thing{N: 1}))
 		must(t, ana.shouts().SendTo(ben.id(), thing{N: 2}))
 		must(t, ana.shouts().SendToOwner(ana.avatars, target, thing{N: 3}))
@@ -37,10 +37,10 @@ func TestEventsReachWhomTheyAreFor(t *testing.T) {
 		mustFail(t, ana.shouts().SendToOwner(ana.tiles, target, thing{}), clientsdk.ErrNotFound)
 		w.Sleep(30 * ms)
 		late := join(t, w, 1)
-		must(t, late.MoveTo(2))
+		must(t, late.SwitchRelay(2))
 		must(t, ana.shouts().Send(thing{N: 4}))
 		must(t, ana.Close())
-		w.Settle()
+		w.CatchUp()
 		if got := fmt.Sprint(ben.heard(), cleo.heard(), late.heard(), ana.heard()[0]); got != "[1 2 4] [1 3 4] [4] 1" {
 			t.Fatalf("ben, cleo, the latecomer and ana heard %s", got)
 		}
@@ -51,7 +51,7 @@ func TestAnEventComesAfterWhatItsSenderWrote(t *testing.T) {
 	run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		a, b := ana.avatars.spawn(0), ana.avatars.spawn(0)
-		w.Settle()
+		w.CatchUp()
 		ana.avatars.write(a, 1)
 		ana.avatars.writeTimed(b, 1, 10*time.Second)
 		must(t, ana.shouts().Send(thing{}))
@@ -91,7 +91,7 @@ func shoutThroughFaults(t *testing.T, w *world) {
 			case step == 30 && fault == 2: // with events that it alone has
 				w.Crash(victim)
 			case step%20 == 0:
-				must(t, p.MoveTo(pick(w, w.Cluster.IDs())))
+				must(t, p.SwitchRelay(pick(w, w.Cluster.IDs())))
 			}
 		}
 		w.Heal()
@@ -124,7 +124,7 @@ func TestAFullBacklogOfEventsIsAnError(t *testing.T) {
 				}
 			}
 		}
-		w.Settle()
+		w.CatchUp()
 		w.Isolate(ana.Player)
 		sent := fill()
 		w.Sleep(5 * time.Second)
@@ -136,7 +136,7 @@ func TestAFullBacklogOfEventsIsAnError(t *testing.T) {
 
 		for range 3 { // more than ben's inbox holds, while he takes nothing
 			fill()
-			w.Settle()
+			w.CatchUp()
 		}
 		var last error
 		for _, err := range ben.shouts().Received() {

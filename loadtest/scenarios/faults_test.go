@@ -43,7 +43,7 @@ func TestALateUpdateDoesNotReviveADeletedEntity(t *testing.T) {
 				ana, ben, door := join(t, w, 1), join(t, w, 1), entity.Named("door")
 				crate := ana.tiles.spawn(1)
 				ana.tiles.write(door, 1)
-				w.Settle()
+				w.CatchUp()
 				w.Isolate(ana.Player)
 				ana.tiles.write(door, 2)
 				w.Sleep(100 * ms)
@@ -64,12 +64,12 @@ func TestALateUpdateDoesNotReviveADeletedEntity(t *testing.T) {
 		gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 			ana, ben := join(t, w, 1), join(t, w, 2)
 			crate := ana.tiles.spawn(1)
-			w.Settle()
+			w.CatchUp()
 			w.Cut(1, 2)
 			must(t, ana.tiles.Delete(crate))
 			w.Sleep(2 * time.Minute)
 			ben.tiles.write(crate, 2)
-			w.Settle()
+			w.CatchUp()
 			w.Heal()
 			w.Sleep(5 * time.Second)
 			ana.tiles.mustNotSee(crate)
@@ -144,7 +144,7 @@ func TestAReconnectKeepsTheReplicaAndReportsOnlyNews(t *testing.T) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		idle, moved, deleted := ana.avatars.spawn(1), ana.avatars.spawn(2), ana.avatars.spawn(3)
 		own := ben.avatars.spawn(4)
-		w.Settle()
+		w.CatchUp()
 		ben.avatars.changes()
 
 		w.Isolate(ben.Player)
@@ -179,7 +179,7 @@ func TestTwoClientsCreateOneNamedEntity(t *testing.T) {
 					p.tiles.write(flag, int32(n))
 					p.avatars.write(flag, int32(n))
 				}
-				w.Settle()
+				w.CatchUp()
 				if !agree(ana, ben) || ana.tiles.Len() != 1 || ana.avatars.Len() != 1 {
 					t.Fatalf("ana has %v and %v, ben %v and %v", ana.tiles.numbers(), ana.avatars.numbers(), ben.tiles.numbers(), ben.avatars.numbers())
 				}

@@ -13,7 +13,7 @@ func TestAForgedFrontierExposesNothingAndStallsNobody(t *testing.T) {
 	gametest.Run(t, ring3, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		anas, bens := ana.items(), ben.items()
-		w.Settle()
+		w.CatchUp()
 		stall(w, 2, 3)
 		anas.write(x, 1)
 		w.Sleep(100 * ms)
@@ -45,10 +45,10 @@ func TestANoticeOfACausalEntityDisconnectsNobody(t *testing.T) {
 		ana, eve := join(t, w, 1), joinRogue(t, w)
 		defer eve.close()
 		ana.items().write(x, 1)
-		w.Settle()
+		w.CatchUp()
 		eve.send(wire.Up{Notices: []wire.Key{{Kind: items.Name(), ID: x}}})
 		eve.conn.Send(wire.Encode(&wire.Goodbye{}))
-		w.Settle()
+		w.CatchUp()
 		if s := ana.Stats(); s.Reconnects != 0 {
 			t.Fatalf("ana lost %d connections, over %d bad messages", s.Reconnects, s.BadInput)
 		}

@@ -20,7 +20,7 @@ func TestAPartitionHeals(t *testing.T) {
 				ana, ben, cleo := join(t, w, 1), join(t, w, 2), join(t, w, 3)
 				a, b := ana.avatars.spawn(1), ben.avatars.spawn(2)
 				fought, left := entity.Named("fought"), entity.Named("left")
-				w.Settle()
+				w.CatchUp()
 				w.CutOff(1)
 				ben.tiles.write(fought, 1)
 				w.Sleep(100 * ms)
@@ -40,7 +40,7 @@ func TestAPartitionHeals(t *testing.T) {
 					cleo.avatars.mustSee(b, 2) // never flickers, whatever the other side believed
 					return agree(ana, ben, cleo)
 				})
-				w.Settle()
+				w.CatchUp()
 				ben.avatars.mustSee(a, 1)
 				ana.avatars.mustSee(b, 2)
 				ben.tiles.mustSee(fought, 2)
@@ -57,7 +57,7 @@ func TestAChainOfRelaysCarriesEverything(t *testing.T) {
 				w.Cut(a, b)
 			}
 		}
-		w.Settle()
+		w.CatchUp()
 		ana, ben := join(t, w, 1), join(t, w, 5)
 		id := ana.avatars.spawn(1)
 		w.Sleep(20 * time.Second)
@@ -85,7 +85,7 @@ func TestFailoverKeepsThePlayerAndItsWrites(t *testing.T) {
 	run(t, cfg, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
 		avatar, tile := ana.avatars.spawn(1), ana.tiles.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		if got := ana.Status().Group; len(got) != 3 {
 			t.Fatalf("the group is %v", got)
 		}
@@ -105,7 +105,7 @@ func TestFailoverKeepsThePlayerAndItsWrites(t *testing.T) {
 			t.Fatalf("ben saw %+v", got)
 		}
 		ana.avatars.write(avatar, 3)
-		w.Settle()
+		w.CatchUp()
 		ben.avatars.mustSee(avatar, 3)
 	})
 }
@@ -114,7 +114,7 @@ func TestAWriteLostWithItsWriterRollsBack(t *testing.T) {
 	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana, ben, cleo := join(t, w, 1), join(t, w, 1), join(t, w, 2)
 		id := ana.tiles.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		w.Cut(1, 2)
 		ana.tiles.writeTimed(id, 2, 0)
 		w.Sleep(50 * ms)
@@ -132,15 +132,15 @@ func TestAWriteLostWithItsWriterRollsBack(t *testing.T) {
 func TestAStoppingRelayHandsOverAtOnce(t *testing.T) {
 	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana := join(t, w, 1)
-		must(t, ana.MoveTo(1))
-		w.Settle()
+		must(t, ana.SwitchRelay(1))
+		w.CatchUp()
 		stopped := make(chan error)
 		go func() { stopped <- w.Cluster.Stop(1) }()
 		w.Await(300*ms, "ana is on relay 2", func() bool { return ana.connected() && ana.Status().Relay == 2 })
 		must(t, <-stopped)
 		w.Restart(1)
 		w.Await(3*time.Second, "ana is back on the relay that she chose", func() bool { return ana.connected() && ana.Status().Relay == 1 })
-		mustFail(t, ana.MoveTo(9), clientsdk.ErrInvalid)
+		mustFail(t, ana.SwitchRelay(9), clientsdk.ErrInvalid)
 	})
 }
 
@@ -148,7 +148,7 @@ func TestALoneRelayThatRestartsGetsItsRoomBackFromThePlayers(t *testing.T) {
 	run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		avatar, tile := ana.avatars.spawn(1), ben.tiles.spawn(2)
-		w.Settle()
+		w.CatchUp()
 		ben.avatars.changes()
 		w.Crash(1)
 		w.Restart(1)
@@ -170,7 +170,7 @@ func TestAPlayerGoneForTheGraceLeaves(t *testing.T) {
 				gametest.Run(t, cfg, func(t *testing.T, w *world) {
 					ana, ben := join(t, w, 1), join(t, w, 2)
 					id := ana.avatars.spawn(1)
-					w.Settle()
+					w.CatchUp()
 					w.Isolate(ana.Player)
 					if withRelay {
 						w.Net.Isolate(cluster.HostName(1))
@@ -195,7 +195,7 @@ func TestTheRoomClockIsOneAndNeverGoesBack(t *testing.T) {
 	}
 	run(t, gametest.Config{Relays: 3, Relay: skew}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 3)
-		w.Settle()
+		w.CatchUp()
 		if apart := ana.Now().Sub(ben.Now()).Abs(); apart > 6*ms {
 			t.Fatalf("the clocks are %v apart", apart)
 		}
@@ -211,7 +211,7 @@ func TestTheRoomClockIsOneAndNeverGoesBack(t *testing.T) {
 			return ben.connected() && ben.Status().Relay != 3
 		})
 		ana.tiles.write(id, 2)
-		w.Settle()
+		w.CatchUp()
 		ben.tiles.mustSee(id, 2)
 	})
 }
@@ -222,10 +222,10 @@ func TestANewcomersWrongWallClockDoesNotMoveTheRoomClock(t *testing.T) {
 	gametest.Run(t, gametest.Config{Relays: 2, Relay: wall}, func(t *testing.T, w *world) {
 		ana := join(t, w, 1)
 		w.Crash(2)
-		w.Settle()
+		w.CatchUp()
 		offset = time.Hour
 		w.Restart(2)
-		w.Settle()
+		w.CatchUp()
 		for _, p := range []player{ana, join(t, w, 2)} {
 			if off := time.Until(p.Now()).Abs(); off > 20*ms {
 				t.Fatalf("the room clock moved by %v", off)

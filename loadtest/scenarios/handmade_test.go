@@ -155,7 +155,7 @@ func (r *rogue) writeOf(kind entity.Kind[thing], id entity.ID, n int32) wire.Wri
 	r.t.Helper()
 	value, err := kind.Encode(thing{N: n}, nil)
 	must(r.t, err)
-	return wire.Write{Key: wire.Key{Kind: kind.Name(), ID: id}, Rules: kind.Rules(), Made: r.now(), Value: value}
+	return wire.Write{Key: wire.Key{Kind: kind.Name(), ID: id}, Traits: kind.Traits(), Made: r.now(), Value: value}
 }
 
 // mustBeRefused checks why its writes and requests were refused, in order.

@@ -55,7 +55,7 @@ func (pl *pilot) jump(x float32) {
 func TestMovementChoosesItsWrites(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		pl := launch(t, join(t, w, 1), ships, 10)
-		w.Settle()
+		w.CatchUp()
 		count := func(frames int) (timed int) {
 			for range frames {
 				if pl.fly() {
@@ -107,7 +107,7 @@ func TestARemoteShipGlidesCloseToItsPath(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			gametest.Run(t, gametest.Config{Link: c.network}, func(t *testing.T, w *world) {
 				pl, view := launch(t, join(t, w, 1), ships, 0), clientsdk.Open(w.Join(1).Room, ships)
-				w.Settle()
+				w.CatchUp()
 				var last entity.Vec
 				var steps, misses []float32
 				for n := range 3000 {
@@ -145,7 +145,7 @@ func TestARemoteShipGlidesCloseToItsPath(t *testing.T) {
 func TestATeleportSnaps(t *testing.T) {
 	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		pl, view := launch(t, join(t, w, 1), ships, 0), clientsdk.Open(w.Join(2).Room, ships)
-		w.Settle()
+		w.CatchUp()
 		var drawn []float32
 		for n := range 30 {
 			if n == 5 {
@@ -166,7 +166,7 @@ func TestAnAreaShowsOnlyWhatIsInIt(t *testing.T) {
 	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana := join(t, w, 1)
 		near, far, sign := launch(t, ana, ships, 50), launch(t, ana, ships, 500), ana.tiles.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		ben := join(t, w, 2, clientsdk.WithArea(clientsdk.Area{Radius: 100}))
 		own, names := launch(t, ben, ships, 9000), map[entity.ID]string{near.id: "near", far.id: "far"}
 		names[own.id] = "own"

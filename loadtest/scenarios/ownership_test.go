@@ -43,7 +43,7 @@ func raceForAPickup(t *testing.T, w *world, victim entity.RelayID, after time.Du
 	}
 	coin := players[0].pickups().spawn(1)
 	must(t, players[0].pickups().Release(coin).Wait(t.Context()))
-	w.Settle()
+	w.CatchUp()
 	var claims []clientsdk.Request
 	for _, p := range players {
 		claims = append(claims, p.pickups().Claim(coin))
@@ -93,7 +93,7 @@ func TestARestartedArbiterDoesNotGrantTwice(t *testing.T) {
 		ana, ben := join(t, w, 2), join(t, w, 3)
 		coin := ana.pickups().spawn(1)
 		must(t, ana.pickups().Release(coin).Wait(t.Context()))
-		w.Settle()
+		w.CatchUp()
 		w.CutOff(3)
 		must(t, ana.pickups().Claim(coin).Wait(t.Context()))
 		w.Crash(1)
@@ -108,7 +108,7 @@ func TestAHandOverKeepsTheLastWriteAndRefusesALateOne(t *testing.T) {
 	run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 2), join(t, w, 3)
 		ball := ana.avatars.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		ana.avatars.write(ball, 2)
 		handOver := ana.avatars.HandOver(ball, ben.id())
 		w.Sleep(2 * ms)
@@ -116,7 +116,7 @@ func TestAHandOverKeepsTheLastWriteAndRefusesALateOne(t *testing.T) {
 		late := ana.avatars.writeTimed(ball, 3, 0)
 		must(t, handOver.Wait(t.Context()))
 		mustFail(t, late.Wait(t.Context()), clientsdk.ErrNotOwner)
-		w.Settle()
+		w.CatchUp()
 		got := ana.avatars.changes()
 		if len(got) != 1 || got[0].Value.N != 2 || got[0].Owner != ben.id() || !got[0].Rollback || !errors.Is(got[0].Reason, clientsdk.ErrNotOwner) {
 			t.Fatalf("the former owner got %+v", got)
@@ -124,7 +124,7 @@ func TestAHandOverKeepsTheLastWriteAndRefusesALateOne(t *testing.T) {
 		ben.avatars.mustSee(ball, 2)
 		ben.avatars.write(ball, 4)
 		must(t, ana.Close())
-		w.Settle()
+		w.CatchUp()
 		join(t, w, 1).avatars.mustSee(ball, 4)
 	})
 }
@@ -133,7 +133,7 @@ func TestWhatStaysCanBeClaimedByTheNextHost(t *testing.T) {
 	run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
 		ana, ben, cleo := join(t, w, 3), join(t, w, 2), join(t, w, 1)
 		enemy := ana.pickups().spawn(1)
-		w.Settle()
+		w.CatchUp()
 		mustFail(t, ben.pickups().Claim(enemy).Wait(t.Context()), clientsdk.ErrNotOwner)
 		if ben.Host() != ana.id() || cleo.Host() != ana.id() {
 			t.Fatal("the first to join is not the host")
@@ -149,7 +149,7 @@ func TestWhatStaysCanBeClaimedByTheNextHost(t *testing.T) {
 		mustFail(t, ben.pickups().Write(enemy, thing{}), clientsdk.ErrNotOwner)
 		must(t, ben.pickups().Claim(enemy).Wait(t.Context()))
 		ben.pickups().write(enemy, 2)
-		w.Settle()
+		w.CatchUp()
 		ana.pickups().write(enemy, 3) // later, but by the older owner
 		w.Heal()
 		w.Sleep(5 * time.Second)
@@ -167,7 +167,7 @@ func TestBadTransfersSayWhy(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		id := ana.avatars.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		for want, request := range map[error]clientsdk.Request{
 			clientsdk.ErrNotFound: ana.avatars.Claim(entity.Named("nothing")),
 			clientsdk.ErrInvalid:  ana.tiles.Claim(id),

@@ -40,17 +40,17 @@ func TestJoinsAndLeavesAlternate(t *testing.T) {
 			}
 		}
 		ben := join(t, w, 2, clientsdk.WithName("Бен"), clientsdk.WithMeta(map[string]string{"team": "1"}))
-		w.Settle()
+		w.CatchUp()
 		expect("+ana +Бен1")
 		must(t, ben.SetProfile("ben", map[string]string{"team": "2"}))
 		mustFail(t, ben.SetProfile("ben", map[string]string{"essay": strings.Repeat("x", 2000)}), clientsdk.ErrLimit)
-		w.Settle()
+		w.CatchUp()
 		expect("~ben2")
 
-		must(t, ben.MoveTo(1))
-		w.Settle()
-		must(t, ben.MoveTo(2))
-		w.Settle()
+		must(t, ben.SwitchRelay(1))
+		w.CatchUp()
+		must(t, ben.SwitchRelay(2))
+		w.CatchUp()
 		expect("")
 		w.Isolate(ben.Player)
 		w.Crash(2)
@@ -93,7 +93,7 @@ func TestRoomsAreListedWithTheirSettings(t *testing.T) {
 		ben := join(t, w, 2, clientsdk.WithRoomSettings(clientsdk.RoomSettings{MaxPlayers: 1}))
 		_, err := w.JoinURL(w.URL(1, "secret"), clientsdk.WithRoomSettings(clientsdk.RoomSettings{Unlisted: true}))
 		must(t, err)
-		w.Settle()
+		w.CatchUp()
 		list := func() string {
 			rooms, err := clientsdk.ListRooms(t.Context(), w.URL(2, ""), clientsdk.WithNetwork(w.NewHost()))
 			must(t, err)
@@ -105,7 +105,7 @@ func TestRoomsAreListedWithTheirSettings(t *testing.T) {
 		mustFail(t, ben.SetSettings(open), clientsdk.ErrNotOwner)
 		open.Unlisted = true
 		must(t, ana.SetSettings(open))
-		w.Settle()
+		w.CatchUp()
 		if got := list(); got != "[]" || !ben.Settings().Unlisted {
 			t.Fatalf("the listing is %s, and the settings %v", got, ben.Settings())
 		}
@@ -114,7 +114,7 @@ func TestRoomsAreListedWithTheirSettings(t *testing.T) {
 
 func TestACapHoldsAcrossRelays(t *testing.T) {
 	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		w.Settle()
+		w.CatchUp()
 		errs := make([]error, 12)
 		var joining sync.WaitGroup
 		for i := range errs {

@@ -183,7 +183,7 @@ func (c *leastClient) readEntries(r *pageReader) {
 		} else {
 			key.name = string(r.bytes())
 		}
-		rules, flags := r.uint(), r.byte()
+		traits, flags := r.uint(), r.byte()
 		if flags&4 != 0 {
 			r.uint() // term
 			r.uint() // session
@@ -192,7 +192,7 @@ func (c *leastClient) readEntries(r *pageReader) {
 			}
 		}
 		clock := r.uint()
-		if rules&8 != 0 {
+		if traits&8 != 0 {
 			r.id() // writer
 		} else {
 			r.uint() // relay
@@ -202,7 +202,7 @@ func (c *leastClient) readEntries(r *pageReader) {
 			delete(c.entities, key)
 			continue
 		}
-		if rules&4 != 0 {
+		if traits&4 != 0 {
 			r.take(8) // x and y
 			r.uint()  // jumps
 		}
@@ -276,7 +276,7 @@ func (c *leastClient) send(now int64, write []byte) {
 }
 
 // write writes an entity, or deletes it if value is nil.
-func (c *leastClient) write(key pageKey, rules byte, value []byte) {
+func (c *leastClient) write(key pageKey, traits byte, value []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var flags byte
@@ -298,7 +298,7 @@ func (c *leastClient) write(key pageKey, rules byte, value []byte) {
 	} else {
 		b = appendSized(appendSized(append(b, 0), []byte(key.kind)), []byte(key.name))
 	}
-	if b = binary.AppendUvarint(append(b, rules), seen); value != nil {
+	if b = binary.AppendUvarint(append(b, traits), seen); value != nil {
 		b = appendSized(b, value)
 	}
 	c.send(now, b)
@@ -330,7 +330,7 @@ func TestAClientWrittenFromTheProtocolPagePlaysWithTheSDK(t *testing.T) {
 		fleet := clientsdk.Open(sdk.Room, ships)
 		shipID, err := fleet.Spawn(ship{})
 		must(t, err)
-		w.Settle()
+		w.CatchUp()
 
 		least := joinLeast(t, w.NewHost(), w.Cluster.Relay(1).Addr(), "test")
 		leave := sync.OnceFunc(least.leave)
@@ -385,10 +385,10 @@ func TestAClientWrittenFromTheProtocolPagePlaysWithTheSDK(t *testing.T) {
 		must(t, sdk.avatars.Delete(ids[0]))
 		sees("avatar", ids[0], nil, nil)
 		least.write(pageKey{kind: "tile", name: "door"}, 1, nil)
-		w.Settle()
+		w.CatchUp()
 		sdk.tiles.mustNotSee(entity.Named("door"))
 		leave()
-		w.Settle()
+		w.CatchUp()
 		sdk.avatars.mustNotSee(mineID)
 	})
 }

@@ -41,7 +41,7 @@ func TestAClientThatDoesNotKeepUpHarmsNobody(t *testing.T) {
 				ana, ben, eve := join(t, w, 1), join(t, w, 1), joinRogue(t, w)
 				defer eve.close()
 				id := ana.avatars.spawn(0)
-				w.Settle()
+				w.CatchUp()
 				if !c.reads {
 					eve.stopReading()
 				}
@@ -96,7 +96,7 @@ func TestBadBytesFromAClientEndOnlyItsConnection(t *testing.T) {
 			}
 		}
 		id := ana.avatars.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		ben.avatars.mustSee(id, 1)
 		if n := ana.Stats().Reconnects + ben.Stats().Reconnects; n != 0 {
 			t.Fatalf("the others lost %d connections", n)
@@ -111,7 +111,7 @@ func TestBadBytesInsideAValueAreRefusedAndCounted(t *testing.T) {
 		bad, good := eve.writeOf(tiles, entity.Named("bad"), 1), eve.writeOf(tiles, entity.Named("good"), 2)
 		bad.Value = badValue
 		eve.write(bad, good)
-		w.Settle()
+		w.CatchUp()
 		eve.mustBeRefused(shared.ErrBadValue)
 		ana.tiles.mustNotSee(bad.Key.ID)
 		ana.tiles.mustSee(good.Key.ID, 2)
@@ -126,12 +126,12 @@ func TestAClientCannotWriteAnothersEntity(t *testing.T) {
 		ana, eve := join(t, w, 1), joinRogue(t, w)
 		defer eve.close()
 		id, unborn := ana.avatars.spawn(1), entity.Spawned(ana.id(), 2)
-		w.Settle()
+		w.CatchUp()
 		deletion, asShared := eve.writeOf(avatars, id, 0), eve.writeOf(avatars, id, 9)
-		deletion.Deleted, asShared.Rules = true, entity.RuleShared
+		deletion.Deleted, asShared.Traits = true, entity.TraitShared
 		eve.write(eve.writeOf(avatars, id, 9), deletion, asShared, eve.writeOf(avatars, unborn, 9))
-		w.Settle()
-		eve.mustBeRefused(shared.ErrNotOwner, shared.ErrNotOwner, shared.ErrRules, shared.ErrNotFound)
+		w.CatchUp()
+		eve.mustBeRefused(shared.ErrNotOwner, shared.ErrNotOwner, shared.ErrKindMismatch, shared.ErrNotFound)
 		ana.avatars.mustSee(id, 1)
 		ana.avatars.mustNotSee(unborn)
 	})
@@ -163,7 +163,7 @@ func TestAClockThatJumpsKeepsThePromisesForOthers(t *testing.T) {
 			eve.skew = jump
 			eve.write(eve.writeOf(tiles, door, 1))
 			defer every(10*ms, func() { eve.send(wire.Up{}) })()
-			w.Settle()
+			w.CatchUp()
 
 			ana.avatars.write(id, 2)
 			w.Sleep(20 * ms)
@@ -255,7 +255,7 @@ func TestAnAbsurdDeadlineCostsOtherPlayersNothing(t *testing.T) {
 		eve.write(absurd)
 		w.Sleep(ms)
 		ana.tiles.write(entity.Named("door"), 7)
-		w.Settle()
+		w.CatchUp()
 		ben.tiles.mustSee(entity.Named("door"), 7)
 	})
 }
@@ -283,7 +283,7 @@ func TestAClockThatJumpsAheadDoesNotBeatLaterWrites(t *testing.T) {
 		eve.write(eve.writeOf(tiles, door, 2))
 		w.Sleep(30 * ms)
 		ana.tiles.writeTimed(door, 3, 50*ms)
-		w.Settle()
+		w.CatchUp()
 		ana.tiles.mustSee(door, 3)
 	})
 }

@@ -64,7 +64,7 @@ func syncOf(values map[string][]byte) *wire.Sync {
 	m.Room = "test"
 	for name, value := range values {
 		m.Updates = append(m.Updates, wire.Update{Record: wire.Record{
-			Key: wire.Key{Kind: tiles.Name(), ID: entity.Named(name)}, Rules: tiles.Rules(), Made: m.Clock, Value: value,
+			Key: wire.Key{Kind: tiles.Name(), ID: entity.Named(name)}, Traits: tiles.Traits(), Made: m.Clock, Value: value,
 			Version: entity.Version{Stamp: entity.Stamp{Clock: m.Clock, Relay: 2}},
 		}})
 	}

@@ -44,7 +44,7 @@ func TestTheServerAdmitsOrRefuses(t *testing.T) {
 			_, err := w.JoinURL(w.URL(1, "test")+"?token="+token, clientsdk.WithName("ben"))
 			mustRefuse(t, err, why)
 		}
-		w.Settle()
+		w.CatchUp()
 		if stats := w.Cluster.Relay(1).Stats(); len(ana.Players()) != 1 || stats.HookFailures != 2 || stats.JoinsRefused != 3 {
 			t.Fatalf("the players are %v, and the relay has %+v", ana.Players(), stats)
 		}
@@ -69,7 +69,7 @@ func TestARefusedWriteRollsBackAndSaysWhy(t *testing.T) {
 	run(t, withRules(1, rules), func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		id := ana.avatars.spawn(0)
-		w.Settle()
+		w.CatchUp()
 		good := ana.avatars.writeTimed(id, 5, 50*ms)
 		w.Sleep(2 * ms)
 		mustRefuse(t, ana.avatars.writeTimed(id, 100, 0).Wait(t.Context()), "too fast")
@@ -87,7 +87,7 @@ func TestARefusedWriteRollsBackAndSaysWhy(t *testing.T) {
 			ana.avatars.writeTimed(id, v.N+1, 0)
 			w.Sleep(3 * ms)
 		}
-		w.Settle()
+		w.CatchUp()
 		if v, _ := ben.avatars.Get(id); v.N <= 5 || v.N > 25 || !agree(ana, ben) {
 			t.Fatalf("ben has %d, and ana %v", v.N, ana.avatars.numbers())
 		}
@@ -95,7 +95,7 @@ func TestARefusedWriteRollsBackAndSaysWhy(t *testing.T) {
 		for _, n := range []int32{12, 13, 14} {
 			must(t, ana.shouts().Send(thing{N: n}))
 		}
-		w.Settle()
+		w.CatchUp()
 		refusals := 0
 		for e, err := range ana.shouts().Received() {
 			if e.Value.N == 13 {
@@ -113,7 +113,7 @@ func TestARefusedWriteRollsBackAndSaysWhy(t *testing.T) {
 func TestAFixedKindCannotBeDeclaredOtherwise(t *testing.T) {
 	gametest.Run(t, withRules(1, relay.Rules{Checks: []relay.Check{relay.FixKind(avatars)}}), func(t *testing.T, w *world) {
 		first := things{clientsdk.Open(w.Join(1).Room, entity.NewKind[thing]("avatar", entity.Shared())), t}
-		mustFail(t, first.writeTimed(entity.Named("x"), 1, 0).Wait(t.Context()), clientsdk.ErrRules)
+		mustFail(t, first.writeTimed(entity.Named("x"), 1, 0).Wait(t.Context()), clientsdk.ErrKindMismatch)
 		must(t, join(t, w, 1).avatars.writeTimed(entity.Named("x"), 1, time.Second).Wait(t.Context()))
 	})
 }
@@ -149,7 +149,7 @@ func TestTheServerOwnsEntities(t *testing.T) {
 	gametest.Run(t, withRules(3, rules), func(t *testing.T, w *world) {
 		current.Store(w)
 		ana := join(t, w, 2, clientsdk.WithRoomSettings(clientsdk.RoomSettings{MaxPlayers: 1}))
-		w.Settle()
+		w.CatchUp()
 		ana.pickups().mustSee(boss, 1)
 		mustFail(t, ana.pickups().Write(boss, thing{}), clientsdk.ErrNotOwner)
 		if running.Load() != 1 || len(ana.Players()) != 1 || ana.Host() != ana.id() {

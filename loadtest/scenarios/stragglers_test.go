@@ -18,7 +18,7 @@ func TestAWriterOnANarrowLinkDoesNotFailOtherPlayersReads(t *testing.T) {
 		for range 100 {
 			crowd = append(crowd, eve.avatars.spawn(0))
 		}
-		w.Settle()
+		w.CatchUp()
 		w.Net.SetHost(eve.Machine.Name(), netsim.Conditions{Delay: 5 * ms, Bandwidth: 50_000})
 		defer every(100*ms, func() {
 			for _, id := range crowd {
@@ -41,7 +41,7 @@ func TestAReturningCreatorDoesNotReviveWhatWasClaimedAndDeleted(t *testing.T) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		anas, bens := things{clientsdk.Open(ana.Room, pickups), t}, things{clientsdk.Open(ben.Room, pickups), t}
 		id := anas.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		w.Isolate(ana.Player)
 		w.Sleep(20 * time.Second)
 		must(t, bens.Claim(id).Wait(t.Context()))
@@ -64,11 +64,11 @@ func TestAMovingWritersLazyWritesStayCovered(t *testing.T) {
 			ids = append(ids, ana.avatars.spawn(1))
 		}
 		w.Net.SetLink(ana.Machine.Name(), "r2", netsim.Conditions{Delay: 100 * ms})
-		w.Settle()
+		w.CatchUp()
 		for _, id := range ids {
 			must(t, ana.avatars.Write(id, thing{N: 2, Blob: make([]byte, 4000)}))
 		}
-		must(t, ana.MoveTo(2))
+		must(t, ana.SwitchRelay(2))
 		w.Await(time.Second, "ana has left relay 1", func() bool { return !ana.connected() })
 		w.Sleep(30 * ms)
 		if v, err := ben.avatars.ReadTimed(t.Context(), ids[len(ids)-1], 0); err == nil && v.N != 2 {
@@ -81,7 +81,7 @@ func TestARestartedRelayHonoursTheLeasesThatItGave(t *testing.T) {
 	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
 		id := ana.avatars.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		w.Isolate(ana.Player)
 		ana.avatars.write(id, 2)
 		w.Crash(1)

@@ -16,7 +16,7 @@ func TestReadsThatTheReplicaCanAnswerSendNothing(t *testing.T) {
 	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
 		a, b := ana.tiles.spawn(1), ana.tiles.spawn(2)
-		w.Settle()
+		w.CatchUp()
 		ben.tiles.mustReadTimed(a, 250*ms, 1)
 		before := ben.Stats()
 		for range 100 {
@@ -33,7 +33,7 @@ func TestReadNeverReturnsACausallyOverwrittenValue(t *testing.T) {
 	run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		chest, sign := ana.tiles.spawn(0), ana.tiles.spawn(0)
-		w.Settle()
+		w.CatchUp()
 		ana.tiles.write(chest, 1)
 		ana.tiles.writeTimed(sign, 1, 0)
 		w.Sleep(30 * ms)
@@ -78,12 +78,12 @@ func TestALateLazyWriteUndoesNothing(t *testing.T) {
 	run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		id := ana.tiles.spawn(0)
-		w.Settle()
+		w.CatchUp()
 		ana.tiles.write(id, 1)
 		ana.tiles.changes()
 		w.Sleep(20 * ms)
 		ben.tiles.writeTimed(id, 2, 0)
-		w.Settle()
+		w.CatchUp()
 		ben.tiles.mustSee(id, 2)
 		got := ana.tiles.changes()
 		if len(got) != 1 || got[0].Value.N != 2 || !got[0].Rollback {
@@ -97,7 +97,7 @@ func TestManyTimedWritesInOneDeltaCostOneMessage(t *testing.T) {
 	run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		id := ana.avatars.spawn(0)
-		w.Settle()
+		w.CatchUp()
 		heard := ben.Stats().PacketsReceived
 		w.Await(time.Second, "a heartbeat has just come", func() bool { return ben.Stats().PacketsReceived > heard })
 		before, accepted := ben.Stats().Updates, w.Cluster.Relay(1).Stats().WritesAccepted
@@ -120,7 +120,7 @@ func TestAReceiptCoversTheCausalPastOnEveryRelay(t *testing.T) {
 	run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 3)
 		a, b := ana.avatars.spawn(0), ana.avatars.spawn(0)
-		w.Settle()
+		w.CatchUp()
 		ana.avatars.write(a, 1)
 		met := ana.avatars.writeTimed(b, 1, 100*ms)
 		w.Sleep(100 * ms)
@@ -158,7 +158,7 @@ func TestALooserReaderIsSentLess(t *testing.T) {
 		must(t, spectator.SetDelta(time.Second))
 		must(t, phone.tiles.SetDelta(time.Second))
 		mustFail(t, phone.SetDelta(-1), clientsdk.ErrInvalid)
-		w.Settle()
+		w.CatchUp()
 		var receipt clientsdk.Receipt
 		for n := range int32(100) {
 			ana.avatars.writeTimed(avatar, n+1, 50*ms)
@@ -183,7 +183,7 @@ func TestADeadWriterFailsReadsUntilItsLeaseEnds(t *testing.T) {
 	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana, ben, cleo := join(t, w, 1), join(t, w, 1), join(t, w, 2)
 		dead, alive := ana.avatars.spawn(1), ben.avatars.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		w.Isolate(ana.Player)
 		ana.avatars.write(dead, 2)
 		w.Sleep(100 * ms)
@@ -204,7 +204,7 @@ func TestACutOffReaderLosesItsLease(t *testing.T) {
 	run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
 		id := ana.avatars.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		w.Isolate(ben.Player)
 		cut := time.Now()
 		mustFail(t, ana.avatars.writeTimed(id, 2, 100*ms).Wait(t.Context()), clientsdk.ErrMissed)
@@ -221,7 +221,7 @@ func TestAnUnreachableRelayFailsOnlyWhatNeedsIt(t *testing.T) {
 	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
 		ana, ben, cleo := join(t, w, 1), join(t, w, 2), join(t, w, 3)
 		near, far, tile := ben.avatars.spawn(1), cleo.avatars.spawn(1), ana.tiles.spawn(1)
-		w.Settle()
+		w.CatchUp()
 		cleo.avatars.write(far, 2)
 		cleo.tiles.writeTimed(tile, 2, 0) // with a notice of the lazy write
 		w.Sleep(50 * ms)

@@ -21,7 +21,7 @@ func TestARoomSavedUnderAWrongClockStillConverges(t *testing.T) {
 	gametest.Run(t, cfg, func(t *testing.T, w *world) {
 		ana := join(t, w, 1)
 		ana.open(walls).write(x, 1)
-		w.Settle()
+		w.CatchUp()
 		must(t, errors.Join(ana.Close(), w.Cluster.Close()))
 		wrongBy = 0
 		w.Restart(1)
@@ -29,7 +29,7 @@ func TestARoomSavedUnderAWrongClockStillConverges(t *testing.T) {
 
 		ana, ben := join(t, w, 1), join(t, w, 2)
 		ana.open(walls).write(x, 2)
-		w.Settle()
+		w.CatchUp()
 		ben.open(walls).mustSee(x, 2)
 	})
 }
@@ -41,7 +41,7 @@ func TestASpectatorCannotFailOtherPlayersReads(t *testing.T) {
 		eve.hello.Spectator = true
 		eve.join(w)
 		ana.tiles.write(x, 1)
-		w.Settle()
+		w.CatchUp()
 		eve.skew = -time.Hour // so that its reports cover nothing
 		eve.write(eve.writeOf(tiles, x, 2))
 		w.Sleep(time.Second)

@@ -48,7 +48,7 @@ func (r *Replica) commit(now shared.Time, writes []wire.CausalWrite) (*ticket, e
 	}
 	for i := range writes {
 		w := &writes[i]
-		s := &state{version: w.Record(r.me, bundle.Order).Version, rules: w.Rules}
+		s := &state{version: w.Record(r.me, bundle.Order).Version, traits: w.Traits}
 		if !w.Deleted {
 			s.value = &Value{Bytes: w.Value}
 		}
@@ -78,7 +78,7 @@ func (r *Replica) applyCut(now shared.Time, m *wire.Cut) {
 		conn.hadCut = true
 		for _, k := range r.kinds {
 			for _, e := range k.entries {
-				if _, staged := conn.staged[e.key()]; !staged && e.base.value != nil && e.base.rules.Has(entity.RuleCausal) {
+				if _, staged := conn.staged[e.key()]; !staged && e.base.value != nil && e.base.traits.Has(entity.TraitCausal) {
 					e.base, lost[e] = state{}, true
 				}
 			}

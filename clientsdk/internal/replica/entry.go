@@ -87,7 +87,7 @@ type Entry struct {
 // state is a version that came from a relay.
 type state struct {
 	version entity.Version
-	rules   entity.Rules
+	traits  entity.Traits
 	value   *Value // nil if deleted or absent
 	absence wire.Absence
 	orphan  bool // its owner is not in the room
@@ -188,7 +188,7 @@ func (r *Replica) refresh(now shared.Time, e *Entry) bool {
 	known := e.known()
 	value, owner := known.value, known.owner()
 	if w := e.own; w != nil && w.shown {
-		if value = w.value; !w.rules.Has(entity.RuleShared) {
+		if value = w.value; !w.traits.Has(entity.TraitShared) {
 			owner = r.me
 		}
 	}

@@ -124,7 +124,7 @@ func (g *game) turn() {
 // call makes one of a game's calls, any of which may fail.
 func (g *game) call() {
 	r := g.replica
-	key, rules := g.key()
+	key, traits := g.key()
 	kind := r.Kind(key.Kind)
 	switch action := g.roll(12); action {
 	case 11:
@@ -138,9 +138,9 @@ func (g *game) call() {
 	case 7:
 		_, _ = r.Transfer(g.now, kind, key.ID, g.roll(2) == 0, 0)
 	case 6, 5:
-		r.Read(g.now, kind, key.ID, rules.Has(entity.RuleCausal), action == 6, time.Second)
+		r.Read(g.now, kind, key.ID, traits.Has(entity.TraitCausal), action == 6, time.Second)
 	default:
-		w := replica.Write{ID: key.ID, Rules: rules, Value: choose(&g.relay, g.value(), g.value(), nil), Timed: action < 2}
+		w := replica.Write{ID: key.ID, Traits: traits, Value: choose(&g.relay, g.value(), g.value(), nil), Timed: action < 2}
 		if receipt, err := r.Write(g.now, kind, &w); err == nil && action == 0 {
 			r.Wait(g.now, receipt)
 		}
@@ -148,7 +148,7 @@ func (g *game) call() {
 }
 
 func (g *game) checkChanges() {
-	kind := g.replica.Kind(entity.RuleShared.String())
+	kind := g.replica.Kind(entity.TraitShared.String())
 	for _, c := range kind.AppendChanges(nil, g.cursor) {
 		if delete(g.told, c.ID); !c.Removed {
 			g.told[c.ID] = string(c.Value.Bytes)

@@ -52,7 +52,7 @@ func (r *Replica) Trail(k *Kind, id entity.ID) (*Value, *Trail) {
 // extendTrail notes the version of e that is now known, if it is a moving entity.
 func (r *Replica) extendTrail(now shared.Time, e *Entry) {
 	s := e.known()
-	if s.value == nil || !s.rules.Has(entity.RuleMoves) {
+	if s.value == nil || !s.traits.Has(entity.TraitMoves) {
 		e.trail = nil
 		return
 	}
@@ -112,6 +112,6 @@ func (r *Replica) queueArea(now shared.Time) {
 // applyLeft removes an entity that has left the client's area.
 func (r *Replica) applyLeft(now shared.Time, slot uint32) {
 	if e := r.conn.slots[slot]; e != nil && e.base.value != nil {
-		r.advance(now, e, state{version: e.base.version, rules: e.base.rules, absence: wire.Outside})
+		r.advance(now, e, state{version: e.base.version, traits: e.base.traits, absence: wire.Outside})
 	}
 }

@@ -22,7 +22,7 @@ const (
 // write is a client's newest state of one entity, until the relay has acknowledged it.
 type write struct {
 	entry   *Entry
-	rules   entity.Rules
+	traits  entity.Traits
 	value   *Value // nil for a deletion
 	made    shared.Time
 	place   wire.Place
@@ -75,7 +75,7 @@ func (p *pending) put(e *Entry, s *state) *write {
 	if w.stage == sent {
 		w.stage, w.urgency = 0, wire.Urgency{}
 	}
-	w.rules, w.value, w.made, w.place = s.rules, s.value, s.made, s.place
+	w.traits, w.value, w.made, w.place = s.traits, s.value, s.made, s.place
 	w.shown, w.contested = true, false
 	p.bytes += w.size()
 	return w

@@ -190,11 +190,11 @@ func (r *Replica) report(now shared.Time, e *Entry) {
 }
 
 func (r *Replica) applyEntry(now shared.Time, in *wire.Entry) {
-	next := state{version: in.Version, rules: in.Rules, absence: in.Absence, orphan: in.Orphan, made: in.Made, place: in.Place}
+	next := state{version: in.Version, traits: in.Traits, absence: in.Absence, orphan: in.Orphan, made: in.Made, place: in.Place}
 	if !in.Deleted {
 		next.value = &Value{Bytes: bytes.Clone(in.Value)}
 	}
-	if in.Rules.Has(entity.RuleCausal) {
+	if in.Traits.Has(entity.TraitCausal) {
 		r.conn.staged[in.Key] = next
 		return
 	}
@@ -207,7 +207,7 @@ func (r *Replica) applyEntry(now shared.Time, in *wire.Entry) {
 	}
 	// Relays that have not heard of each other's writes can stamp an earlier write later.
 	// If that has cost this client its own, it says it again.
-	if previous.mine && e.ahead == nil && previous.made > next.made && in.Rules.Has(entity.RuleShared) &&
+	if previous.mine && e.ahead == nil && previous.made > next.made && in.Traits.Has(entity.TraitShared) &&
 		!next.version.Final && next.absence == wire.Present && !sameValue(previous.value, next.value) {
 		r.rewrite(now, e, &previous)
 	}
@@ -252,8 +252,8 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 
 	if w := e.own; w != nil {
 		echo := w.sentSeq != 0 && w.sentSeq <= r.conn.down.Ack && sameValue(next.value, w.sentValue)
-		w.contested = w.contested || !echo && next.version != previous.version && w.rules.Has(entity.RuleShared)
-		if next.version.Final || next.value != nil && next.version.Owner != r.me && !w.rules.Has(entity.RuleShared) && !behind {
+		w.contested = w.contested || !echo && next.version != previous.version && w.traits.Has(entity.TraitShared)
+		if next.version.Final || next.value != nil && next.version.Owner != r.me && !w.traits.Has(entity.TraitShared) && !behind {
 			// It will be refused, and the sooner the game hears why the better.
 			if w.shown = false; w.stage == held {
 				r.release(w, now)

@@ -47,9 +47,9 @@ func (r *relay) time(near shared.Time) shared.Time {
 	return choose[shared.Time](r, 0, 1<<55, 1<<56)
 }
 
-func (r *relay) key() (wire.Key, entity.Rules) {
-	rules := choose(r, entity.RuleShared, 0, entity.RuleShared, entity.RuleMoves, entity.RuleShared|entity.RuleCausal)
-	return wire.Key{Kind: rules.String(), ID: choose(r, entity.Named("a"), entity.Spawned(r.me, 1), entity.Spawned(7, 1))}, rules
+func (r *relay) key() (wire.Key, entity.Traits) {
+	traits := choose(r, entity.TraitShared, 0, entity.TraitShared, entity.TraitMoves, entity.TraitShared|entity.TraitCausal)
+	return wire.Key{Kind: traits.String(), ID: choose(r, entity.Named("a"), entity.Spawned(r.me, 1), entity.Spawned(7, 1))}, traits
 }
 
 func (r *relay) value() []byte { return []byte{0x81, 0xa1, 'N', byte(r.roll(4))} }
@@ -94,10 +94,10 @@ func (r *relay) frame(now shared.Time) []byte {
 
 func (r *relay) entry(now shared.Time) wire.Entry {
 	e := wire.Entry{Slot: uint32(r.roll(4)), Orphan: r.rarely()}
-	e.Key, e.Rules = r.key()
+	e.Key, e.Traits = r.key()
 	e.Version.Stamp = entity.Stamp{Clock: r.time(noon + now), Relay: entity.RelayID(1 + r.roll(2))}
 	e.Made, e.Value = min(e.Version.Stamp.Clock, r.time(noon)), r.value()
-	if !e.Rules.Has(entity.RuleShared) {
+	if !e.Traits.Has(entity.TraitShared) {
 		for range r.roll(3) {
 			e.Version.Term++
 		}
@@ -107,7 +107,7 @@ func (r *relay) entry(now shared.Time) wire.Entry {
 		e.Absence, e.Version.Final = wire.Absence(r.roll(3)), r.roll(4) == 3
 	}
 	if r.rarely() {
-		e.Rules = entity.Rules(r.roll(256))
+		e.Traits = entity.Traits(r.roll(256))
 	}
 	if r.rarely() {
 		e.Key = choose(r, wire.RoomKey(), wire.PlayerKey(r.me), wire.PlayerKey(7))

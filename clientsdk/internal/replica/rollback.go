@@ -54,14 +54,14 @@ func (r *Replica) finishLoading(now shared.Time) {
 	for _, k := range r.kinds {
 		for _, e := range k.entries {
 			switch {
-			case e.session == r.session || e.known().rules.Has(entity.RuleCausal):
+			case e.session == r.session || e.known().traits.Has(entity.TraitCausal):
 			case e.ahead == nil && e.base.value == nil:
 				// A tombstone stays, against the entity's turning up later from another relay.
 				if e.base.mine {
 					r.rewrite(now, e, &e.base)
 				}
-			case r.area.Radius > 0 && e.known().rules.Has(entity.RuleMoves) && e.known().value != nil && e.owner != r.me && !e.known().mine:
-				r.advance(now, e, state{version: e.known().version, rules: e.known().rules, absence: wire.Outside})
+			case r.area.Radius > 0 && e.known().traits.Has(entity.TraitMoves) && e.known().value != nil && e.owner != r.me && !e.known().mine:
+				r.advance(now, e, state{version: e.known().version, traits: e.known().traits, absence: wire.Outside})
 			default:
 				if e.ahead == nil {
 					r.keepAhead(e, e.base)

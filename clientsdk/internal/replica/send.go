@@ -151,9 +151,9 @@ func (b *batch) addWrite(w *write) {
 		}
 	}
 	out := wire.Write{
-		First: w.sentSeq, Key: e.key(), Rules: w.rules, Seen: e.known().version.Stamp.Clock,
+		First: w.sentSeq, Key: e.key(), Traits: w.traits, Seen: e.known().version.Stamp.Clock,
 		Made: w.made - c.epoch, Urgency: w.urgency, Deleted: w.value == nil,
-		Placed: w.value != nil && w.rules.Has(entity.RuleMoves), Place: w.place,
+		Placed: w.value != nil && w.traits.Has(entity.TraitMoves), Place: w.place,
 	}
 	out.Urgency.Start -= c.epoch
 	out.Urgency.Deadline -= c.epoch

@@ -107,7 +107,7 @@ func (t *Txn) Write(k *Kind, req *Write) error {
 		w.value = &Value{Bytes: req.Value}
 	}
 	t.written[key] = w
-	t.writes[w.index] = wire.CausalWrite{Key: key, Rules: req.Rules, Deleted: req.Value == nil, Value: req.Value}
+	t.writes[w.index] = wire.CausalWrite{Key: key, Traits: req.Traits, Deleted: req.Value == nil, Value: req.Value}
 	return nil
 }
 

@@ -24,12 +24,12 @@ const (
 
 // Write is a game's request to change an entity.
 type Write struct {
-	ID    entity.ID
-	Rules entity.Rules
-	Value []byte // nil deletes; the replica keeps the slice
-	Spawn bool
-	Timed bool
-	Delta time.Duration
+	ID     entity.ID
+	Traits entity.Traits
+	Value  []byte // nil deletes; the replica keeps the slice
+	Spawn  bool
+	Timed  bool
+	Delta  time.Duration
 	// For a kind that moves: where it is, whether it jumped there, and whether to skip a lazy write that changes nothing.
 	At              wire.Point
 	Jump, IfChanged bool
@@ -41,10 +41,10 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 	if err := r.checkWrite(e, req); err != nil {
 		return Receipt{}, fmt.Errorf("%q entity %v: %w", k.name, req.ID, err)
 	}
-	if req.Rules.Has(entity.RuleCausal) {
+	if req.Traits.Has(entity.TraitCausal) {
 		start := r.clock.estimate(now)
 		t, err := r.commit(now, []wire.CausalWrite{{
-			Key: wire.Key{Kind: k.name, ID: req.ID}, Rules: req.Rules, Deleted: req.Value == nil, Value: req.Value,
+			Key: wire.Key{Kind: k.name, ID: req.ID}, Traits: req.Traits, Deleted: req.Value == nil, Value: req.Value,
 		}})
 		return Receipt{t, start, start.Add(req.Delta)}, err
 	}
@@ -65,7 +65,7 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 	}
 	holdUntil := r.leaseEnd(now, e, req)
 	lifecycle := value == nil || !e.exists
-	w := r.pending.put(e, &state{rules: req.Rules, value: value, made: r.clock.next(now), place: place})
+	w := r.pending.put(e, &state{traits: req.Traits, value: value, made: r.clock.next(now), place: place})
 	r.refresh(now, e)
 
 	var receipt Receipt
@@ -110,11 +110,11 @@ func (r *Replica) checkWrite(e *Entry, req *Write) error {
 		return fmt.Errorf("%w: Δ is negative (%v)", shared.ErrInvalid, req.Delta)
 	case !exists && !req.Spawn && (req.ID.Name() == "" || req.Value == nil):
 		return shared.ErrNotFound
-	case exists && e.known().value != nil && e.known().rules != req.Rules:
-		return fmt.Errorf("%w: it is (%v) in the room, and (%v) in this program", shared.ErrRules, e.known().rules, req.Rules)
-	case exists && !req.Rules.Has(entity.RuleShared) && e.owner == 0:
+	case exists && e.known().value != nil && e.known().traits != req.Traits:
+		return fmt.Errorf("%w: it is (%v) in the room, and (%v) in this program", shared.ErrKindMismatch, e.known().traits, req.Traits)
+	case exists && !req.Traits.Has(entity.TraitShared) && e.owner == 0:
 		return fmt.Errorf("%w: nobody is, so claim it first", shared.ErrNotOwner)
-	case exists && !req.Rules.Has(entity.RuleShared) && e.owner != r.me:
+	case exists && !req.Traits.Has(entity.TraitShared) && e.owner != r.me:
 		return fmt.Errorf("%w: player %v is", shared.ErrNotOwner, e.owner)
 	case r.pending.bytes+len(req.Value) > maxPending && (e == nil || e.own == nil):
 		return fmt.Errorf("%w: %d MiB of writes are waiting for the relay", shared.ErrLimit, maxPending>>20)
@@ -131,7 +131,7 @@ func (r *Replica) leaseEnd(now shared.Time, e *Entry, req *Write) shared.Time {
 	}
 	margin := min(c.lease/4, time.Second) + c.link.RTT()
 	switch {
-	case req.Rules.Has(entity.RuleShared):
+	case req.Traits.Has(entity.TraitShared):
 		return e.kind.leaseUntil.Add(-margin)
 	case e.base.version.Owner == r.me && now < r.readUntil.Add(c.lease-margin-link.ReadLease):
 		return now.Add(c.lease - margin)

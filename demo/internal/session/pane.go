@@ -45,7 +45,7 @@ func newPane(room *clientsdk.Room) *pane {
 
 // keepTo asks the client to move to a relay until it agrees, which it does once that relay is in the room's group.
 func (p *pane) keepTo(relay entity.RelayID) {
-	if p.home != relay && p.room.MoveTo(relay) == nil {
+	if p.home != relay && p.room.SwitchRelay(relay) == nil {
 		p.home = relay
 	}
 }

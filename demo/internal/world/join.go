@@ -28,7 +28,7 @@ func Join(ctx context.Context, urls []string, home entity.RelayID, options ...cl
 			failures = errors.Join(failures, err)
 			continue
 		}
-		if err := room.MoveTo(home); err != nil && !errors.Is(err, shared.ErrInvalid) {
+		if err := room.SwitchRelay(home); err != nil && !errors.Is(err, shared.ErrInvalid) {
 			return nil, errors.Join(err, room.Close())
 		}
 		return room, nil

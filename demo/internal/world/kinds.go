@@ -16,7 +16,7 @@ var (
 	Avatars = avatarKind()
 	Tiles   = entity.NewKind[Tile]("tile", entity.Shared())
 	Bombs   = entity.NewKind[Bomb]("bomb", entity.Stays())
-	Emotes  = entity.NewEvent[Emote]("emote")
+	Emotes  = entity.NewEventKind[Emote]("emote")
 )
 
 func avatarKind(options ...entity.Option) entity.Kind[Avatar] {

@@ -24,7 +24,7 @@ var (
 	purses  = entity.NewKind[number]("purse", entity.Causal())
 	pickups = entity.NewKind[number]("pickup", entity.Stays())
 	tokens  = entity.NewKind[number]("token", entity.Stays()) // claimed only to time a recovery
-	shouts  = entity.NewEvent[number]("shout")
+	shouts  = entity.NewEventKind[number]("shout")
 )
 
 const (

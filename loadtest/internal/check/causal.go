@@ -30,21 +30,21 @@ func runCausal(ctx context.Context, cfg Config, subject, control opener) (Result
 	result.need("writes", result.Writes, enough)
 	result.need("views", result.Views, enough)
 	result.need("updates", result.Updates, enough)
-	result.need("tokens", result.Tokens, 1)
+	result.need("pasts", result.Pasts, 1)
 	result.need("stalls", result.Stalls, 1)
 	result.need("anomalies in the control", result.Control.Anomalies, 1)
 	result.conclude(violations)
 	return result, nil
 }
 
-// roam runs the workload under faults, and heals them. tokens is nil for the control.
-func roam(ctx context.Context, s *stage, open opener, tokens *post) ([]*roamer, *CausalCounts, error) {
+// roam runs the workload under faults, and heals them. pasts is nil for the control.
+func roam(ctx context.Context, s *stage, open opener, pasts *post) ([]*roamer, *CausalCounts, error) {
 	var roamers []*roamer
 	f := startFaults(ctx, s)
 	err := s.work(ctx, func(c *client) step {
 		r := &roamer{
 			client: c, role: roles[(c.number-1)%len(roles)], store: open(c.room),
-			relays: s.Cluster().IDs(), post: tokens, known: map[string]int64{},
+			relays: s.Cluster().IDs(), post: pasts, known: map[string]int64{},
 		}
 		roamers = append(roamers, r)
 		return r.step
@@ -57,7 +57,7 @@ func roam(ctx context.Context, s *stage, open opener, tokens *post) ([]*roamer, 
 		n.Updates += r.updates
 		n.Aborts += r.aborts
 		n.Reruns += r.reruns
-		n.Tokens += r.tokens
+		n.Pasts += r.pasts
 		n.Moves += r.moves
 		n.LongestCallMS = max(n.LongestCallMS, r.longestCall*1000)
 	}
@@ -71,9 +71,9 @@ func recordSubject(ctx context.Context, cfg Config, open opener) (Result, error)
 		return Result{}, err
 	}
 	defer s.Close()
-	tokens := newPost()
-	roamers, counts, err := roam(ctx, s, open, tokens)
-	tokens.exporting.Wait()
+	pasts := newPost()
+	roamers, counts, err := roam(ctx, s, open, pasts)
+	pasts.exporting.Wait()
 	if err != nil {
 		return Result{}, err
 	}

@@ -8,10 +8,10 @@ import (
 	"github.com/driftless-go/driftless/loadtest/internal/history"
 )
 
-// exportOdds is the number of a client's calls for each token that it exports, on average.
+// exportOdds is the number of a client's calls for each past that it exports, on average.
 const exportOdds = 50
 
-// post carries context tokens between clients. The history has no operation for that, so an export
+// post carries pasts between clients. The history has no operation for that, so an export
 // is a write to a key of its own and the import is a read of it, which orders the two clients alike.
 type post struct {
 	letters   chan letter
@@ -20,13 +20,13 @@ type post struct {
 
 type letter struct {
 	export history.Op
-	token  string
+	past   string
 	err    error
 }
 
 func newPost() *post { return &post{letters: make(chan letter)} }
 
-// visit has a roamer import a token if one is waiting, and now and then export one.
+// visit has a roamer import a past if one is waiting, and now and then export one.
 func (p *post) visit(ctx context.Context, r *roamer) error {
 	select {
 	case l := <-p.letters:
@@ -37,13 +37,13 @@ func (p *post) visit(ctx context.Context, r *roamer) error {
 		return nil
 	}
 	value := r.fresh()
-	op := r.begin(history.OpWrite, fmt.Sprintf("token%d", value), 0)
+	op := r.begin(history.OpWrite, fmt.Sprintf("past%d", value), 0)
 	op.Value, op.End = value, op.Start
 	r.ops = append(r.ops, op)
-	// An export waits for the ring, so the client goes on without it. The token can only cover more for that.
+	// An export waits for the ring, so the client goes on without it. The past can only cover more for that.
 	p.exporting.Go(func() {
 		l := letter{export: op}
-		if l.token, l.err = r.room.ExportContext(ctx); ctx.Err() != nil {
+		if l.past, l.err = r.room.ExportPast(ctx); ctx.Err() != nil {
 			return
 		}
 		select {
@@ -62,11 +62,11 @@ func (l letter) deliver(ctx context.Context, r *roamer) error {
 		return nil
 	}
 	op := r.begin(history.OpRead, l.export.Key, 0)
-	if err := r.room.ImportContext(ctx, l.token); err != nil {
+	if err := r.room.ImportPast(ctx, l.past); err != nil {
 		return fmt.Errorf("the import of %v failed: %w", l.export, err)
 	}
 	op.Value, op.End = l.export.Value, r.now()
 	r.ops = append(r.ops, op)
-	r.tokens++
+	r.pasts++
 	return nil
 }

@@ -53,15 +53,15 @@ type TimedCounts struct {
 
 // CausalCounts says how hard a run of the causal model tried the system, and what its control showed.
 type CausalCounts struct {
-	// ForeignReads returned another client's write. Those made at rest, and tokens, do not count.
+	// ForeignReads returned another client's write. Those made at rest, and pasts, do not count.
 	ForeignReads int64 `json:"foreign_reads"`
 	Views        int64 `json:"views"`
 	// Updates committed. Aborts were given up on purpose, and Reruns is the runs that the SDK discarded.
 	Updates int64 `json:"updates"`
 	Aborts  int64 `json:"aborts"`
 	Reruns  int64 `json:"reruns"`
-	// Tokens is the contexts that one client exported and another imported.
-	Tokens int64 `json:"tokens"`
+	// Pasts is the pasts that one client exported and another imported.
+	Pasts int64 `json:"pasts"`
 	// Moves is the times that a client's Status showed it connected to the relay that it had asked for.
 	Moves int64 `json:"moves"`
 	// LongStalls is those of the Stalls that outlasted the time after which relays route round a link.
@@ -134,7 +134,7 @@ func (r Result) String() string {
 		line("operations", "%d: %d r, %d w; the longest call took %.1f ms", r.Operations, r.Reads, r.Writes, r.LongestCallMS)
 		line("reads", "%d saw another client's write, %d failed", r.ForeignReads, r.FailedReads)
 		line("txns", "%d views, %d updates, %d aborted on purpose, %d run again", r.Views, r.Updates, r.Aborts, r.Reruns)
-		line("clients", "%d moves, %d tokens handed over", r.Moves, r.Tokens)
+		line("clients", "%d moves, %d pasts handed over", r.Moves, r.Pasts)
 		line("faults", "%d stalls, %d of them over %v; crashes: %d", r.Stalls, r.LongStalls, rerouteAfter, r.Crashes)
 		line("rest", "waited %.0f ms for replicas to agree and relays to hide nothing", r.RestMS)
 		line("control", "live kind, %d operations, %d moves: %d anomalies, %d with transactions taken apart",

@@ -51,11 +51,11 @@ type roamer struct {
 	nextMove time.Time
 	lingered time.Duration // within the call that is under way, and not the SDK's doing
 
-	moves, views, updates, aborts, reruns, tokens, foreignReads int64
-	longestCall                                                 float64 // seconds
+	moves, views, updates, aborts, reruns, pasts, foreignReads int64
+	longestCall                                                float64 // seconds
 }
 
-// inControl reports whether the kind is a live one, which has no tokens and cannot abort a write.
+// inControl reports whether the kind is a live one, which has no pasts and cannot abort a write.
 func (r *roamer) inControl() bool { return r.post == nil }
 
 func (r *roamer) step(ctx context.Context) error {
@@ -95,7 +95,7 @@ func (r *roamer) roam() error {
 		r.target = pick(r.client, r.relays)
 	}
 	r.nextMove = now.Add(movePatience)
-	return r.room.MoveTo(r.target)
+	return r.room.SwitchRelay(r.target)
 }
 
 func (r *roamer) anyKey() string { return causalKey(r.random.IntN(causalKeys)) }

@@ -22,7 +22,7 @@ const (
 
 var (
 	now = time.Unix(1_800_000_000, 0)
-	ana = Claims{Account: "アナ", Rooms: []string{"lobby", "guild/*"}, Expires: now.Add(time.Hour), Spectator: true}
+	ana = Ticket{Account: "アナ", Rooms: []string{"lobby", "guild/*"}, Expires: now.Add(time.Hour), Spectator: true}
 )
 
 // foreign makes a token as another library would.
@@ -34,7 +34,7 @@ func foreign(key, header, claims string) string {
 	return signed + "." + encode(mac.Sum(nil))
 }
 
-func sign(t testing.TB, c Claims) string {
+func sign(t testing.TB, c Ticket) string {
 	t.Helper()
 	token, err := Sign(secret, c)
 	if err != nil {
@@ -107,7 +107,7 @@ func TestTokensHoweverPasted(t *testing.T) {
 }
 
 func TestTokensOfOtherLibraries(t *testing.T) {
-	want := Claims{Account: "ben", Rooms: []string{"*"}, Expires: now.Add(time.Minute)}
+	want := Ticket{Account: "ben", Rooms: []string{"*"}, Expires: now.Add(time.Minute)}
 	for _, claims := range []string{
 		`{"sub":"ben","rooms":["*"],"exp":1800000060}`,
 		`{"sub":"ben","rooms":"*","exp":1800000060.5,"role":"player"}`,
@@ -170,13 +170,13 @@ func TestRefusalsNameTheCause(t *testing.T) {
 }
 
 func TestSignRefusesWhatVerifyWould(t *testing.T) {
-	for phrase, spoil := range map[string]func(*Claims){
-		"no account":  func(c *Claims) { c.Account = "" },
-		"bad account": func(c *Claims) { c.Account = "\xff" },
-		"no rooms":    func(c *Claims) { c.Rooms = nil },
-		"bad room":    func(c *Claims) { c.Rooms = []string{""} },
-		`"exp"`:       func(c *Claims) { c.Expires = time.Time{} },
-		"fewer rooms": func(c *Claims) { c.Rooms = strings.Fields(strings.Repeat("room ", 2000)) },
+	for phrase, spoil := range map[string]func(*Ticket){
+		"no account":  func(c *Ticket) { c.Account = "" },
+		"bad account": func(c *Ticket) { c.Account = "\xff" },
+		"no rooms":    func(c *Ticket) { c.Rooms = nil },
+		"bad room":    func(c *Ticket) { c.Rooms = []string{""} },
+		`"exp"`:       func(c *Ticket) { c.Expires = time.Time{} },
+		"fewer rooms": func(c *Ticket) { c.Rooms = strings.Fields(strings.Repeat("room ", 2000)) },
 	} {
 		c := ana
 		spoil(&c)

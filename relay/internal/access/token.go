@@ -25,15 +25,15 @@ var (
 var parser = jwt.NewParser(jwt.WithoutClaimsValidation(), jwt.WithStrictDecoding())
 
 // Sign makes a token. The secret goes through CleanSecret first. Errors wrap shared.ErrInvalid.
-func Sign(secret string, c Claims) (string, error) {
+func Sign(secret string, t Ticket) (string, error) {
 	secret, err := CleanSecret(secret)
 	if err != nil {
 		return "", err
 	}
-	if err := c.check(); err != nil {
+	if err := t.check(); err != nil {
 		return "", fmt.Errorf("%w: the token %w", shared.ErrInvalid, err)
 	}
-	token, err := jwt.NewWithClaims(jwt.SigningMethodHS256, c.encode()).SignedString([]byte(secret))
+	token, err := jwt.NewWithClaims(jwt.SigningMethodHS256, t.encode()).SignedString([]byte(secret))
 	if err != nil {
 		return "", fmt.Errorf("%w: cannot sign the token: %w", shared.ErrInvalid, err)
 	}
@@ -44,29 +44,29 @@ func Sign(secret string, c Claims) (string, error) {
 }
 
 // Verify checks a token for a room, or for none if room is empty. A token that is good but for its
-// age gives its claims and expired, and the caller decides: a player who is still in the room may
+// age gives its ticket and expired, and the caller decides: a player who is still in the room may
 // reconnect with it. Errors wrap shared.ErrRefused, are fit to send to the client, and hold nothing
 // from the token or the secret.
-func Verify(secret, token, room string, now time.Time) (c Claims, expired bool, err error) {
+func Verify(secret, token, room string, now time.Time) (t Ticket, expired bool, err error) {
 	if secret, err = CleanSecret(secret); err != nil {
-		return Claims{}, false, fmt.Errorf("%w: it has no usable token secret: its operator must set one", shared.ErrRefused)
+		return Ticket{}, false, fmt.Errorf("%w: it has no usable token secret: its operator must set one", shared.ErrRefused)
 	}
 	if token = cleanToken(token); token == "" {
-		return Claims{}, false, fmt.Errorf("%w: it wants a token: pass clientsdk.WithToken", shared.ErrRefused)
+		return Ticket{}, false, fmt.Errorf("%w: it wants a token: pass clientsdk.WithToken", shared.ErrRefused)
 	}
-	if c, err = open(secret, token, now); err != nil {
-		return Claims{}, false, fmt.Errorf("%w: the token %w", shared.ErrRefused, err)
+	if t, err = open(secret, token, now); err != nil {
+		return Ticket{}, false, fmt.Errorf("%w: the token %w", shared.ErrRefused, err)
 	}
-	if room != "" && !c.Allows(room) {
-		return Claims{}, false, fmt.Errorf("%w: the token is not for room %q: get one that names it", shared.ErrRefused, room)
+	if room != "" && !t.Allows(room) {
+		return Ticket{}, false, fmt.Errorf("%w: the token is not for room %q: get one that names it", shared.ErrRefused, room)
 	}
-	return c, !now.Before(c.Expires.Add(leeway)), nil
+	return t, !now.Before(t.Expires.Add(leeway)), nil
 }
 
 // open drops the library's errors, some of which quote the token.
-func open(secret, token string, now time.Time) (Claims, error) {
+func open(secret, token string, now time.Time) (Ticket, error) {
 	if len(token) > shared.MaxTokenSize {
-		return Claims{}, tooLong(token)
+		return Ticket{}, tooLong(token)
 	}
 	fields := jwt.MapClaims{}
 	parsed, err := parser.ParseWithClaims(token, fields, func(t *jwt.Token) (any, error) {
@@ -77,21 +77,21 @@ func open(secret, token string, now time.Time) (Claims, error) {
 	})
 	switch {
 	case errors.Is(err, jwt.ErrTokenUnverifiable):
-		return Claims{}, errAlgorithm
+		return Ticket{}, errAlgorithm
 	case errors.Is(err, jwt.ErrTokenSignatureInvalid):
-		return Claims{}, errSignature
+		return Ticket{}, errSignature
 	case err != nil:
-		return Claims{}, errMalformed
+		return Ticket{}, errMalformed
 	case parsed.Header["crit"] != nil:
-		return Claims{}, errCritical
+		return Ticket{}, errCritical
 	}
 	if field := fields["nbf"]; field != nil {
 		start, ok := decodeTime(field)
 		if !ok {
-			return Claims{}, badTime("nbf")
+			return Ticket{}, badTime("nbf")
 		}
 		if now.Add(leeway).Before(start) {
-			return Claims{}, errors.New("does not hold yet: wait, or check the clocks of the relay and of what signed it")
+			return Ticket{}, errors.New("does not hold yet: wait, or check the clocks of the relay and of what signed it")
 		}
 	}
 	return decode(fields)

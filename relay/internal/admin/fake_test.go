@@ -60,7 +60,7 @@ func newFakeRelay() *fakeRelay {
 		},
 		entities: []Entity{
 			{Kind: markup, ID: markup, Owner: eve, Value: pack(map[string]string{markup: "</code>\u202e"})},
-			{Kind: "map", ID: "level-1", Rules: entity.RuleShared, Value: pack(append(make([]int, 500), 987654))},
+			{Kind: "map", ID: "level-1", Traits: entity.TraitShared, Value: pack(append(make([]int, 500), 987654))},
 		},
 		export: func(w io.Writer, room string) error {
 			_, err := io.WriteString(w, "backup of "+room)

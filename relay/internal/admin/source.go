@@ -72,7 +72,7 @@ type Entity struct {
 	Kind, ID string
 	Owner    entity.PlayerID
 	Stamp    entity.Stamp
-	Rules    entity.Rules
+	Traits   entity.Traits
 	// Value is msgpack from a player, and is not trusted.
 	Value []byte
 }

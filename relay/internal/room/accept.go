@@ -14,10 +14,10 @@ import (
 
 // draft is a client's last write under one number, whether or not it was accepted.
 type draft struct {
-	key   wire.Key
-	rules entity.Rules
-	seen  shared.Time
-	value []byte
+	key    wire.Key
+	traits entity.Traits
+	seen   shared.Time
+	value  []byte
 }
 
 // resolve makes a patched write whole, and remembers a write that has a draft number.
@@ -25,7 +25,7 @@ func (w *writer) resolve(write *wire.Write) error {
 	if !write.Patched && (write.Key.Kind == wire.SystemKind && write.Key != wire.RoomKey() || write.Key.ID == entity.ID{}) {
 		return fmt.Errorf("%w: a write to no entity", shared.ErrProtocol)
 	}
-	if write.Rules.Has(entity.RuleCausal) {
+	if write.Traits.Has(entity.TraitCausal) {
 		return fmt.Errorf("%w: a causal write outside a bundle", shared.ErrProtocol)
 	}
 	if write.Draft == 0 {
@@ -36,14 +36,14 @@ func (w *writer) resolve(write *wire.Write) error {
 	}
 	d := &w.drafts[write.Draft-1]
 	if !write.Patched {
-		*d = draft{write.Key, write.Rules, write.Seen, append(d.value[:0], write.Value...)}
+		*d = draft{write.Key, write.Traits, write.Seen, append(d.value[:0], write.Value...)}
 		return nil
 	}
 	if d.key == (wire.Key{}) {
 		return fmt.Errorf("%w: a patch to no draft", shared.ErrProtocol)
 	}
 	err := patch.Apply(d.value, write.Value)
-	write.Key, write.Rules, write.Seen, write.Value = d.key, d.rules, d.seen, d.value
+	write.Key, write.Traits, write.Seen, write.Value = d.key, d.traits, d.seen, d.value
 	return err
 }
 
@@ -51,7 +51,7 @@ func (w *writer) resolve(write *wire.Write) error {
 // Either way the writer is owed the entity's state.
 func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through uint64) {
 	u := wire.Update{Urgency: w.Urgency, Record: wire.Record{
-		Key: w.Key, Rules: w.Rules, Deleted: w.Deleted, Place: w.Place, Value: w.Value,
+		Key: w.Key, Traits: w.Traits, Deleted: w.Deleted, Place: w.Place, Value: w.Value,
 	}}
 	r.observe(now, s, s.epoch+w.Made)
 	u.Version.Stamp = r.stamp(now)
@@ -81,7 +81,7 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 		r.count(count.WritesRefused)
 		s.reply(now, &wire.Refusal{Key: w.Key, After: after, Through: through, Err: err})
 	}
-	if k := r.store.kinds[w.Key.Kind]; k != nil && w.Rules.Has(entity.RuleShared) && !s.standing.Spectator {
+	if k := r.store.kinds[w.Key.Kind]; k != nil && w.Traits.Has(entity.TraitShared) && !s.standing.Spectator {
 		s.writer.lease(k, now.Add(r.cfg.Lease))
 	}
 	if e != nil {
@@ -96,28 +96,28 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record, besides footprin
 	switch {
 	case s.standing.Spectator:
 		return errSpectator
-	case !w.Rules.Valid():
-		return fmt.Errorf("%w: no kind can have the rules %#x", shared.ErrInvalid, uint8(w.Rules))
-	case w.Rules.Has(entity.RuleDurable) && r.cfg.Disk == nil:
+	case !w.Traits.Valid():
+		return fmt.Errorf("%w: no kind can have the traits %#x", shared.ErrInvalid, uint8(w.Traits))
+	case w.Traits.Has(entity.TraitDurable) && r.cfg.Disk == nil:
 		return errNoDisk
 	case w.Key.Kind == wire.SystemKind:
 		return cmp.Or(checkSystem(w), r.checkHost(s))
 	}
 	if r.cfg.Guard != nil {
-		if err := r.cfg.Guard.CheckKind(w.Key.Kind, w.Rules); err != nil {
+		if err := r.cfg.Guard.CheckKind(w.Key.Kind, w.Traits); err != nil {
 			return err
 		}
 	}
 	k, limits := r.store.kinds[w.Key.Kind], r.cfg.Limits
-	rules, growth := w.Rules, footprintOf(e, w)
+	traits, growth := w.Traits, footprintOf(e, w)
 	if e != nil {
-		rules = e.rules
+		traits = e.traits
 	} else if k != nil {
-		rules = k.rules
+		traits = k.traits
 	}
 	switch {
-	case rules != w.Rules:
-		return fmt.Errorf("%w: %q is (%v) here, and (%v) in this program", shared.ErrRules, w.Key.Kind, rules, w.Rules)
+	case traits != w.Traits:
+		return fmt.Errorf("%w: %q is (%v) here, and (%v) in this program", shared.ErrKindMismatch, w.Key.Kind, traits, w.Traits)
 	case k == nil && len(r.store.kinds) > wire.MaxKinds:
 		return fmt.Errorf("%w: a room has at most %d kinds", shared.ErrLimit, wire.MaxKinds)
 	case e == nil && r.store.size() >= limits.Entities+limits.Players+3*maxTombstones:
@@ -126,7 +126,7 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record, besides footprin
 		return nil
 	case growth.entities > 0 && r.store.live+besides.entities >= limits.Entities:
 		return fmt.Errorf("%w: a room has at most %d entities", shared.ErrLimit, limits.Entities)
-	case (growth.entities > 0 || growth.bytes > 0) && w.Rules.Has(entity.RuleDurable) && r.cfg.Disk.Size() >= limits.Disk:
+	case (growth.entities > 0 || growth.bytes > 0) && w.Traits.Has(entity.TraitDurable) && r.cfg.Disk.Size() >= limits.Disk:
 		return fmt.Errorf("%w: the relay's durable entities take at most %d bytes of disk", shared.ErrLimit, limits.Disk)
 	case growth.bytes > 0 && r.store.bytes+besides.bytes+growth.bytes > limits.Bytes:
 		return fmt.Errorf("%w: a room's values take at most %d bytes", shared.ErrLimit, limits.Bytes)
@@ -172,7 +172,7 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 		return refuse(shared.ErrNotFound)
 	}
 
-	if u.Rules.Has(entity.RuleShared) {
+	if u.Traits.Has(entity.TraitShared) {
 		switch {
 		// A relay that is behind takes the writer's word that a spawned entity exists,
 		// unless it may have purged its tombstone.
@@ -191,7 +191,7 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 	case e != nil && e.version.Owner == me:
 		u.Version.Term = e.version.Term
 	// What stays is never dropped with its owner, so if it is missing it may have been claimed and deleted.
-	case e == nil && creator == me && (!u.Rules.Has(entity.RuleStays) || seen == 0 || seen > r.store.purged):
+	case e == nil && creator == me && (!u.Traits.Has(entity.TraitStays) || seen == 0 || seen > r.store.purged):
 		u.Version.Term = 1
 	case spawned && e == nil:
 		return refuse(shared.ErrNotFound)

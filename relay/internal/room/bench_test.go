@@ -82,7 +82,7 @@ func newCrowd(tb testing.TB, players, idle int) *crowd {
 		c.up.Reset()
 		for ; n < idle && len(c.up.Writes) < 200; n++ {
 			c.up.Writes = append(c.up.Writes, wire.Write{
-				Key: wire.Key{Kind: "rock", ID: entity.Named(fmt.Sprint(n))}, Rules: entity.RuleShared, Value: c.path[0],
+				Key: wire.Key{Kind: "rock", ID: entity.Named(fmt.Sprint(n))}, Traits: entity.TraitShared, Value: c.path[0],
 			})
 		}
 		c.send(c.seats[0])

@@ -112,7 +112,7 @@ func (r *Room) checkBundle(now shared.Time, s *Session, m *wire.Bundle, encoded 
 		if err := cmp.Or(r.checkWrite(s, e, &record, besides), r.checkRevival(now, e, &m.Writes[i], m.Order)); err != nil {
 			return size, err
 		}
-		r.store.declare(record.Key.Kind, record.Rules)
+		r.store.declare(record.Key.Kind, record.Traits)
 		growth := footprintOf(e, &record)
 		size = footprint{size.entities + growth.entities, size.bytes + growth.bytes}
 	}

@@ -142,7 +142,7 @@ func (r *Room) depend(now shared.Time, s *Session, f *wire.Frontier) error {
 	s.causal.owed = s.causal.owed || len(f.Vector) > 0 || r.causal.order != 0
 	s.wake = now
 	if seal := r.seal(f.Vector); len(f.Vector) > 0 && !hmac.Equal(seal[:], f.Seal[:]) {
-		return fmt.Errorf("%w: the causal context is not from room %q of this group", shared.ErrInvalid, r.cfg.Name)
+		return fmt.Errorf("%w: the causal past is not from room %q of this group", shared.ErrInvalid, r.cfg.Name)
 	}
 	s.causal.deps = s.causal.deps.Join(f.Vector)
 	r.reach(now, f.Vector)

@@ -98,7 +98,7 @@ func (r *Room) advanceConfirmation(now shared.Time, c *confirmation, thorough bo
 		return false
 	}
 	verdict := wire.Verdict{Call: c.asker.call, Err: c.err}
-	if k := r.store.kinds[c.confirm.Key.Kind]; c.err == nil && k != nil && k.rules.Has(entity.RuleDurable) && !r.judgeDisks(now, c, &verdict) {
+	if k := r.store.kinds[c.confirm.Key.Kind]; c.err == nil && k != nil && k.traits.Has(entity.TraitDurable) && !r.judgeDisks(now, c, &verdict) {
 		return false
 	}
 	r.answer(now, c.asker, &verdict)

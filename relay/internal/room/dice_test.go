@@ -10,7 +10,7 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-const causal = entity.RuleShared | entity.RuleCausal
+const causal = entity.TraitShared | entity.TraitCausal
 
 // dice turns a fuzzer's bytes into frames that are well-formed, and that name a few players and entities again and again.
 type dice struct {
@@ -48,17 +48,17 @@ func (d *dice) time() shared.Time {
 	return d.origin - choose[shared.Time](d, 0, 1, 50e3, 2e6)
 }
 
-// key returns an entity, and the rules that its kind usually has.
-func (d *dice) key() (wire.Key, entity.Rules) {
+// key returns an entity, and the traits that its kind usually has.
+func (d *dice) key() (wire.Key, entity.Traits) {
 	if d.rarely() {
-		return wire.RoomKey(), entity.RuleShared
+		return wire.RoomKey(), entity.TraitShared
 	}
-	rules := choose(d, 0, entity.RuleShared, entity.RuleStays, entity.RuleMoves, entity.RuleShared|entity.RuleMoves, causal)
-	key := wire.Key{Kind: rules.String(), ID: choose(d, entity.Named("a"), entity.Spawned(d.player(), 1))}
+	traits := choose(d, 0, entity.TraitShared, entity.TraitStays, entity.TraitMoves, entity.TraitShared|entity.TraitMoves, causal)
+	key := wire.Key{Kind: traits.String(), ID: choose(d, entity.Named("a"), entity.Spawned(d.player(), 1))}
 	if d.rarely() {
-		rules = entity.Rules(d.roll(256))
+		traits = entity.Traits(d.roll(256))
 	}
-	return key, rules
+	return key, traits
 }
 
 func (d *dice) value(key wire.Key) []byte {
@@ -83,7 +83,7 @@ func (d *dice) fill(target any) {
 		*p, _ = d.key()
 	case *wire.CausalWrite:
 		p.Key = wire.Key{Kind: causal.String(), ID: choose(d, entity.Named("a"), entity.Spawned(d.player(), 1))}
-		p.Rules, p.Deleted, p.Value = causal, d.roll(4) == 3, d.value(p.Key)
+		p.Traits, p.Deleted, p.Value = causal, d.roll(4) == 3, d.value(p.Key)
 	case *wire.Vector:
 		*p = wire.Vector{{Relay: 1, N: uint64(noon)}, {Relay: 2, N: uint64(d.roll(4))}}[d.roll(3):]
 	case *wire.RingVersion:

@@ -35,7 +35,7 @@ func (r *Room) digest() uint64 {
 	sum, hash := uint64(1), fnv.New64a()
 	for _, e := range r.store.slots {
 		if e != nil && e.visible() {
-			record := wire.Record{Key: e.key(), Rules: e.rules, Version: e.version}
+			record := wire.Record{Key: e.key(), Traits: e.traits, Version: e.version}
 			r.packet.frame = record.AppendTo(r.packet.frame[:0])
 			hash.Reset()
 			_, _ = hash.Write(r.packet.frame) // it never fails

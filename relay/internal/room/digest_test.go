@@ -39,7 +39,7 @@ func TestDigestsMendADroppedSync(t *testing.T) {
 	expect("at rest", 1, false)
 
 	up := ana.packet()
-	up.Writes = []wire.Write{{First: up.Seq, Key: wire.Key{Kind: "tile", ID: entity.Named("a")}, Rules: entity.RuleShared, Value: []byte{0x80}}}
+	up.Writes = []wire.Write{{First: up.Seq, Key: wire.Key{Kind: "tile", ID: entity.Named("a")}, Traits: entity.TraitShared, Value: []byte{0x80}}}
 	ana.say(up.AppendTo(nil))
 	play(200*time.Millisecond, false)
 	play(time.Second, true)

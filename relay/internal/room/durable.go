@@ -45,11 +45,11 @@ type durableState struct {
 	purged     shared.Time
 }
 
-func (e *entry) durable() bool { return e.rules.Has(entity.RuleDurable) }
+func (e *entry) durable() bool { return e.traits.Has(entity.TraitDurable) }
 
 // Restore adds an entity from the disk, before anything else is done with the room.
 func (r *Room) Restore(now shared.Time, record *wire.Record) {
-	if record.Rules.Has(entity.RuleDurable) && record.Key.Kind != wire.SystemKind && possible(record) { // an import can have anything
+	if record.Traits.Has(entity.TraitDurable) && record.Key.Kind != wire.SystemKind && possible(record) { // an import can have anything
 		r.merge(now, &wire.Update{Record: *record}, source{})
 		clear(r.durable.dirty)
 	}

@@ -139,9 +139,9 @@ func (r *Room) receiveOutsider(now shared.Time, link group.Link, m *wire.Sync) (
 	}
 	take := func(u *wire.Update) { err = cmp.Or(err, r.receiveUpdate(now, nil, u, m.Clock)) }
 	for i := range m.Updates {
-		if u := &m.Updates[i]; !u.Rules.Has(entity.RuleCausal) {
+		if u := &m.Updates[i]; !u.Traits.Has(entity.TraitCausal) {
 			take(u)
-		} else if m.Parting && u.Rules.Has(entity.RuleDurable) && !p.spoilt {
+		} else if m.Parting && u.Traits.Has(entity.TraitDurable) && !p.spoilt {
 			p.causal, p.bytes = append(p.causal, *u), p.bytes+u.Size()
 		}
 	}

@@ -92,8 +92,8 @@ func (p *play) up(c *client) *wire.Up {
 	}
 	for range p.roll(3) {
 		w := wire.Write{First: up.Seq, Made: p.time(), Urgency: p.urgency(), Deleted: p.roll(5) == 4, Placed: true}
-		if w.Key, w.Rules = p.key(); !p.rarely() {
-			w.Rules &^= entity.RuleCausal // or the connection ends
+		if w.Key, w.Traits = p.key(); !p.rarely() {
+			w.Traits &^= entity.TraitCausal // or the connection ends
 		}
 		w.Value, w.Seen = p.value(w.Key), choose(&p.dice, 0, noon)
 		if p.fill(&w.Place); !w.Deleted {
@@ -144,15 +144,15 @@ func (p *play) neighbourTurn() {
 
 func (p *play) update() wire.Update {
 	u := wire.Update{Urgency: p.urgency()}
-	u.Key, u.Rules = p.key()
+	u.Key, u.Traits = p.key()
 	u.Version = entity.Version{Stamp: entity.Stamp{Clock: max(0, p.time()), Relay: 2}}
 	u.Value, u.Deleted, u.Made = p.value(u.Key), p.roll(4) == 3, min(p.time(), u.Version.Stamp.Clock)
-	if p.fill(&u.Place); !u.Rules.Has(entity.RuleShared) || p.rarely() {
+	if p.fill(&u.Place); !u.Traits.Has(entity.TraitShared) || p.rarely() {
 		p.fill(&u.Version.Term)
 		u.Version.Owner, u.Version.Session = p.player(), uint32(p.roll(8))
 	}
 	if u.Version.Final = u.Deleted && p.roll(2) == 1; u.Version.Owner != 0 && p.roll(3) == 2 {
-		u.Key, u.Rules, u.Value = wire.PlayerKey(u.Version.Owner), 0, p.encode(new(wire.Presence))
+		u.Key, u.Traits, u.Value = wire.PlayerKey(u.Version.Owner), 0, p.encode(new(wire.Presence))
 	}
 	return u
 }

@@ -11,9 +11,9 @@ func TestFetchesCannotFillTheRelaysMemory(t *testing.T) {
 	r := newRig(t)
 	area := wire.Encode(&wire.Area{Center: wire.Point{X: 1000}, Radius: 1})
 	eve := r.join(wire.Hello{Session: 1, Ops: [][]byte{area}}, false)
-	key, rules := wire.Key{Kind: "map", ID: entity.Named("a")}, entity.RuleShared|entity.RuleMoves
+	key, traits := wire.Key{Kind: "map", ID: entity.Named("a")}, entity.TraitShared|entity.TraitMoves
 	up := eve.packet()
-	up.Writes = []wire.Write{{First: up.Seq, Key: key, Rules: rules, Placed: true, Value: append([]byte("\x81\xa1B\xc5\xf0\x00"), make([]byte, 0xf000)...)}}
+	up.Writes = []wire.Write{{First: up.Seq, Key: key, Traits: traits, Placed: true, Value: append([]byte("\x81\xa1B\xc5\xf0\x00"), make([]byte, 0xf000)...)}}
 	eve.say(up.AppendTo(nil))
 	if _, entities := r.room.Size(); entities != 2 {
 		t.Fatalf("the room has %d entities, want the player's record and the map", entities)
@@ -32,7 +32,7 @@ func TestFetchesCannotFillTheRelaysMemory(t *testing.T) {
 func TestOldSettingsFromANeighbourAreNotReburied(t *testing.T) {
 	r := newRig(t)
 	err := r.sync(wire.Sync{Updates: []wire.Update{{Record: wire.Record{
-		Key: wire.RoomKey(), Rules: entity.RuleShared, Version: entity.Version{Stamp: entity.Stamp{Relay: 2}},
+		Key: wire.RoomKey(), Traits: entity.TraitShared, Version: entity.Version{Stamp: entity.Stamp{Relay: 2}},
 		Value: wire.Encode(&wire.Settings{MaxPlayers: 3}),
 	}}}})
 	if seats := r.room.Summary().MaxPlayers; err != nil || seats != 3 {

@@ -156,14 +156,14 @@ func (r *Room) pollWriters(now shared.Time, q *inquiry, e *entry) (silent *playe
 			if s.writer.polledAt < bound {
 				r.poll(now, q, s)
 			}
-			if isOwner || k.rules.Has(entity.RuleShared) && e != nil {
+			if isOwner || k.traits.Has(entity.TraitShared) && e != nil {
 				silent = s.player
 			}
 		}
 	}
 	if bound != 0 && e != nil && !e.causal() {
 		silent = cmp.Or(silent, r.forgotten(now, r.cfg.Lease, func(p *player) bool {
-			return e.version.Owner == p.id || e.rules.Has(entity.RuleShared)
+			return e.version.Owner == p.id || e.traits.Has(entity.TraitShared)
 		}))
 	}
 	return silent, ownerSpoke && silent == nil
@@ -171,7 +171,7 @@ func (r *Room) pollWriters(now shared.Time, q *inquiry, e *entry) (silent *playe
 
 // soleWriter reports whether nobody else can come to write an entity that the client owns without its knowing.
 func (r *Room) soleWriter(s *Session, e *entry) bool {
-	return isSpawned(e.id) && !e.rules.Has(entity.RuleStays) && !r.givingUp(s.player, e.key())
+	return isSpawned(e.id) && !e.traits.Has(entity.TraitStays) && !r.givingUp(s.player, e.key())
 }
 
 func (r *Room) poll(now shared.Time, q *inquiry, s *Session) {

@@ -21,7 +21,7 @@ func (a *area) within(p wire.Point, radius float32) bool {
 	return dx*dx+dy*dy <= float64(radius)*float64(radius)
 }
 
-func (e *entry) moves() bool { return e.rules.Has(entity.RuleMoves) }
+func (e *entry) moves() bool { return e.traits.Has(entity.TraitMoves) }
 
 // sees reports whether the client's area lets it have e.
 func (s *Session) sees(e *entry) bool {

@@ -17,12 +17,12 @@ type source struct {
 // merge applies an update if it is newer than what the room holds, and passes it on to every
 // other client and neighbour. All changes to entities go through here.
 func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
-	if u.Rules.Has(entity.RuleCausal) {
+	if u.Traits.Has(entity.TraitCausal) {
 		r.causal.order = max(r.causal.order, u.Version.Stamp.Clock)
 	} else {
 		r.clock.Observe(u.Version.Stamp.Clock)
 	}
-	k := r.store.declare(u.Key.Kind, u.Rules)
+	k := r.store.declare(u.Key.Kind, u.Traits)
 	e := k.entries[u.Key.ID]
 	switch {
 	case e == nil:
@@ -32,8 +32,8 @@ func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
 	}
 
 	r.digests.touch(now)
-	r.causal.changed = r.causal.changed || u.Rules.Has(entity.RuleCausal)
-	if u.Rules.Has(entity.RuleDurable) {
+	r.causal.changed = r.causal.changed || u.Traits.Has(entity.TraitCausal)
+	if u.Traits.Has(entity.TraitDurable) {
 		r.markDirty(now, u.Key)
 	}
 	rev := revision{held: e.track.Rev(), urgency: u.Urgency, writer: from.session}
@@ -56,7 +56,7 @@ func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
 func (r *Room) replace(now shared.Time, e *entry, u *wire.Update) bool {
 	alike := e.version
 	alike.Stamp.Clock = u.Version.Stamp.Clock
-	same := alike == u.Version && e.rules == u.Rules && e.place.Jumps == u.Place.Jumps &&
+	same := alike == u.Version && e.traits == u.Traits && e.place.Jumps == u.Place.Jumps &&
 		!e.deleted && !u.Deleted && !e.causal()
 
 	r.store.account(e, -1)
@@ -68,7 +68,7 @@ func (r *Room) replace(now shared.Time, e *entry, u *wire.Update) bool {
 		r.disown(e)
 		r.grid.remove(e)
 		e.track.Reset(u.Value, e.track.Rev()+1)
-		e.version, e.made, e.rules, e.deleted, e.place = u.Version, u.Made, u.Rules, u.Deleted, u.Place
+		e.version, e.made, e.traits, e.deleted, e.place = u.Version, u.Made, u.Traits, u.Deleted, u.Place
 		r.grid.add(e)
 		r.own(now, e)
 	}

@@ -14,7 +14,7 @@ func TestHalfOfAPartingRelaysStateIsNoCut(t *testing.T) {
 	ana.say(ana.packet().AppendTo(nil))
 	before := ana.cuts
 	half := wire.Sync{From: 1, Clock: noon, Updates: []wire.Update{{Record: wire.Record{
-		Key: wire.Key{Kind: "chest", ID: entity.Named("a")}, Rules: causal | entity.RuleDurable, Value: []byte{0x80},
+		Key: wire.Key{Kind: "chest", ID: entity.Named("a")}, Traits: causal | entity.TraitDurable, Value: []byte{0x80},
 		Version: entity.Version{Stamp: entity.Stamp{Clock: noon}, Writer: 7},
 	}}}}
 	half.Parting, half.Partial = true, true

@@ -19,7 +19,7 @@ func (r *Room) summarise(settings wire.Settings) {
 func (r *Room) writeSettings(now shared.Time, settings *wire.Settings) {
 	stamp := r.stamp(now)
 	r.merge(now, &wire.Update{Urgency: atOnce, Record: wire.Record{
-		Key: wire.RoomKey(), Rules: entity.RuleShared, Version: entity.Version{Stamp: stamp},
+		Key: wire.RoomKey(), Traits: entity.TraitShared, Version: entity.Version{Stamp: stamp},
 		Made: stamp.Clock, Value: wire.Encode(settings),
 	}}, source{})
 }
@@ -37,9 +37,9 @@ func (r *Room) systemChanged(now shared.Time, e *entry) {
 // checkSystem vets a player's record or the room's.
 func checkSystem(record *wire.Record) (err error) {
 	switch {
-	case record.Key == wire.RoomKey() && !record.Deleted && record.Rules == entity.RuleShared:
+	case record.Key == wire.RoomKey() && !record.Deleted && record.Traits == entity.TraitShared:
 		_, err = wire.ParseAs[*wire.Settings](record.Value)
-	case record.Version.Owner == 0 || record.Key != wire.PlayerKey(record.Version.Owner) || record.Version.Final || record.Rules != 0:
+	case record.Version.Owner == 0 || record.Key != wire.PlayerKey(record.Version.Owner) || record.Version.Final || record.Traits != 0:
 		err = fmt.Errorf("%w: malformed record of a player or a room", shared.ErrProtocol)
 	case !record.Deleted:
 		_, err = wire.ParseAs[*wire.Presence](record.Value)

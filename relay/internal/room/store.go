@@ -23,7 +23,7 @@ type store struct {
 
 type kind struct {
 	name    string
-	rules   entity.Rules // as first declared
+	traits  entity.Traits // as first declared
 	entries map[entity.ID]*entry
 	// asOf is, for each other relay, the time before which it has passed on its players' writes.
 	asOf map[entity.RelayID]shared.Time
@@ -34,7 +34,7 @@ type entry struct {
 	kind    *kind
 	id      entity.ID
 	slot    uint32
-	rules   entity.Rules
+	traits  entity.Traits
 	deleted bool
 	buried  bool  // it is among the tombstones
 	orphan  bool  // its owner is not in the room
@@ -69,11 +69,11 @@ func (s *store) find(key wire.Key) *entry {
 	return nil
 }
 
-// declare returns the kind of a name, which gets the given rules if it is new.
-func (s *store) declare(name string, rules entity.Rules) *kind {
+// declare returns the kind of a name, which gets the given traits if it is new.
+func (s *store) declare(name string, traits entity.Traits) *kind {
 	k := s.kinds[name]
 	if k == nil {
-		k = &kind{name: name, rules: rules, entries: map[entity.ID]*entry{}, asOf: map[entity.RelayID]shared.Time{}}
+		k = &kind{name: name, traits: traits, entries: map[entity.ID]*entry{}, asOf: map[entity.RelayID]shared.Time{}}
 		s.kinds[name] = k
 	}
 	return k
@@ -113,10 +113,10 @@ func (s *store) account(e *entry, sign int) {
 
 func (e *entry) key() wire.Key { return wire.Key{Kind: e.kind.name, ID: e.id} }
 
-func (e *entry) causal() bool { return e.rules.Has(entity.RuleCausal) }
+func (e *entry) causal() bool { return e.traits.Has(entity.TraitCausal) }
 
 // hidden reports whether the entity has gone with its owner, who may yet return.
-func (e *entry) hidden() bool { return e.orphan && !e.rules.Has(entity.RuleStays) }
+func (e *entry) hidden() bool { return e.orphan && !e.traits.Has(entity.TraitStays) }
 
 func (e *entry) visible() bool { return !e.deleted && !e.hidden() }
 
@@ -131,7 +131,7 @@ func (e *entry) owner() entity.PlayerID {
 // record returns the entry's version. Its value is good until the entry next changes.
 func (e *entry) record() wire.Record {
 	return wire.Record{
-		Key: e.key(), Rules: e.rules, Version: e.version, Made: e.made,
+		Key: e.key(), Traits: e.traits, Version: e.version, Made: e.made,
 		Deleted: e.deleted, Place: e.place, Value: e.track.Value(),
 	}
 }

@@ -51,7 +51,7 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 			r.mergeHold(now, h, p)
 		}
 	}
-	p.torn = m.Partial && (p.torn || slices.ContainsFunc(m.Updates, func(u wire.Update) bool { return u.Rules.Has(entity.RuleCausal) }))
+	p.torn = m.Partial && (p.torn || slices.ContainsFunc(m.Updates, func(u wire.Update) bool { return u.Traits.Has(entity.TraitCausal) }))
 	// A Sync for an earlier copy of the room may follow some that were lost. Its events will come again, behind theirs.
 	if m.To == r.cfg.Instance {
 		err = cmp.Or(r.receiveEvents(now, m, from), err)
@@ -85,13 +85,13 @@ const maxClock = 1 << 55
 // possible reports whether a record from elsewhere is one that a relay can have made, and can follow.
 func possible(record *wire.Record) bool {
 	v := &record.Version
-	return record.Rules.Valid() && v.Term < wire.MaxEpoch<<32 && v.Stamp.Clock <= maxClock && record.Made <= v.Stamp.Clock
+	return record.Traits.Valid() && v.Term < wire.MaxEpoch<<32 && v.Stamp.Clock <= maxClock && record.Made <= v.Stamp.Clock
 }
 
 func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock shared.Time) error {
 	var err error
 	switch {
-	case u.Version.Stamp.Clock > clock && !u.Rules.Has(entity.RuleCausal) || !possible(&u.Record):
+	case u.Version.Stamp.Clock > clock && !u.Traits.Has(entity.TraitCausal) || !possible(&u.Record):
 		err = fmt.Errorf("%w: an impossible update", shared.ErrProtocol)
 	case u.Key.Kind == wire.SystemKind:
 		if err = checkSystem(&u.Record); err == nil && r.vouch(now, u) {

@@ -77,9 +77,9 @@ func (r *Room) sweepTombstones(now shared.Time) {
 func (r *Room) rebury(u *wire.Update) bool {
 	horizon := min(r.store.purged, r.store.synced)
 	switch {
-	case u.Rules.Has(entity.RuleDurable):
+	case u.Traits.Has(entity.TraitDurable):
 		horizon = r.durable.purged
-	case u.Version.Owner != 0 || u.Rules.Has(entity.RuleCausal) || u.Key.Kind == wire.SystemKind:
+	case u.Version.Owner != 0 || u.Traits.Has(entity.TraitCausal) || u.Key.Kind == wire.SystemKind:
 		return false
 	}
 	if u.Deleted || horizon == 0 || u.Version.Stamp.Clock > horizon {

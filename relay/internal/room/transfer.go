@@ -181,7 +181,7 @@ func (r *Room) decide(now shared.Time, m *wire.Transfer) error {
 		to = m.From
 	}
 	switch recipient := r.players[to]; {
-	case e.rules.Has(entity.RuleShared):
+	case e.traits.Has(entity.TraitShared):
 		return fmt.Errorf("%w: %s is shared, so nobody owns it", shared.ErrInvalid, describe(m.Key))
 	case owner == to || to == 0 && owner != m.From:
 		return nil

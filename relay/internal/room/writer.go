@@ -114,7 +114,7 @@ func (r *Room) release(now shared.Time, s *Session) {
 // notice marks an entity outdated, on the word of a client that may write it.
 func (r *Room) notice(now shared.Time, s *Session, key wire.Key) {
 	e := r.store.find(key)
-	if e == nil || s.standing.Spectator || key.Kind == wire.SystemKind || e.causal() || !e.rules.Has(entity.RuleShared) && e.version.Owner != s.player.id {
+	if e == nil || s.standing.Spectator || key.Kind == wire.SystemKind || e.causal() || !e.traits.Has(entity.TraitShared) && e.version.Owner != s.player.id {
 		return
 	}
 	if _, ok := s.writer.held[e]; ok {

@@ -18,7 +18,7 @@
 // A record is, in order:
 //
 //	flags                                               1 byte: 1 deleted, 2 final
-//	rules, term, owner, session, relay, writer, jumps   a uvarint each
+//	traits, term, owner, session, relay, writer, jumps   a uvarint each
 //	clock, made                                         a varint each, in microseconds
 //	x, y                                                IEEE 754, 4 bytes each
 //	value                                               all that is left
@@ -31,7 +31,7 @@
 //
 //	{"driftless":"rooms","format":1,"probe":"ß世"}
 //	{"room":"lobby","purged":"0"}
-//	{"kind":"door","id":"=gate","rules":17,"clock":"1700000000000000","relay":1,"made":"1700000000000000","value":"gaRPcGVuww=="}
+//	{"kind":"door","id":"=gate","traits":17,"clock":"1700000000000000","relay":1,"made":"1700000000000000","value":"gaRPcGVuww=="}
 //	{"end":{"rooms":1,"entities":1}}
 //
 // An id is "=" and a name, or the creator in hexadecimal, "/" and the serial. The other

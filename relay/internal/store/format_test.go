@@ -24,12 +24,12 @@ func sampleRooms() []Batch {
 				Made:    -3, Value: []byte{0xc1, 0, 1},
 			},
 			{
-				Key: wire.Key{Kind: "door", ID: entity.Named(`"tür" <1>`)}, Rules: 24,
+				Key: wire.Key{Kind: "door", ID: entity.Named(`"tür" <1>`)}, Traits: 24,
 				Version: entity.Version{Stamp: entity.Stamp{Clock: 1_700_000_000_000_001}, Writer: 0xfedcba9876543210},
 				Made:    1_700_000_000_000_002, Value: []byte("\x81\xa4Open\xc3"),
 			},
 			{
-				Key: wire.Key{Kind: "cart", ID: entity.Spawned(0x0123456789abcdef, 300)}, Rules: 22,
+				Key: wire.Key{Kind: "cart", ID: entity.Spawned(0x0123456789abcdef, 300)}, Traits: 22,
 				Version: entity.Version{
 					Term: 1<<62 - 1, Owner: 0x8000000000000001, Session: math.MaxUint32,
 					Stamp: entity.Stamp{Clock: 1_700_000_000_000_003, Relay: 255},
@@ -39,7 +39,7 @@ func sampleRooms() []Batch {
 				Value: []byte("\x81\xa4Load\x07"),
 			},
 			{
-				Key: wire.Key{Kind: "cart", ID: entity.Spawned(0x0123456789abcdef, 301)}, Rules: 22, Deleted: true,
+				Key: wire.Key{Kind: "cart", ID: entity.Spawned(0x0123456789abcdef, 301)}, Traits: 22, Deleted: true,
 				Version: entity.Version{
 					Final: true, Term: 2, Owner: 5, Session: 3, Stamp: entity.Stamp{Clock: 1_700_000_000_000_005, Relay: 4},
 				},

@@ -45,7 +45,7 @@ type totals struct {
 type entityLine struct {
 	Kind    string      `json:"kind"`
 	ID      entity.ID   `json:"id"`
-	Rules   uint64      `json:"rules"`
+	Traits  uint64      `json:"traits"`
 	Deleted bool        `json:"deleted,omitempty"`
 	Final   bool        `json:"final,omitempty"`
 	Term    uint64      `json:"term,omitempty,string"`
@@ -64,7 +64,7 @@ type entityLine struct {
 func lineOf(r *wire.Record) entityLine {
 	v := &r.Version
 	return entityLine{
-		Kind: r.Key.Kind, ID: r.Key.ID, Rules: widen(r.Rules), Deleted: r.Deleted, Final: v.Final,
+		Kind: r.Key.Kind, ID: r.Key.ID, Traits: widen(r.Traits), Deleted: r.Deleted, Final: v.Final,
 		Term: widen(v.Term), Owner: player(v.Owner), Session: v.Session,
 		Clock: v.Stamp.Clock, Relay: uint8(v.Stamp.Relay), Writer: player(v.Writer), Made: r.Made,
 		X: coordinate(r.Place.At.X), Y: coordinate(r.Place.At.Y), Jumps: r.Place.Jumps, Value: r.Value,
@@ -82,14 +82,14 @@ func (l *entityLine) record() (wire.Record, error) {
 		Made: l.Made, Deleted: l.Deleted, Value: l.Value,
 		Place: wire.Place{At: wire.Point{X: float32(l.X), Y: float32(l.Y)}, Jumps: l.Jumps},
 	}
-	if !narrow(&r.Rules, l.Rules) || !narrow(&r.Version.Term, l.Term) || l.Term > maxTerm {
-		return r, errors.New("the rules or the term are out of range")
+	if !narrow(&r.Traits, l.Traits) || !narrow(&r.Version.Term, l.Term) || l.Term > maxTerm {
+		return r, errors.New("the traits or the term are out of range")
 	}
 	return r, cmp.Or(checkKey(r.Key), checkContent(&r))
 }
 
 func checkContent(r *wire.Record) error {
-	v, causal := &r.Version, r.Rules.Has(entity.RuleCausal)
+	v, causal := &r.Version, r.Traits.Has(entity.TraitCausal)
 	switch {
 	case r.Key.ID == entity.ID{}:
 		return errors.New("the entity has no id")

@@ -108,7 +108,7 @@ func encodeRecord(room string, key []byte, r *wire.Record) []byte {
 		b[0] |= flagFinal
 	}
 	for _, n := range [...]uint64{
-		widen(r.Rules), widen(v.Term), widen(v.Owner), widen(v.Session),
+		widen(r.Traits), widen(v.Term), widen(v.Owner), widen(v.Session),
 		widen(v.Stamp.Relay), widen(v.Writer), widen(r.Place.Jumps),
 	} {
 		b = binary.AppendUvarint(b, n)
@@ -131,7 +131,7 @@ func decodeRecord(room string, key, sealed []byte) (r wire.Record, err error) {
 	}
 	f, v := fields(body), &r.Version
 	ok := f.flags(&r.Deleted, &v.Final) &&
-		number(&f, &r.Rules) && number(&f, &v.Term) && number(&f, &v.Owner) && number(&f, &v.Session) &&
+		number(&f, &r.Traits) && number(&f, &v.Term) && number(&f, &v.Owner) && number(&f, &v.Session) &&
 		number(&f, &v.Stamp.Relay) && number(&f, &v.Writer) && number(&f, &r.Place.Jumps) &&
 		f.time(&v.Stamp.Clock) && f.time(&r.Made) && f.float(&r.Place.At.X) && f.float(&r.Place.At.Y)
 	if !ok {

@@ -13,16 +13,16 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// roomTag starts a context, so that one from another room is noticed even if it seems to ask for nothing new.
+// roomTag starts a past, so that one from another room is noticed even if it seems to ask for nothing new.
 func (r *Room) roomTag() []byte {
 	sum := sha256.Sum256([]byte(r.Name()))
 	return sum[:4]
 }
 
-// ExportContext waits until the player's own causal writes are confirmed, and returns a token for all
+// ExportPast waits until the player's own causal writes are confirmed, and returns its past: all
 // that it has seen of causal entities. Another client of the room, such as a shop service, passes it to
-// ImportContext. It is about 100 bytes of URL-safe text, however long the game has run, and is no secret.
-func (r *Room) ExportContext(ctx context.Context) (string, error) {
+// ImportPast. It is about 100 bytes of URL-safe text, however long the game has run, and is no secret.
+func (r *Room) ExportPast(ctx context.Context) (string, error) {
 	if _, err := r.call(ctx, func(shared.Time) *replica.Call { return r.replica.Confirmed() }); err != nil {
 		return "", fmt.Errorf("wait for causal writes to be confirmed: %w", err)
 	}
@@ -31,15 +31,15 @@ func (r *Room) ExportContext(ctx context.Context) (string, error) {
 	return base64.RawURLEncoding.EncodeToString(wire.Append(r.roomTag(), &wire.Depend{Frontier: r.replica.Frontier()})), nil
 }
 
-// ImportContext returns once this replica shows at least what the exporter of token saw.
+// ImportPast returns once this replica shows at least what the exporter saw.
 // That takes one round trip to the relay at most, unless the relay has only just restarted.
-// A token that is damaged, forged or from another room gives ErrInvalid.
-func (r *Room) ImportContext(ctx context.Context, token string) error {
-	data, err := base64.RawURLEncoding.DecodeString(strings.TrimSpace(token))
+// A past that is damaged, forged or from another room gives ErrInvalid.
+func (r *Room) ImportPast(ctx context.Context, past string) error {
+	data, err := base64.RawURLEncoding.DecodeString(strings.TrimSpace(past))
 	data, ours := bytes.CutPrefix(data, r.roomTag())
 	m, parseErr := wire.ParseAs[*wire.Depend](data)
 	if err != nil || !ours || parseErr != nil {
-		return fmt.Errorf("%w: the token is not a causal context of room %q", shared.ErrInvalid, r.Name())
+		return fmt.Errorf("%w: the text is not a past of room %q", shared.ErrInvalid, r.Name())
 	}
 	_, err = r.call(ctx, func(now shared.Time) *replica.Call { return r.replica.Depend(now, m.Frontier) })
 	return err

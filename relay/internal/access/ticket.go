@@ -33,8 +33,8 @@ const (
 	lastSecond = 253_402_300_799
 )
 
-// Claims is what a token says of its bearer.
-type Claims struct {
+// Ticket is what a token says of its bearer.
+type Ticket struct {
 	// Account is the game's own name for the player. It is required.
 	Account string
 	// Rooms has at least one entry: an exact name, or a prefix followed by *.
@@ -45,9 +45,9 @@ type Claims struct {
 	Spectator bool
 }
 
-// Allows reports whether the claims cover a room. It does not look at Expires.
-func (c Claims) Allows(room string) bool {
-	return slices.ContainsFunc(c.Rooms, func(entry string) bool {
+// Allows reports whether the ticket covers a room. It does not look at Expires.
+func (t Ticket) Allows(room string) bool {
+	return slices.ContainsFunc(t.Rooms, func(entry string) bool {
 		if prefix, isPrefix := strings.CutSuffix(entry, "*"); isPrefix {
 			return strings.HasPrefix(room, prefix)
 		}
@@ -56,17 +56,17 @@ func (c Claims) Allows(room string) bool {
 }
 
 // check says what is wrong in words that follow "the token".
-func (c Claims) check() error {
+func (t Ticket) check() error {
 	switch {
-	case c.Account == "":
+	case t.Account == "":
 		return errors.New(`names no account: set "sub" to a string`)
-	case len(c.Account) > shared.MaxNameSize || !utf8.ValidString(c.Account):
+	case len(t.Account) > shared.MaxNameSize || !utf8.ValidString(t.Account):
 		return fmt.Errorf(`has a bad account: keep "sub" to %d bytes of UTF-8`, shared.MaxNameSize)
-	case len(c.Rooms) == 0:
+	case len(t.Rooms) == 0:
 		return errors.New(`names no rooms: set "rooms" to a list of names, or to ["*"] for all`)
-	case slices.ContainsFunc(c.Rooms, badRoom):
+	case slices.ContainsFunc(t.Rooms, badRoom):
 		return fmt.Errorf(`has a bad room: make each of "rooms" a string of 1 to %d bytes of UTF-8`, shared.MaxNameSize)
-	case c.Expires.Unix() <= 0 || c.Expires.Unix() > lastSecond:
+	case t.Expires.Unix() <= 0 || t.Expires.Unix() > lastSecond:
 		return badTime("exp")
 	}
 	return nil
@@ -80,36 +80,36 @@ func badTime(claim string) error {
 	return fmt.Errorf("has no usable %q: set it to a number of seconds since 1970, not milliseconds", claim)
 }
 
-func (c Claims) encode() jwt.MapClaims {
+func (t Ticket) encode() jwt.MapClaims {
 	role := rolePlayer
-	if c.Spectator {
+	if t.Spectator {
 		role = roleSpectator
 	}
-	return jwt.MapClaims{"sub": c.Account, "rooms": c.Rooms, "exp": c.Expires.Unix(), "role": role}
+	return jwt.MapClaims{"sub": t.Account, "rooms": t.Rooms, "exp": t.Expires.Unix(), "role": role}
 }
 
 // decode reads a map, since encoding/json would match a struct's fields to claims in any case.
 // What has the wrong type is left zero, for check to name.
-func decode(fields jwt.MapClaims) (c Claims, err error) {
-	c.Account, _ = fields["sub"].(string)
-	c.Expires, _ = decodeTime(fields["exp"])
+func decode(fields jwt.MapClaims) (t Ticket, err error) {
+	t.Account, _ = fields["sub"].(string)
+	t.Expires, _ = decodeTime(fields["exp"])
 	switch rooms := fields["rooms"].(type) {
 	case string:
-		c.Rooms = []string{rooms}
+		t.Rooms = []string{rooms}
 	case []any:
-		c.Rooms = make([]string, len(rooms))
+		t.Rooms = make([]string, len(rooms))
 		for i, room := range rooms {
-			c.Rooms[i], _ = room.(string)
+			t.Rooms[i], _ = room.(string)
 		}
 	}
 	switch fields["role"] {
 	case nil, rolePlayer:
 	case roleSpectator:
-		c.Spectator = true
+		t.Spectator = true
 	default:
-		return Claims{}, fmt.Errorf(`has an unknown role: set "role" to %q or %q`, rolePlayer, roleSpectator)
+		return Ticket{}, fmt.Errorf(`has an unknown role: set "role" to %q or %q`, rolePlayer, roleSpectator)
 	}
-	return c, c.check()
+	return t, t.check()
 }
 
 func decodeTime(field any) (time.Time, bool) {
