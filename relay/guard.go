@@ -129,12 +129,17 @@ func (g *guard) CheckKind(name string, traits entity.Traits) error {
 	return nil
 }
 
-func (g *guard) CheckWrite(by entity.PlayerID, account string, old, next *wire.Record) error {
+func (g *guard) CheckWrite(by entity.PlayerID, account string, old, next *wire.Update) error {
 	c := g.relay.checks.kinds[next.Key.Kind]
 	if c == nil || c.write == nil {
 		return nil
 	}
-	return g.run(c, c.write(g.room, by, account, old, next))
+	debt := next.Timing.Debt // a check that is abandoned may go on to change this copy
+	err := g.run(c, c.write(g.room, by, account, old, next, &debt))
+	if err == nil {
+		next.Timing.Debt = debt
+	}
+	return err
 }
 
 func (g *guard) CheckEvent(account string, m *wire.Event) error {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/shared"
 )
 
 // Rules is a game's own code on the relay. Give every member of a group the same.
@@ -48,7 +49,7 @@ type Check struct {
 	isEvent bool
 	traits  entity.Traits
 	// Each returns the game's part of the check, which must not touch the room's memory.
-	write func(room string, by entity.PlayerID, account string, old, next *wire.Record) func() error
+	write func(room string, by entity.PlayerID, account string, old, next *wire.Update, debt *shared.Time) func() error
 	event func(room, account string, m *wire.Event) func() error
 }
 
@@ -66,9 +67,16 @@ type Write[T any] struct {
 	// Old is nil if the write creates the entity, and New if it deletes it.
 	// For a causal kind, Old is what the relay shows, without the writes that are still hidden.
 	Old, New *T
-	// Elapsed is the time between the two writes, by the room clock. A client can date a write
-	// earlier than it was made, but not later than it arrives.
+	// At is what the writer's Room.Now said at the write, to a millisecond. A client can lie, so the relay
+	// keeps it between the At of Old and a second after the write's arrival. For a causal kind it is
+	// the writer's Lamport clock, which follows the room's.
+	At time.Time
+	// Elapsed is the time since the At of Old, or zero if there is none.
 	Elapsed time.Duration
+	// Teleport says that the writer has called Teleport since Old. Moves made after that may have replaced its value.
+	Teleport bool
+
+	pace pace[T]
 }
 
 // CheckWrites is FixKind, and also has check vet each write that reaches this relay. A lazy write
@@ -76,11 +84,13 @@ type Write[T any] struct {
 // and learns why. The room waits for check, for half a second at most.
 func CheckWrites[T any](kind entity.Kind[T], check func(Write[T]) error) Check {
 	c := FixKind(kind)
-	c.write = func(room string, by entity.PlayerID, account string, old, next *wire.Record) func() error {
-		w := Write[T]{Room: room, Player: by, Account: account, ID: next.Key.ID}
+	c.write = func(room string, by entity.PlayerID, account string, old, next *wire.Update, debt *shared.Time) func() error {
+		w := Write[T]{Room: room, Player: by, Account: account, ID: next.Key.ID, At: next.At().Std()}
+		w.pace = pace[T]{kind, *debt, debt}
 		var before, after []byte
 		if old != nil {
-			before, w.Elapsed = bytes.Clone(old.Value), max(0, next.Made.Sub(old.Made))
+			before, w.Elapsed = bytes.Clone(old.Value), max(0, next.At().Sub(old.At()))
+			w.Teleport = !next.Deleted && next.Place.Jumps != old.Place.Jumps
 		}
 		if !next.Deleted {
 			after = bytes.Clone(next.Value)

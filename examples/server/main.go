@@ -1,4 +1,4 @@
-// Server embeds a relay with the game's own rules: a password, a check on writes, and an entity that the server owns.
+// Server embeds a relay with the game's own rules: a password, a speed limit, and an entity that the server owns.
 //
 //	go run ./examples/server
 package main
@@ -15,12 +15,12 @@ import (
 )
 
 type (
-	hero    struct{ Level int }
+	hero    struct{ Pos, Vel entity.Vec }
 	weather struct{ Sky string }
 )
 
 var (
-	heroes   = entity.NewKind[hero]("hero")
+	heroes   = entity.NewKind[hero]("hero", entity.Moves(func(h hero) entity.Motion { return entity.Motion(h) }))
 	weathers = entity.NewKind[weather]("weather")
 	today    = entity.Named("today")
 )
@@ -34,12 +34,7 @@ var rules = relay.Rules{
 	},
 	Strict: true, // no kinds but these
 	Checks: []relay.Check{
-		relay.CheckWrites(heroes, func(w relay.Write[hero]) error {
-			if w.New != nil && w.New.Level > 50 {
-				return errors.New("the highest level is 50")
-			}
-			return nil
-		}),
+		relay.CheckWrites(heroes, func(w relay.Write[hero]) error { return w.LimitSpeed(10) }),
 		// Run's own writes skip the checks, so this keeps players from making the weather first.
 		relay.CheckWrites(weathers, func(relay.Write[weather]) error { return errors.New("the server makes the weather") }),
 	},
@@ -81,13 +76,15 @@ func play(ctx context.Context, url string) {
 
 	// A refused write shows here at first, and then rolls back.
 	set := clientsdk.Open(room, heroes)
-	id := script.Must(set.Spawn(hero{Level: 1}))
+	id := script.Must(set.Spawn(hero{}))
 	script.Check(room.Flush(ctx))
-	script.Check(set.Write(id, hero{Level: 99}))
-	script.Check(room.Flush(ctx))
-	for c := range set.Changes() {
-		if c.Rollback {
-			fmt.Printf("back to level %d: %v\n", c.Value.Level, c.Reason)
+	for _, next := range []hero{{Pos: entity.Vec{X: 1}}, {Pos: entity.Vec{X: 5000}}, {Vel: entity.Vec{X: 99}}} {
+		script.Must(set.Move(id, next))
+		script.Check(room.Flush(ctx))
+		for c := range set.Changes() {
+			if c.Rollback {
+				fmt.Printf("back to %v: %v\n", c.Value.Pos.X, c.Reason)
+			}
 		}
 	}
 }

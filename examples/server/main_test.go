@@ -5,5 +5,6 @@ func Example() {
 	// Output:
 	// a wrong password is refused: true
 	// the server says: rain
-	// back to level 1: refused by the relay: the highest level is 50
+	// back to 1: refused by the relay: a step of 4999 is too far for the speed limit of 10
+	// back to 1: refused by the relay: a speed of 99 is over the limit of 10
 }

@@ -122,6 +122,33 @@ type Sync struct {
 type Update struct {
 	Record
 	Urgency Urgency
+	Timing  Timing
+}
+
+// Timing is what the relays keep of a write for the game's rules. It has no part in ordering, and is not saved.
+type Timing struct {
+	// Skew is how long after Made the write is dated.
+	Skew shared.Time
+	// Debt is how far, in time, the entity's movement has run ahead of its speed limit.
+	Debt shared.Time
+}
+
+// At returns the time of the write as the game's rules see it.
+func (u *Update) At() shared.Time { return u.Made + u.Timing.Skew }
+
+func (u *Update) code(c *coder, kind *string) {
+	u.Record.code(c, kind)
+	timed, atOnce, timing := u.Urgency.Pace == Timed, u.Urgency.Pace == AtOnce, u.Timing != Timing{}
+	switch c.flags(&timed, &atOnce, &timing); {
+	case atOnce:
+		u.Urgency.Pace = AtOnce
+	case timed:
+		u.Urgency.Pace = Timed
+	}
+	if u.Urgency.codeTimes(c, u.Made); timing {
+		c.signed(&u.Timing.Skew)
+		c.span(&u.Timing.Debt)
+	}
 }
 
 // Hold says whether a relay's players hold back something newer for an entity. The highest Clock counts.
@@ -162,10 +189,7 @@ func (m *Sync) code(c *coder) {
 	m.Needed.code(c)
 	var kind string
 	for i := range length(c, &m.Updates, MaxItems) {
-		u := item(c, &m.Updates, i)
-		u.code(c, &kind)
-		number(c, &u.Urgency.Pace)
-		u.Urgency.codeTimes(c, u.Made)
+		item(c, &m.Updates, i).code(c, &kind)
 	}
 	for i := range length(c, &m.Holds, MaxItems) {
 		h := item(c, &m.Holds, i)

@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"time"
+
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -12,6 +14,9 @@ const (
 	MaxDraftSize = 1024
 	// MaxArrivals is the most arrivals in one packet.
 	MaxArrivals = 64
+	// MaxClockError is how wrong an honest client's room time is taken to be at most.
+	// Its first estimate rests on one round trip, which loss can stretch to seconds.
+	MaxClockError = time.Second
 )
 
 // Up is a packet from a client to a relay, which applies it atomically.
@@ -42,8 +47,10 @@ type Write struct {
 	Key     Key
 	Traits  entity.Traits
 	// Seen is the clock, not counted from the Welcome, of the version that the writer had, or zero if none.
-	Seen    shared.Time
-	Made    shared.Time
+	Seen shared.Time
+	Made shared.Time
+	// Skew is how far the clock that the game is shown was ahead of Made.
+	Skew    shared.Time
 	Urgency Urgency
 	Deleted bool
 	Placed  bool
@@ -53,7 +60,8 @@ type Write struct {
 
 func (w *Write) code(c *coder, h *Header, kind *string) {
 	timed, atOnce, repeat := w.Urgency.Pace == Timed, w.Urgency.Pace == AtOnce, w.First != h.Seq
-	c.flags(&w.Patched, &w.Deleted, &timed, &atOnce, &repeat, &w.Placed)
+	skewed := w.Skew != 0
+	c.flags(&w.Patched, &w.Deleted, &timed, &atOnce, &repeat, &w.Placed, &skewed)
 	switch {
 	case atOnce:
 		w.Urgency.Pace = AtOnce
@@ -66,7 +74,9 @@ func (w *Write) code(c *coder, h *Header, kind *string) {
 		w.First = h.Seq
 	}
 	number(c, &w.Draft)
-	c.before(h.Time, &w.Made)
+	if c.before(h.Time, &w.Made); skewed {
+		c.signed(&w.Skew)
+	}
 	w.Urgency.codeTimes(c, w.Made)
 	if w.Placed {
 		w.Place.code(c)

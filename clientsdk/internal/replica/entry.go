@@ -92,8 +92,9 @@ type state struct {
 	absence wire.Absence
 	orphan  bool // its owner is not in the room
 	made    shared.Time
-	place   wire.Place // as of the last whole state, or own write
-	mine    bool       // this client wrote it, and so must see that the group does not lose it
+	at      shared.Time // if mine, what Now said when it was made
+	place   wire.Place  // as of the last whole state, or own write
+	mine    bool        // this client wrote it, and so must see that the group does not lose it
 }
 
 func (s *state) owner() entity.PlayerID {

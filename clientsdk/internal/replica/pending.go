@@ -2,6 +2,7 @@ package replica
 
 import (
 	"slices"
+	"time"
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/ring"
@@ -25,6 +26,7 @@ type write struct {
 	traits  entity.Traits
 	value   *Value // nil for a deletion
 	made    shared.Time
+	at      shared.Time // what Now said then
 	place   wire.Place
 	urgency wire.Urgency
 	stage   stage
@@ -63,6 +65,15 @@ func (w *write) size() int {
 	return writeOverhead + len(w.value.Bytes)
 }
 
+// skew returns how far the game's clock was ahead of the write's time. They differ while the estimate is being
+// corrected, and when the write had to be dated after something seen. Under a millisecond is not worth its bytes.
+func (w *write) skew() shared.Time {
+	if w.at.Sub(w.made).Abs() < time.Millisecond {
+		return 0
+	}
+	return w.at - w.made
+}
+
 // put makes a state the entity's pending write. The caller then holds it or releases it.
 func (p *pending) put(e *Entry, s *state) *write {
 	w := e.own
@@ -75,7 +86,7 @@ func (p *pending) put(e *Entry, s *state) *write {
 	if w.stage == sent {
 		w.stage, w.urgency = 0, wire.Urgency{}
 	}
-	w.traits, w.value, w.made, w.place = s.traits, s.value, s.made, s.place
+	w.traits, w.value, w.made, w.at, w.place = s.traits, s.value, s.made, s.at, s.place
 	w.shown, w.contested = true, false
 	p.bytes += w.size()
 	return w
@@ -187,7 +198,7 @@ func (r *Replica) complete(now shared.Time, w *write) {
 		return
 	}
 	if e.session == r.session && sameValue(e.base.value, w.value) && e.base.absence == wire.Present {
-		e.base.mine, e.base.made, e.base.place = true, min(w.made, e.base.version.Stamp.Clock), w.place
+		e.base.mine, e.base.made, e.base.at, e.base.place = true, min(w.made, e.base.version.Stamp.Clock), w.at, w.place
 	}
 	w.stage, e.own, e.ahead, e.highest = done, nil, nil, e.base.version
 	r.pending.bytes -= w.size()

@@ -238,7 +238,7 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	r.stats.Updates++
 	previous := *e.known()
 	if previous.mine && sameValue(previous.value, next.value) {
-		next.mine, next.made, next.place = next.version.Owner == previous.version.Owner, previous.made, previous.place
+		next.mine, next.made, next.at, next.place = next.version.Owner == previous.version.Owner, previous.made, previous.at, previous.place
 	}
 	behind := previous.version.Supersedes(next.version) && previous.absence == wire.Present &&
 		(next.absence == wire.Present || previous.value == nil)

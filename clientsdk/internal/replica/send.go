@@ -152,7 +152,7 @@ func (b *batch) addWrite(w *write) {
 	}
 	out := wire.Write{
 		First: w.sentSeq, Key: e.key(), Traits: w.traits, Seen: e.known().version.Stamp.Clock,
-		Made: w.made - c.epoch, Urgency: w.urgency, Deleted: w.value == nil,
+		Made: w.made - c.epoch, Skew: w.skew(), Urgency: w.urgency, Deleted: w.value == nil,
 		Placed: w.value != nil && w.traits.Has(entity.TraitMoves), Place: w.place,
 	}
 	out.Urgency.Start -= c.epoch

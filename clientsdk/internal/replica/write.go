@@ -65,7 +65,7 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 	}
 	holdUntil := r.leaseEnd(now, e, req)
 	lifecycle := value == nil || !e.exists
-	w := r.pending.put(e, &state{traits: req.Traits, value: value, made: r.clock.next(now), place: place})
+	w := r.pending.put(e, &state{traits: req.Traits, value: value, made: r.clock.next(now), at: r.Now(now), place: place})
 	r.refresh(now, e)
 
 	var receipt Receipt

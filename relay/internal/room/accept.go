@@ -71,8 +71,9 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 	if err == nil {
 		err = r.order(now, s, e, &u, w.Seen)
 	}
-	if err == nil {
-		err = r.askGuard(s, e, &u.Record)
+	if err == nil && r.cfg.Guard != nil {
+		r.date(now, s, e, &u, s.epoch+w.Made+w.Skew)
+		err = r.askGuard(s, e, &u)
 	}
 	if err == nil {
 		r.count(count.WritesAccepted)
@@ -147,18 +148,6 @@ func (r *Room) checkValue(value []byte) error {
 		r.count(count.BadMessages)
 	}
 	return err
-}
-
-func (r *Room) askGuard(s *Session, e *entry, write *wire.Record) error {
-	if r.cfg.Guard == nil || s.standing.Server || write.Key.Kind == wire.SystemKind {
-		return nil
-	}
-	next := *write // only this copy escapes to the heap
-	if e == nil || e.deleted {
-		return r.cfg.Guard.CheckWrite(s.player.id, s.standing.Account, nil, &next)
-	}
-	old := e.record()
-	return r.cfg.Guard.CheckWrite(s.player.id, s.standing.Account, &old, &next)
 }
 
 // order completes the version of a write that may follow e, which may be nil, or says why it may not.

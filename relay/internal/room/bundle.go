@@ -65,8 +65,8 @@ func (r *Room) acceptBundle(now shared.Time, s *Session, m *wire.Bundle) bool {
 	encoded := wire.Encode(m)
 	size, err := r.checkBundle(now, s, m, len(encoded))
 	for i := 0; err == nil && !s.causal.fence.raised && i < len(m.Writes); i++ {
-		record := m.Writes[i].Record(s.player.id, m.Order)
-		err = r.askGuard(s, r.store.find(record.Key), &record)
+		u := wire.Update{Record: m.Writes[i].Record(s.player.id, m.Order)}
+		err = r.askGuard(s, r.store.find(u.Key), &u)
 	}
 	switch f := &s.causal.fence; {
 	case err != nil:

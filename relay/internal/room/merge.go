@@ -60,6 +60,7 @@ func (r *Room) replace(now shared.Time, e *entry, u *wire.Update) bool {
 		!e.deleted && !u.Deleted && !e.causal()
 
 	r.store.account(e, -1)
+	e.timing = u.Timing
 	if same {
 		e.track.Set(u.Value, e.track.Rev()+1)
 		e.version, e.made = u.Version, u.Made

@@ -186,7 +186,7 @@ func (r *Room) nextSync(now shared.Time, p *peer) *wire.Sync {
 		delete(p.changes, e)
 		e.refs--
 		if c.record {
-			u := wire.Update{Record: e.record(), Urgency: c.urgency}
+			u := e.update(c.urgency)
 			m.Updates = append(m.Updates, u)
 			size += u.Size()
 		}

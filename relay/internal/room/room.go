@@ -47,15 +47,6 @@ type Config struct {
 	Guard Guard
 }
 
-// Guard is asked about what players do. The slices that it is given are good only during the call.
-type Guard interface {
-	// CheckKind vets the traits that a client declares for a kind.
-	CheckKind(name string, traits entity.Traits) error
-	// CheckWrite vets a write that is otherwise in order. old is nil if the entity does not exist.
-	CheckWrite(by entity.PlayerID, account string, old, next *wire.Record) error
-	CheckEvent(account string, m *wire.Event) error
-}
-
 // Limits bounds what players can put in a room.
 type Limits struct {
 	Players, Entities, Bytes, ValueSize, ValueDepth int

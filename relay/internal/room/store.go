@@ -41,6 +41,7 @@ type entry struct {
 	refs    int32 // outboxes and peers that mention it, and so keep its slot from being reused
 	version entity.Version
 	made    shared.Time
+	timing  wire.Timing
 	place   wire.Place
 	track   patch.Track
 	noted   uint64 // the index of its last note in the journal, or zero
@@ -134,6 +135,11 @@ func (e *entry) record() wire.Record {
 		Key: e.key(), Traits: e.traits, Version: e.version, Made: e.made,
 		Deleted: e.deleted, Place: e.place, Value: e.track.Value(),
 	}
+}
+
+// update returns the record with all that another relay is to have of it.
+func (e *entry) update(urgency wire.Urgency) wire.Update {
+	return wire.Update{Record: e.record(), Urgency: urgency, Timing: e.timing}
 }
 
 // patchFrom returns the patch from a revision that the track reaches. It is good until the next call.

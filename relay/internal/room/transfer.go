@@ -192,7 +192,7 @@ func (r *Room) decide(now shared.Time, m *wire.Transfer) error {
 	case to != 0 && (recipient == nil || !recipient.here || recipient.presence.Spectator):
 		return fmt.Errorf("%w: player %v is not in the room, or is a spectator", shared.ErrNotFound, to)
 	}
-	u := wire.Update{Record: e.record(), Urgency: atOnce}
+	u := e.update(atOnce)
 	u.Version = entity.Version{Term: r.nextTerm(now, e), Owner: to, Stamp: r.stamp(now)}
 	r.merge(now, &u, source{})
 	return nil
