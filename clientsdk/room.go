@@ -54,7 +54,7 @@ type Room struct {
 
 // Join connects to the room that url names, and returns once the room is loaded. The URL is
 // quic://host:port/room, or ws:// or wss:// likewise; a browser has only the last two.
-// ctx bounds the joining only.
+// ctx bounds the joining only. Join tries once: an error that matches ErrDisconnected is worth another try.
 func Join(ctx context.Context, url string, options ...Option) (*Room, error) {
 	target, s, err := prepare(url, options)
 	if err != nil {
@@ -69,13 +69,13 @@ func Join(ctx context.Context, url string, options ...Option) (*Room, error) {
 func join(ctx context.Context, target transport.Target, s settings) (*Room, error) {
 	conn, err := transport.Dial(ctx, target, s.dial)
 	if err != nil {
-		return nil, err
+		return nil, unreached(err)
 	}
 	r := newRoom(target, s)
 	r.workers.Go(func() { r.stayConnected(conn) })
 	if err := r.awaitLoaded(ctx); err != nil {
 		_ = r.Close() // nothing can have been written
-		return nil, fmt.Errorf("join room %q at %s: %w", target.Room, target.Address, err)
+		return nil, fmt.Errorf("join room %q at %s: %w", target.Room, target.Address, unreached(err))
 	}
 	return r, nil
 }

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/replica"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -50,7 +51,7 @@ func (r *Room) Settings() RoomSettings {
 	return publicSettings(r.replica.Settings())
 }
 
-// SetSettings replaces the room's settings. Only the host can. A lower cap removes nobody.
+// SetSettings replaces the room's settings. Only the host can: others get ErrNotHost. A lower cap removes nobody.
 func (r *Room) SetSettings(settings RoomSettings) error {
 	m, err := settings.wire()
 	if err != nil {
@@ -81,7 +82,7 @@ var errListed = errors.New("the listing is complete")
 func listRooms(ctx context.Context, target transport.Target, s settings) (rooms []RoomInfo, err error) {
 	conn, err := transport.Dial(ctx, target, s.dial)
 	if err != nil {
-		return nil, err
+		return nil, unreached(err)
 	}
 	defer func() {
 		conn.Close()
@@ -95,7 +96,7 @@ func listRooms(ctx context.Context, target transport.Target, s settings) (rooms 
 	conn.Send(wire.Encode(&request))
 	err = conn.Receive(func(frame []byte) error {
 		if goodbye, err := wire.ParseAs[*wire.Goodbye](frame); err == nil {
-			return cmp.Or(goodbye.Err, shared.ErrDisconnected)
+			return &replica.Dismissal{Goodbye: *goodbye}
 		}
 		page, err := wire.ParseAs[*wire.Listing](frame)
 		if err != nil {
@@ -112,7 +113,7 @@ func listRooms(ctx context.Context, target transport.Target, s settings) (rooms 
 		return nil
 	})
 	if !errors.Is(err, errListed) {
-		return nil, fmt.Errorf("list rooms at %s: %w", target.Address, cmp.Or(ctx.Err(), err))
+		return nil, fmt.Errorf("list rooms at %s: %w", target.Address, unreached(cmp.Or(ctx.Err(), err)))
 	}
 	return rooms, nil
 }
@@ -131,6 +132,7 @@ func JoinAny(ctx context.Context, url string, options ...Option) (*Room, error) 
 	s.replica.Stranger = true
 	// Players who come at once pick the same room, fill it, and go on to the same next one.
 	tried := map[string]bool{}
+	var full error
 	for range maxMatchTries {
 		target.Room = prefix
 		rooms, err := listRooms(ctx, target, s)
@@ -139,11 +141,13 @@ func JoinAny(ctx context.Context, url string, options ...Option) (*Room, error) 
 		}
 		target.Room = pickRoom(prefix, rooms, tried)
 		tried[target.Room] = true
-		if room, err := join(ctx, target, s); !errors.Is(err, shared.ErrFull) {
+		room, err := join(ctx, target, s)
+		if !errors.Is(err, shared.ErrFull) {
 			return room, err
 		}
+		full = err
 	}
-	return nil, fmt.Errorf("%w: so were all %d that were tried", shared.ErrFull, maxMatchTries)
+	return nil, fmt.Errorf("none of %d rooms had a seat: %w", maxMatchTries, full)
 }
 
 func pickRoom(prefix string, rooms []RoomInfo, tried map[string]bool) string {

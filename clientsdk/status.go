@@ -42,7 +42,8 @@ type Status struct {
 	// the time for a write to reach a reader on the same relay whose link is as good. Both are zero
 	// between relays.
 	RTT, MinDelta time.Duration
-	// Err is why the room is reconnecting, or was closed by the relay.
+	// Err is why the room is reconnecting, or was closed by the relay. While it is reconnecting, an
+	// Err that is not nil matches ErrDisconnected.
 	Err error
 }
 
@@ -57,6 +58,8 @@ func (r *Room) Status() Status {
 		s.State = Closed
 	case link.Connected:
 		s.State = Connected
+	case r.joined && s.Err != nil:
+		s.Err = disconnected(s.Err)
 	}
 	for _, m := range r.replica.Group() {
 		s.Group = append(s.Group, m.ID)

@@ -110,10 +110,11 @@ func (s adminSource) Entities(name, kind string, offset, limit int) (page []admi
 }
 
 // Kick removes a player from a room that this relay holds, on whichever member the player is.
-// Its client does not reconnect. Nothing stops it joining anew, except tokens and Rules.Admit.
-func (r *Relay) Kick(name string, player entity.PlayerID) error {
+// Its room closes with ErrKicked, in a RefusedError that has reason. Nothing stops it joining anew, except
+// tokens and Rules.Admit. A player who is between connections just then is not told, and does join anew.
+func (r *Relay) Kick(name string, player entity.PlayerID, reason string) error {
 	err := fmt.Errorf("%w: this relay has no room %q", shared.ErrNotFound, name)
-	r.inRoom(name, func(now shared.Time, r *room.Room) { err = r.Kick(now, player) })
+	r.inRoom(name, func(now shared.Time, r *room.Room) { err = r.Kick(now, player, reason) })
 	return err
 }
 

@@ -41,6 +41,7 @@ type client struct {
 type redirect struct{ members []wire.Member }
 
 func (*redirect) Error() string { return "the room is on other relays" }
+func (*redirect) Unwrap() error { return shared.ErrDisconnected }
 
 func (r *Relay) serveClient(conn transport.Conn) {
 	defer conn.Close()
@@ -59,7 +60,7 @@ func (r *Relay) serveClient(conn transport.Conn) {
 	}
 	defer c.timeout.Stop()
 	err := conn.Receive(c.receive)
-	if errors.Is(err, shared.ErrProtocol) || errors.Is(err, shared.ErrVersion) {
+	if errors.Is(err, shared.ErrProtocol) || errors.Is(err, shared.ErrVersion) && !errors.Is(err, shared.ErrRefused) {
 		r.rejected(conn.RemoteAddr(), err)
 	}
 	if c.session != nil {
@@ -81,6 +82,9 @@ func (r *Relay) turnAway(conn transport.Conn, err error, again bool) {
 
 // passing reports whether a join that was refused for this reason may soon succeed.
 func passing(err error) bool {
+	if _, byTheGame := errors.AsType[*shared.RefusedError](err); byTheGame {
+		return errors.Is(err, shared.ErrUnavailable)
+	}
 	return slices.ContainsFunc([]error{errStopping, errHookHung, shared.ErrUnavailable, shared.ErrLimit}, func(cause error) bool {
 		return errors.Is(err, cause)
 	})
@@ -144,7 +148,7 @@ func (c *client) list(m *wire.List) error {
 	case err != nil:
 		return err
 	case pass.expired:
-		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrRefused)
+		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrToken)
 	case c.lists > maxLists:
 		return fmt.Errorf("%w: a connection lists at most %d pages of rooms", shared.ErrLimit, maxLists)
 	}

@@ -29,14 +29,6 @@ var (
 	errHookHung     = fmt.Errorf("%w: the server's rule did not answer in time", shared.ErrRefused)
 )
 
-// refusal makes a game's error one that wraps ErrRefused and nothing else.
-func refusal(err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%w: %s", shared.ErrRefused, err.Error())
-}
-
 // startHook runs game code on a goroutine of its own, and sends its result once.
 func (r *Relay) startHook(what, room string, hook func() error) <-chan error {
 	result := make(chan error, 1)

@@ -14,9 +14,14 @@ import (
 //
 // Each function runs on a goroutine of its own, and those of different rooms run at the same time.
 // One that panics or takes too long refuses what it was asked about, is logged, and harms no other room.
-// An error's text is sent to the player, whose own error wraps ErrRefused.
+//
+// An error from Admit or a check reaches the player as a [shared.RefusedError] whose Reason is its text. That
+// matches ErrRefused, and also the error of package shared that it wraps, if any, except ErrDisconnected,
+// ErrClosed, ErrProtocol, ErrStale and ErrMissed. To give both a cause and a text, return a RefusedError.
 type Rules struct {
 	// Admit, unless nil, can refuse a join. It is asked again at each reconnect, and has five seconds.
+	// Refusing a reconnect closes the player's room, unless the error wraps ErrUnavailable: then the client
+	// keeps trying. On ErrFull, JoinAny goes on to another room.
 	Admit func(ctx context.Context, join Join) error
 	// Checks fixes kinds and vets writes and events. See FixKind, CheckWrites and CheckEvents.
 	Checks []Check

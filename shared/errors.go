@@ -3,7 +3,7 @@ package shared
 import "errors"
 
 // Errors that callers act on. Test for them with errors.Is: the error returned
-// wraps one of these and adds the particulars.
+// wraps one of these and adds the particulars. Package clientsdk has them too, with what a game does about each.
 var (
 	// ErrClosed means that the room was closed, by the game or for good by the relay.
 	ErrClosed = errors.New("room is closed")
@@ -11,6 +11,10 @@ var (
 	ErrNotFound = errors.New("not found")
 	// ErrNotOwner means that the entity is not this player's to change.
 	ErrNotOwner = errors.New("not the entity's owner")
+	// ErrUnowned means that nobody owns the entity, so it must be claimed first. It also matches ErrNotOwner.
+	ErrUnowned error = &narrowError{"nobody owns the entity", ErrNotOwner}
+	// ErrNotHost means that only the room's host can do that.
+	ErrNotHost = errors.New("not the room's host")
 	// ErrStale means that a write lost to one that was made after it.
 	ErrStale = errors.New("a later write came first")
 	// ErrKindMismatch means that a kind was declared with other traits than the room has for it.
@@ -25,14 +29,56 @@ var (
 	ErrFull = errors.New("room is full")
 	// ErrDisconnected means that the call needs a relay and the client has none just now.
 	ErrDisconnected = errors.New("not connected to a relay")
+	// ErrCertificate means that a relay could not prove who it is.
+	ErrCertificate = errors.New("certificate not trusted")
 	// ErrUnavailable means that a player or a relay whose word is needed did not give it.
 	ErrUnavailable = errors.New("no answer")
 	// ErrMissed means that a timed write is not known to have met its deadline.
 	ErrMissed = errors.New("deadline missed")
 	// ErrRefused means that the relay's rules turned down a join, a write or an event.
 	ErrRefused = errors.New("refused by the relay")
+	// ErrToken means that a token is missing, bad or expired. It also matches ErrRefused.
+	ErrToken error = &narrowError{"no valid token", ErrRefused}
+	// ErrKicked means that the player was removed from the room. It also matches ErrRefused.
+	ErrKicked error = &narrowError{"removed from the room", ErrRefused}
 	// ErrVersion means that the two ends have no protocol version in common.
 	ErrVersion = errors.New("protocol versions differ")
 	// ErrProtocol means that the other end sent bytes that break the protocol.
 	ErrProtocol = errors.New("protocol error")
 )
+
+// narrowError is a special case of another error.
+type narrowError struct {
+	text  string
+	broad error
+}
+
+func (e *narrowError) Error() string { return e.text }
+func (e *narrowError) Unwrap() error { return e.broad }
+
+// RefusedError is a refusal in the game's own words: a rule's error, or the reason for a kick.
+// It matches ErrRefused and Err.
+type RefusedError struct {
+	// Reason is the game's text and nothing else. A player gets the first 512 bytes.
+	Reason string
+	// Err is the error of this package that says more than ErrRefused does, or nil.
+	Err error
+}
+
+// Error returns Reason, after what happened.
+func (e *RefusedError) Error() string {
+	what := ErrRefused
+	if errors.Is(e.Err, ErrKicked) {
+		what = ErrKicked
+	}
+	if e.Reason == "" {
+		return what.Error()
+	}
+	return what.Error() + ": " + e.Reason
+}
+
+// Is reports whether target is ErrRefused.
+func (e *RefusedError) Is(target error) bool { return target == ErrRefused }
+
+// Unwrap returns Err.
+func (e *RefusedError) Unwrap() error { return e.Err }

@@ -63,7 +63,7 @@ func explainDial(ctx context.Context, t Target, err error) error {
 		return fmt.Errorf("cannot find relay %s: check the host name (%w)", t.Address, lookup)
 	}
 	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
-		return fmt.Errorf("relay %s does not speak TLS: use ws:// in place of wss://", t.Address)
+		return fmt.Errorf("%w: relay %s does not speak TLS: use ws:// in place of wss://", shared.ErrInvalid, t.Address)
 	}
 	if failed, ok := errors.AsType[*quic.TransportError](err); ok {
 		switch failed.ErrorCode {

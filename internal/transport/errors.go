@@ -14,7 +14,7 @@ var (
 	// ErrHungUp is what Receive returns when the other end closed the connection in good order.
 	ErrHungUp = errors.New("the other end closed the connection")
 	// ErrCertificate means that a relay could not prove who it is. Dialling again will not help.
-	ErrCertificate = errors.New("certificate not trusted")
+	ErrCertificate = shared.ErrCertificate
 	// ErrSecret means that two relays do not have the same cluster secret.
 	ErrSecret = errors.New("peer authentication failed")
 )

@@ -3,7 +3,6 @@ package wire
 import (
 	"bytes"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -214,11 +213,12 @@ func TestTheProtocolPageHasEveryErrorCode(t *testing.T) {
 		"ErrNotOwner": shared.ErrNotOwner, "ErrStale": shared.ErrStale, "ErrKindMismatch": shared.ErrKindMismatch,
 		"ErrBadValue": shared.ErrBadValue, "ErrUnavailable": shared.ErrUnavailable, "ErrMissed": shared.ErrMissed,
 		"ErrDisconnected": shared.ErrDisconnected, "ErrClosed": shared.ErrClosed, "ErrFull": shared.ErrFull,
+		"ErrKicked": shared.ErrKicked, "ErrToken": shared.ErrToken, "ErrUnowned": shared.ErrUnowned, "ErrNotHost": shared.ErrNotHost,
 	}
 	page := protocolPage(t)
 	for code := 1; code < len(causes); code++ {
 		row := regexp.MustCompile(fmt.Sprintf("\\| %d \\| `(Err\\w+)` \\|", code)).FindStringSubmatch(page)
-		if row == nil || !errors.Is(causes[code], named[row[1]]) {
+		if row == nil || int(codeOf(named[row[1]])) != code {
 			t.Errorf("code %d is %q, and the page has %q", code, causes[code], row)
 		}
 	}

@@ -25,7 +25,14 @@ var causes = [...]error{
 	shared.ErrDisconnected,
 	shared.ErrClosed,
 	shared.ErrFull,
+	shared.ErrKicked,
+	shared.ErrToken,
+	shared.ErrUnowned,
+	shared.ErrNotHost,
 }
+
+// inGamesWords is added to the code of a shared.RefusedError, whose text is then its Reason.
+const inGamesWords = 128
 
 const maxReason = 512
 
@@ -38,29 +45,44 @@ type remoteError struct {
 func (e *remoteError) Error() string { return e.text }
 func (e *remoteError) Unwrap() error { return e.cause }
 
-// failure codes an error, or nil, so that errors.Is still works on the other end.
+// codeOf returns the code of the first cause that err matches, or of a special case of that one.
+func codeOf(err error) uint8 {
+	var code uint8
+	for i, cause := range causes {
+		if cause != nil && errors.Is(err, cause) && (code == 0 || errors.Is(cause, causes[code])) {
+			code = uint8(i)
+		}
+	}
+	return max(code, 1)
+}
+
+// failure codes an error, or nil, so that errors.Is and errors.As still work on the other end.
 // An error with no code of its own, and a code from a later version, become ErrRefused.
 func (c *coder) failure(err *error) {
 	var code uint8
 	var text string
-	if *err != nil {
-		code, text = 1, (*err).Error()
-		text = strings.ToValidUTF8(text[:min(len(text), maxReason)], "")
-		for i, cause := range causes[1:] {
-			if errors.Is(*err, cause) {
-				code = uint8(i + 1)
-				break
-			}
-		}
+	if refused, ok := errors.AsType[*shared.RefusedError](*err); ok {
+		code, text = inGamesWords+codeOf(refused.Err), refused.Reason
+	} else if *err != nil {
+		code, text = codeOf(*err), (*err).Error()
 	}
+	text = strings.ToValidUTF8(text[:min(len(text), maxReason)], "")
 	if number(c, &code); code == 0 {
 		return
 	}
 	if c.text(&text, maxReason); !c.reading {
 		return
 	}
-	if int(code) >= len(causes) {
-		code = 1
+	index := int(code % inGamesWords)
+	if index == 0 || index >= len(causes) {
+		index = 1
 	}
-	*err = &remoteError{causes[code], text}
+	switch {
+	case code < inGamesWords:
+		*err = &remoteError{causes[index], text}
+	case index == 1:
+		*err = &shared.RefusedError{Reason: text}
+	default:
+		*err = &shared.RefusedError{Reason: text, Err: causes[index]}
+	}
 }

@@ -210,7 +210,14 @@ func (m *Witnessed) code(c *coder) {
 }
 
 // Kick asks a player's relay to remove it from the room.
-type Kick struct{ Player entity.PlayerID }
+type Kick struct {
+	Player entity.PlayerID
+	Err    error // what the player is told
+}
 
 func (*Kick) messageType() messageType { return typeKick }
-func (m *Kick) code(c *coder)          { fixed(c, &m.Player) }
+
+func (m *Kick) code(c *coder) {
+	fixed(c, &m.Player)
+	c.failure(&m.Err)
+}

@@ -49,7 +49,7 @@ func TestATokenNamesThePlayerAndItsRooms(t *testing.T) {
 		must(t, err)
 		for _, bad := range []string{"", token, forged, "junk"} {
 			_, err := w.JoinURL(w.URL(1, "vault"), clientsdk.WithToken(bad))
-			mustRefuse(t, err, "token")
+			mustMatch(t, err, clientsdk.ErrToken, clientsdk.ErrRefused)
 		}
 		rooms, err := clientsdk.ListRooms(t.Context(), w.URL(1, ""), clientsdk.WithNetwork(w.NewHost()), clientsdk.WithToken(token))
 		if err != nil || len(rooms) != 1 || rooms[0].Name != "test" {
@@ -57,6 +57,7 @@ func TestATokenNamesThePlayerAndItsRooms(t *testing.T) {
 		}
 		_, err = clientsdk.ListRooms(t.Context(), w.URL(1, ""), clientsdk.WithNetwork(w.NewHost()))
 		mustRefuse(t, err, "WithToken")
+		mustFail(t, err, clientsdk.ErrToken)
 	})
 	if text := logs.String(); strings.Contains(text, token) || strings.Contains(text, tokenSecret) {
 		t.Fatalf("the log has a secret:\n%s", text)
@@ -70,12 +71,14 @@ func TestAnExpiredTokenIsGoodOnlyForReconnecting(t *testing.T) {
 		w.Sleep(5 * time.Minute)
 		_, err := w.JoinURL(w.URL(1, "test"), clientsdk.WithToken(token))
 		mustRefuse(t, err, "expired")
+		mustFail(t, err, clientsdk.ErrToken)
 		ana.moveTo(w, 2)
 
 		must(t, ana.SetToken(tokenFor(t, "somebody else", false, "test")))
 		must(t, ana.SwitchRelay(1))
 		w.CatchUp()
 		mustRefuse(t, ana.Status().Err, "another account")
+		mustFail(t, ana.Status().Err, clientsdk.ErrToken)
 	})
 }
 
@@ -154,11 +157,13 @@ func TestAKickedPlayerIsToldAndStaysOut(t *testing.T) {
 	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
 		w.CatchUp()
-		must(t, w.Cluster.Relay(1).Kick("test", ben.id()))
+		must(t, w.Cluster.Relay(1).Kick("test", ben.id(), "for spitting"))
 		w.Sleep(5 * time.Second)
-		if mustRefuse(t, ben.Status().Err, "operator"); ben.Status().State != clientsdk.Closed || len(ana.Players()) != 1 {
+		mustMatch(t, ben.Status().Err, clientsdk.ErrKicked, clientsdk.ErrRefused)
+		mustMatch(t, ben.tiles.Write(x, thing{}), clientsdk.ErrKicked, clientsdk.ErrRefused, clientsdk.ErrClosed)
+		if mustGiveReason(t, ben.Status().Err, "for spitting"); ben.Status().State != clientsdk.Closed || len(ana.Players()) != 1 {
 			t.Fatalf("ben is %v, and the players are %v", ben.Status().State, ana.Players())
 		}
-		mustFail(t, w.Cluster.Relay(1).Kick("test", ben.id()), clientsdk.ErrNotFound)
+		mustFail(t, w.Cluster.Relay(1).Kick("test", ben.id(), ""), clientsdk.ErrNotFound)
 	})
 }

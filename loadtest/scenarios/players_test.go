@@ -102,7 +102,7 @@ func TestRoomsAreListedWithTheirSettings(t *testing.T) {
 		if got := list(); got != "[{test 2 {4 false map[map:dunes]}}]" {
 			t.Fatalf("the listing is %s", got)
 		}
-		mustFail(t, ben.SetSettings(open), clientsdk.ErrNotOwner)
+		mustFail(t, ben.SetSettings(open), clientsdk.ErrNotHost)
 		open.Unlisted = true
 		must(t, ana.SetSettings(open))
 		w.CatchUp()

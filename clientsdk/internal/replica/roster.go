@@ -88,7 +88,7 @@ func (r *Replica) Settings() wire.Settings {
 // SetSettings changes the room's settings, as only the host or a server may.
 func (r *Replica) SetSettings(now shared.Time, settings *wire.Settings) error {
 	if _, seated := r.roster.players[r.me]; seated && r.Host() != r.me {
-		return fmt.Errorf("%w: only the host can change the room's settings", shared.ErrNotOwner)
+		return fmt.Errorf("%w: only the host can change the room's settings", shared.ErrNotHost)
 	}
 	key := wire.RoomKey()
 	_, err := r.Write(now, r.Kind(key.Kind), &Write{ID: key.ID, Traits: entity.TraitShared, Value: wire.Encode(settings), Timed: true})

@@ -18,6 +18,8 @@ func (r *Replica) Transfer(now shared.Time, k *Kind, id entity.ID, claim bool, t
 	switch e := k.entries[id]; {
 	case !validID(id), !claim && (e == nil || !e.exists):
 		return nil, fmt.Errorf("%q entity %v: %w", k.name, id, shared.ErrNotFound)
+	case !claim && e.owner == 0:
+		return nil, fmt.Errorf("%q entity %v: %w", k.name, id, shared.ErrUnowned)
 	case !claim && e.owner != r.me:
 		return nil, fmt.Errorf("%q entity %v: %w", k.name, id, shared.ErrNotOwner)
 	}

@@ -113,7 +113,7 @@ func (r *Replica) checkWrite(e *Entry, req *Write) error {
 	case exists && e.known().value != nil && e.known().traits != req.Traits:
 		return fmt.Errorf("%w: it is (%v) in the room, and (%v) in this program", shared.ErrKindMismatch, e.known().traits, req.Traits)
 	case exists && !req.Traits.Has(entity.TraitShared) && e.owner == 0:
-		return fmt.Errorf("%w: nobody is, so claim it first", shared.ErrNotOwner)
+		return fmt.Errorf("%w, so claim it first", shared.ErrUnowned)
 	case exists && !req.Traits.Has(entity.TraitShared) && e.owner != r.me:
 		return fmt.Errorf("%w: player %v is", shared.ErrNotOwner, e.owner)
 	case r.pending.bytes+len(req.Value) > maxPending && (e == nil || e.own == nil):

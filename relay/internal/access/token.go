@@ -52,13 +52,13 @@ func Verify(secret, token, room string, now time.Time) (t Ticket, expired bool, 
 		return Ticket{}, false, fmt.Errorf("%w: it has no usable token secret: its operator must set one", shared.ErrRefused)
 	}
 	if token = cleanToken(token); token == "" {
-		return Ticket{}, false, fmt.Errorf("%w: it wants a token: pass clientsdk.WithToken", shared.ErrRefused)
+		return Ticket{}, false, fmt.Errorf("%w: the relay wants a token: pass clientsdk.WithToken", shared.ErrToken)
 	}
 	if t, err = open(secret, token, now); err != nil {
-		return Ticket{}, false, fmt.Errorf("%w: the token %w", shared.ErrRefused, err)
+		return Ticket{}, false, fmt.Errorf("%w: the token %w", shared.ErrToken, err)
 	}
 	if room != "" && !t.Allows(room) {
-		return Ticket{}, false, fmt.Errorf("%w: the token is not for room %q: get one that names it", shared.ErrRefused, room)
+		return Ticket{}, false, fmt.Errorf("%w: the token is not for room %q: get one that names it", shared.ErrToken, room)
 	}
 	return t, !now.Before(t.Expires.Add(leeway)), nil
 }

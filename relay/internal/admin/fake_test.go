@@ -99,7 +99,7 @@ func (f *fakeRelay) Entities(_, kind string, offset, limit int) ([]Entity, int) 
 	return all[min(offset, len(all)):min(offset+limit, len(all))], len(all)
 }
 
-func (f *fakeRelay) Kick(room string, player entity.PlayerID) error {
+func (f *fakeRelay) Kick(room string, player entity.PlayerID, _ string) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	i := slices.IndexFunc(f.players, func(p Player) bool { return p.ID == player })

@@ -89,7 +89,7 @@ func (s *server) kick(w http.ResponseWriter, r *http.Request) {
 		s.problem(w, http.StatusBadRequest, "Say whom to kick: post to /kick?room=NAME&player=ID, with the id as the room's page shows it.")
 		return
 	}
-	if err := s.src.Kick(room, player); err != nil {
+	if err := s.src.Kick(room, player, "the operator removed the player"); err != nil {
 		s.problem(w, statusOf(err), fmt.Sprintf("Player %v was not kicked: %v", player, err))
 		return
 	}

@@ -24,7 +24,7 @@ type Source interface {
 	// from call to call. offset is never negative, and may be past the end.
 	Entities(room, kind string, offset, limit int) (page []Entity, total int)
 	// Kick puts a player out of a room.
-	Kick(room string, player entity.PlayerID) error
+	Kick(room string, player entity.PlayerID, reason string) error
 	// Export writes a backup of a room's durable entities, or of every room's if room is empty.
 	Export(w io.Writer, room string) error
 }

@@ -184,6 +184,8 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 		u.Version.Term = 1
 	case spawned && e == nil:
 		return refuse(shared.ErrNotFound)
+	case e != nil && e.visible() && e.owner() == 0:
+		return refuse(shared.ErrUnowned)
 	case spawned || e != nil && e.visible():
 		return refuse(shared.ErrNotOwner)
 	case e != nil && u.Made < e.made:

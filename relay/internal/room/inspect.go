@@ -12,8 +12,6 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-var errKicked = fmt.Errorf("%w: the operator removed the player from the room", shared.ErrRefused)
-
 // PlayerInfo describes a player to an operator.
 type PlayerInfo struct {
 	ID entity.PlayerID
@@ -55,24 +53,24 @@ func (r *Room) Entities(kind string, offset, limit int) (page []wire.Record, tot
 }
 
 // Kick removes a player, on whichever relay it is. Its client does not reconnect.
-func (r *Room) Kick(now shared.Time, id entity.PlayerID) error {
-	p := r.players[id]
+func (r *Room) Kick(now shared.Time, id entity.PlayerID, reason string) error {
+	p, kick := r.players[id], &wire.Kick{Player: id, Err: &shared.RefusedError{Reason: reason, Err: shared.ErrKicked}}
 	switch {
 	case p == nil || !p.here:
 		return fmt.Errorf("%w: player %v is not in the room", shared.ErrNotFound, id)
 	case p.presence.Home == r.view.Self:
-		r.kickHere(now, id)
+		r.kickHere(now, kick)
 	case !r.view.Up(p.presence.Home):
 		return fmt.Errorf("%w from relay %d, which the player is on", shared.ErrUnavailable, p.presence.Home)
 	default:
-		r.post(now, p.presence.Home, &wire.Kick{Player: id})
+		r.post(now, p.presence.Home, kick)
 	}
 	return nil
 }
 
-func (r *Room) kickHere(now shared.Time, id entity.PlayerID) {
-	if p := r.players[id]; p != nil && p.session != nil {
-		r.Expel(now, p.session, errKicked)
+func (r *Room) kickHere(now shared.Time, m *wire.Kick) {
+	if p := r.players[m.Player]; p != nil && p.session != nil {
+		r.Expel(now, p.session, cmp.Or(m.Err, shared.ErrKicked))
 	} else if p != nil {
 		r.depart(now, p)
 	}

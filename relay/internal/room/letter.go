@@ -72,7 +72,7 @@ func (r *Room) receiveLetter(now shared.Time, p *peer, letter wire.Letter) error
 			r.hearDigest(now, p, m)
 		}
 	case *wire.Kick:
-		r.kickHere(now, m.Player)
+		r.kickHere(now, m)
 	case *wire.Pass:
 		return r.receivePass(now, letter.From, m)
 	case *wire.Passed:

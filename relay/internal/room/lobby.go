@@ -130,9 +130,9 @@ func (r *Room) welcome(now shared.Time, s *Session) error {
 	}
 	switch here := r.isHere(id); {
 	case s.application.expired && !here:
-		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrRefused)
+		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrToken)
 	case here && r.players[id].presence.Account != s.standing.Account:
-		return fmt.Errorf("%w: the token is for another account than the player joined with", shared.ErrRefused)
+		return fmt.Errorf("%w: the token is for another account than the player joined with", shared.ErrToken)
 	}
 	if err := r.checkSeat(s); err != nil {
 		return err

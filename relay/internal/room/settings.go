@@ -53,7 +53,7 @@ func (r *Room) checkHost(s *Session) error {
 	me := s.player
 	for _, p := range r.players {
 		if !s.standing.Server && p.seated() && !p.presence.Spectator && cmp.Or(cmp.Compare(p.presence.Joined, me.presence.Joined), cmp.Compare(p.id, me.id)) < 0 {
-			return fmt.Errorf("%w: only the host can change the room's settings", shared.ErrNotOwner)
+			return fmt.Errorf("%w: only the host can change the room's settings", shared.ErrNotHost)
 		}
 	}
 	return nil

@@ -1,0 +1,162 @@
+package scenarios
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk"
+	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/relay"
+)
+
+var sentinels = []error{
+	clientsdk.ErrDisconnected, clientsdk.ErrCertificate, clientsdk.ErrVersion, clientsdk.ErrProtocol, clientsdk.ErrFull,
+	clientsdk.ErrRefused, clientsdk.ErrToken, clientsdk.ErrKicked, clientsdk.ErrClosed, clientsdk.ErrNotFound,
+	clientsdk.ErrNotOwner, clientsdk.ErrUnowned, clientsdk.ErrNotHost, clientsdk.ErrStale, clientsdk.ErrKindMismatch,
+	clientsdk.ErrBadValue, clientsdk.ErrInvalid, clientsdk.ErrLimit, clientsdk.ErrUnavailable, clientsdk.ErrMissed,
+}
+
+// mustMatch demands that err matches these of the SDK's errors, and no other.
+func mustMatch(t *testing.T, err error, want ...error) {
+	t.Helper()
+	for _, sentinel := range sentinels {
+		if got := errors.Is(err, sentinel); got != slices.Contains(want, sentinel) {
+			t.Fatalf("errors.Is(%v, %q) is %v", err, sentinel, got)
+		}
+	}
+}
+
+func mustGiveReason(t *testing.T, err error, reason string) {
+	t.Helper()
+	if refused, ok := errors.AsType[*clientsdk.RefusedError](err); !ok || refused.Reason != reason {
+		t.Fatalf("%v does not have the reason %q", err, reason)
+	}
+}
+
+// everyWayIn demands the same of Join, JoinAny and ListRooms.
+func everyWayIn(t *testing.T, w *world, url string, want ...error) {
+	t.Helper()
+	network := clientsdk.WithNetwork(w.NewHost())
+	_, err := clientsdk.Join(t.Context(), url, network)
+	mustMatch(t, err, want...)
+	_, err = clientsdk.JoinAny(t.Context(), url, network)
+	mustMatch(t, err, want...)
+	_, err = clientsdk.ListRooms(t.Context(), url, network)
+	mustMatch(t, err, want...)
+}
+
+func TestARelayOutOfReachIsErrDisconnected(t *testing.T) {
+	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, url := join(t, w, 1), w.URL(1, "test")
+		everyWayIn(t, w, strings.Replace(url, w.Cluster.Relay(1).Addr(), "nowhere:7400", 1), clientsdk.ErrDisconnected)
+		w.Net.Isolate("r1")
+		everyWayIn(t, w, url, clientsdk.ErrDisconnected)
+		mustMatch(t, ana.Status().Err, clientsdk.ErrDisconnected)
+		w.Crash(1)
+		everyWayIn(t, w, url, clientsdk.ErrDisconnected)
+		w.Sleep(10 * time.Second)
+		mustMatch(t, ana.Status().Err, clientsdk.ErrDisconnected)
+	})
+}
+
+func TestALinkCutDuringAJoinIsErrDisconnected(t *testing.T) {
+	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		for after := ms; after < 30*ms; after += 4 * ms {
+			host := w.NewHost()
+			time.AfterFunc(after, func() { w.Net.Isolate(host.Name()) })
+			if room, err := clientsdk.Join(t.Context(), w.URL(1, "test"), clientsdk.WithNetwork(host)); err != nil {
+				mustMatch(t, err, clientsdk.ErrDisconnected)
+			} else {
+				must(t, room.Close())
+			}
+		}
+	})
+}
+
+func TestWhatTryingAgainCannotCureIsNotErrDisconnected(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		address := w.Cluster.Relay(1).Addr()
+		everyWayIn(t, w, "quic://"+address+"/test?pin="+strings.Repeat("A", 22), clientsdk.ErrCertificate)
+		everyWayIn(t, w, "wss://"+address+"/test", clientsdk.ErrInvalid)
+
+		ctx, cancel := context.WithCancel(t.Context())
+		cancel()
+		_, err := clientsdk.Join(ctx, w.URL(1, "test"), clientsdk.WithNetwork(w.NewHost()))
+		mustFail(t, err, context.Canceled)
+		mustMatch(t, err)
+	})
+}
+
+func TestAGamesRefusalKeepsItsCauseAndItsWords(t *testing.T) {
+	refusals := []struct {
+		err    error
+		reason string
+		also   []error
+	}{
+		{errors.New("banned"), "banned", nil},
+		{&clientsdk.RefusedError{Reason: "too late", Err: clientsdk.ErrFull}, "too late", []error{clientsdk.ErrFull}},
+		{fmt.Errorf("sorry: %w", clientsdk.ErrVersion), "sorry: protocol versions differ", []error{clientsdk.ErrVersion}},
+		{clientsdk.ErrUnowned, "nobody owns the entity", []error{clientsdk.ErrUnowned, clientsdk.ErrNotOwner}},
+		{clientsdk.ErrDisconnected, "not connected to a relay", nil},
+		{clientsdk.ErrStale, "a later write came first", nil},
+		{errors.New(strings.Repeat("語", 200)), strings.Repeat("語", 170), nil},
+	}
+	rules := relay.Rules{
+		Admit: func(_ context.Context, join relay.Join) error {
+			if join.Name == "" {
+				return nil
+			}
+			return refusals[len(join.Name)-1].err
+		},
+		Checks: []relay.Check{relay.CheckWrites(tiles, func(w relay.Write[thing]) error { return refusals[w.New.N].err })},
+	}
+	gametest.Run(t, withRules(1, rules), func(t *testing.T, w *world) {
+		ana := join(t, w, 1)
+		for i, r := range refusals {
+			_, joinErr := w.JoinURL(w.URL(1, "test"), clientsdk.WithName(strings.Repeat("x", i+1)))
+			for _, err := range []error{joinErr, ana.tiles.writeTimed(x, int32(i), time.Second).Wait(t.Context())} {
+				mustMatch(t, err, append(r.also, clientsdk.ErrRefused)...)
+				mustGiveReason(t, err, r.reason)
+			}
+		}
+	})
+}
+
+func TestARefusedReconnectIsFinalUnlessTheRuleIsUnavailable(t *testing.T) {
+	for cause, want := range map[error]clientsdk.State{clientsdk.ErrUnavailable: clientsdk.Connected, clientsdk.ErrLimit: clientsdk.Closed} {
+		var asked atomic.Int32
+		admit := func(context.Context, relay.Join) error {
+			if asked.Add(1) == 2 {
+				return cause
+			}
+			return nil
+		}
+		gametest.Run(t, withRules(2, relay.Rules{Admit: admit}), func(t *testing.T, w *world) {
+			ana := join(t, w, 1)
+			w.CatchUp()
+			must(t, ana.SwitchRelay(2))
+			w.Sleep(5 * time.Second)
+			if got := ana.Status(); got.State != want {
+				t.Fatalf("after %q the status is %+v", cause, got)
+			}
+		})
+	}
+}
+
+func TestAnEntityWithNoOwnerIsErrUnowned(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 1), join(t, w, 1)
+		coin := ana.pickups().spawn(1)
+		w.CatchUp()
+		mustMatch(t, ben.pickups().Write(coin, thing{}), clientsdk.ErrNotOwner)
+		must(t, ana.pickups().Release(coin).Wait(t.Context()))
+		mustMatch(t, ana.pickups().Delete(coin), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
+		mustMatch(t, ana.pickups().HandOver(coin, ben.id()).Wait(t.Context()), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
+	})
+}
