@@ -41,13 +41,30 @@ func (e *Events[T]) SendTo(player entity.PlayerID, value T) error {
 	return e.send(player, value)
 }
 
-// SendToOwner is SendTo for whoever owns an entity, as far as this replica knows. set is any *Set.
-func (e *Events[T]) SendToOwner(set interface{ Info(entity.ID) (Info, bool) }, id entity.ID, value T) error {
-	info, ok := set.Info(id)
-	if !ok || info.Owner == 0 {
-		return fmt.Errorf("entity %v with an owner: %w", id, shared.ErrNotFound)
+// AnySet is a *Set of any kind. No other type can implement it, except by embedding one.
+type AnySet interface {
+	owner(id entity.ID) (entity.PlayerID, error)
+}
+
+func (s *Set[T]) owner(id entity.ID) (entity.PlayerID, error) {
+	switch info, ok := s.Info(id); {
+	case !ok:
+		return 0, fmt.Errorf("%q entity %v: %w", s.kind.Name(), id, shared.ErrNotFound)
+	case info.Owner == 0:
+		return 0, fmt.Errorf("%q entity %v: %w", s.kind.Name(), id, shared.ErrUnowned)
+	default:
+		return info.Owner, nil
 	}
-	return e.send(info.Owner, value)
+}
+
+// SendToOwner is SendTo for whoever owns an entity of set, as far as this replica knows.
+// If nobody does, it fails with ErrUnowned.
+func (e *Events[T]) SendToOwner(set AnySet, id entity.ID, value T) error {
+	owner, err := set.owner(id)
+	if err != nil {
+		return err
+	}
+	return e.send(owner, value)
 }
 
 func (e *Events[T]) send(to entity.PlayerID, value T) error {

@@ -51,24 +51,36 @@ func (h *host) restore(now shared.Time) error {
 	return err
 }
 
-// Export writes the durable entities of a room in a data folder, or of all rooms if room is empty, as JSON lines.
+// ExportOptions narrows an Export. The zero value exports every room.
+type ExportOptions struct {
+	// Room, unless empty, is the only room to export.
+	Room string
+}
+
+// Export writes the durable entities in a data folder as JSON lines.
 // No relay may be using the folder. A running relay exports at /export on its admin address.
-func Export(dataDir, room string, w io.Writer) error {
+func Export(dataDir string, w io.Writer, options ExportOptions) error {
 	s, err := store.Open(dataDir)
 	if err != nil {
 		return err
 	}
-	return errors.Join(s.Export(w, room), s.Close())
+	return errors.Join(s.Export(w, options.Room), s.Close())
+}
+
+// ImportOptions adjusts an Import. The zero value keeps the rooms' names.
+type ImportOptions struct {
+	// As, unless empty, is a new name for the export's one room.
+	As string
 }
 
 // Import merges an export into a data folder that no relay is using, and returns how many entities it had.
 // Newer versions and deletions win, there and in the rest of the group. To bring back older state,
-// give as, which is a new name for the export's one room.
-func Import(dataDir, as string, r io.Reader) (entities int, err error) {
+// import it under a new name.
+func Import(dataDir string, r io.Reader, options ImportOptions) (entities int, err error) {
 	s, err := store.Open(dataDir)
 	if err != nil {
 		return 0, err
 	}
-	entities, err = s.Import(r, as)
+	entities, err = s.Import(r, options.As)
 	return entities, errors.Join(err, s.Close())
 }

@@ -163,11 +163,12 @@ func (g *guard) run(c *Check, hook func() error) error {
 func (r *Relay) runServer(ctx context.Context, room string) {
 	target := r.localTarget(room)
 	target.Token = r.serverToken
+	door := Door{Room: room, URL: target.String(), Network: r.cfg.Network}
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case err := <-r.startHook("Run", room, func() error { return r.cfg.Rules.Run(ctx, room, target.String()) }):
+		case err := <-r.startHook("Run", room, func() error { return r.cfg.Rules.Run(ctx, door) }):
 			if err == nil || ctx.Err() != nil {
 				return
 			}

@@ -28,10 +28,22 @@ type Rules struct {
 	// Strict refuses every kind and event that Checks does not name.
 	Strict bool
 	// Run, unless nil, is the server's own part in each room. It runs on one relay of the group, from
-	// when the room has a player until ctx ends, and is started again if it fails. Joining url with
-	// clientsdk makes it a player that can own entities, takes no seat, is not listed, and skips
-	// Admit and the checks. In a partition, each side runs one.
-	Run func(ctx context.Context, room, url string) error
+	// when the room has a player until ctx ends, and is started again if it fails. In a partition,
+	// each side runs one.
+	Run func(ctx context.Context, door Door) error
+}
+
+// Door is the way into a room for Rules.Run:
+//
+//	room, err := clientsdk.Join(ctx, door.URL, clientsdk.WithNetwork(door.Network))
+//
+// That gives a player that can own entities, takes no seat, is not listed, and skips Admit and the checks.
+type Door struct {
+	Room string
+	// URL has a secret in it: whoever joins with it is the server.
+	URL string
+	// Network is the relay's Config.Network. In a simulation, URL means nothing on any other.
+	Network shared.Network
 }
 
 // Join is a player's request to enter a room.

@@ -13,7 +13,9 @@ type exportCommand struct {
 }
 
 // Run writes the export.
-func (c *exportCommand) Run() error { return relay.Export(c.Data, c.Room, os.Stdout) }
+func (c *exportCommand) Run() error {
+	return relay.Export(c.Data, os.Stdout, relay.ExportOptions{Room: c.Room})
+}
 
 type importCommand struct {
 	Data string   `required:"" placeholder:"DIR" help:"The relay's data folder."`
@@ -23,7 +25,7 @@ type importCommand struct {
 
 // Run merges the export.
 func (c *importCommand) Run() error {
-	entities, err := relay.Import(c.Data, c.As, c.File)
+	entities, err := relay.Import(c.Data, c.File, relay.ImportOptions{As: c.As})
 	if err == nil {
 		fmt.Printf("Merged %d entities into %s.\n", entities, c.Data)
 	}

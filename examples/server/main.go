@@ -42,8 +42,8 @@ var rules = relay.Rules{
 }
 
 // makeWeather is the server's part in a room, which it joins like any client.
-func makeWeather(ctx context.Context, _, url string) error {
-	room, err := clientsdk.Join(ctx, url)
+func makeWeather(ctx context.Context, door relay.Door) error {
+	room, err := clientsdk.Join(ctx, door.URL, clientsdk.WithNetwork(door.Network))
 	if err != nil {
 		return err
 	}

@@ -148,11 +148,11 @@ func TestABackupComesBackUnderANewName(t *testing.T) {
 		ana.open(walls).write(x, 1)
 		must(t, ana.Close())
 		var backup bytes.Buffer
-		if err := relay.Export(f.of(1), "", &backup); err == nil {
+		if err := relay.Export(f.of(1), &backup, relay.ExportOptions{}); err == nil {
 			t.Fatal("the folder of a running relay was opened")
 		}
-		must(t, errors.Join(w.Cluster.Stop(1), relay.Export(f.of(1), "test", &backup)))
-		if n, err := relay.Import(f.of(1), "yesterday", &backup); n != 1 || err != nil {
+		must(t, errors.Join(w.Cluster.Stop(1), relay.Export(f.of(1), &backup, relay.ExportOptions{Room: "test"})))
+		if n, err := relay.Import(f.of(1), &backup, relay.ImportOptions{As: "yesterday"}); n != 1 || err != nil {
 			t.Fatalf("Import = %d, %v", n, err)
 		}
 		w.Restart(1)

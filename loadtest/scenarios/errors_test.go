@@ -157,6 +157,7 @@ func TestAnEntityWithNoOwnerIsErrUnowned(t *testing.T) {
 		mustMatch(t, ben.pickups().Write(coin, thing{}), clientsdk.ErrNotOwner)
 		must(t, ana.pickups().Release(coin).Wait(t.Context()))
 		mustMatch(t, ana.pickups().Delete(coin), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
+		mustMatch(t, ana.shouts().SendToOwner(ana.pickups(), coin, thing{}), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
 		mustMatch(t, ana.pickups().HandOver(coin, ben.id()).Wait(t.Context()), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
 	})
 }

@@ -119,17 +119,14 @@ func TestAFixedKindCannotBeDeclaredOtherwise(t *testing.T) {
 }
 
 func TestTheServerOwnsEntities(t *testing.T) {
-	var (
-		current atomic.Pointer[world]
-		running atomic.Int32
-	)
+	var running atomic.Int32
 	boss := entity.Named("boss")
 	rules := relay.Rules{
 		Checks: []relay.Check{relay.CheckWrites(pickups, func(relay.Write[thing]) error { return errors.New("the server's") })},
-		Run: func(ctx context.Context, _, url string) error {
+		Run: func(ctx context.Context, door relay.Door) error {
 			running.Add(1)
 			defer running.Add(-1)
-			room, err := clientsdk.Join(ctx, url, clientsdk.WithNetwork(current.Load().NewHost()))
+			room, err := clientsdk.Join(ctx, door.URL, clientsdk.WithNetwork(door.Network))
 			if err != nil {
 				return err
 			}
@@ -147,7 +144,6 @@ func TestTheServerOwnsEntities(t *testing.T) {
 		},
 	}
 	gametest.Run(t, withRules(3, rules), func(t *testing.T, w *world) {
-		current.Store(w)
 		ana := join(t, w, 2, clientsdk.WithRoomSettings(clientsdk.RoomSettings{MaxPlayers: 1}))
 		w.CatchUp()
 		ana.pickups().mustSee(boss, 1)

@@ -46,5 +46,5 @@ var (
 	me, ship Ship
 
 	checkBan   func(ctx context.Context, account string) error
-	runEnemies func(ctx context.Context, url string) error
+	runEnemies func(ctx context.Context, room *clientsdk.Room) error
 )
