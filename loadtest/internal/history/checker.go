@@ -46,7 +46,7 @@ type lane struct {
 
 // newChecker builds program order and reads-from. If atomic, a transaction is one node.
 func newChecker(ops []Op, atomic bool) (*checker, error) {
-	writes, err := validate(ops, operation)
+	writes, err := validate(ops)
 	if err != nil {
 		return nil, err
 	}

@@ -1,4 +1,4 @@
-// Package history reads, writes and checks records of what clients did.
+// Package history writes and checks records of what clients did.
 //
 // A history is a list of operations in which each client's are in program order. Every
 // write to a key has a value of its own, so each read names the write that it saw, and
@@ -82,8 +82,7 @@ type version struct {
 }
 
 // validate checks ops and returns the index of each version's write.
-// Where names the operation at an index, for errors.
-func validate(ops []Op, where func(i int) string) (map[version]int, error) {
+func validate(ops []Op) (map[version]int, error) {
 	type transaction struct {
 		client int
 		txn    int64
@@ -92,18 +91,18 @@ func validate(ops []Op, where func(i int) string) (map[version]int, error) {
 	current, begun := map[int]int64{}, map[transaction]bool{}
 	for i, op := range ops {
 		if err := op.check(); err != nil {
-			return nil, malformed(where(i), err)
+			return nil, malformed(i, err)
 		}
 		if t := (transaction{op.Client, op.Txn}); op.Txn != 0 && current[op.Client] != op.Txn {
 			if begun[t] {
-				return nil, malformed(where(i), fmt.Errorf("client %d returns to txn %d after other operations", op.Client, op.Txn))
+				return nil, malformed(i, fmt.Errorf("client %d returns to txn %d after other operations", op.Client, op.Txn))
 			}
 			begun[t] = true
 		}
 		current[op.Client] = op.Txn
 		if v := (version{op.Key, op.Value}); op.isWrite() {
 			if first, ok := writes[v]; ok {
-				return nil, malformed(where(i), fmt.Errorf("%s already wrote %d to %q: values must be unique per key", where(first), op.Value, op.Key))
+				return nil, malformed(i, fmt.Errorf("%s already wrote %d to %q: values must be unique per key", operation(first), op.Value, op.Key))
 			}
 			writes[v] = i
 		}
@@ -111,8 +110,8 @@ func validate(ops []Op, where func(i int) string) (map[version]int, error) {
 	return writes, nil
 }
 
-func malformed(where string, cause error) error {
-	return fmt.Errorf("%w: %s: %w", ErrMalformed, where, cause)
+func malformed(i int, cause error) error {
+	return fmt.Errorf("%w: %s: %w", ErrMalformed, operation(i), cause)
 }
 
 // operation counts from 1, so that it matches the line in a file from Write.

@@ -74,7 +74,7 @@ func checkStarts(ops []Op) error {
 	latest := map[int]int{}
 	for i, op := range ops {
 		if previous, ok := latest[op.Client]; ok && op.Start < ops[previous].Start {
-			return malformed(operation(i), fmt.Errorf("it starts before %s of the same client: list them in program order", operation(previous)))
+			return malformed(i, fmt.Errorf("it starts before %s of the same client: list them in program order", operation(previous)))
 		}
 		latest[op.Client] = i
 	}
