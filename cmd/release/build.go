@@ -133,7 +133,8 @@ func (b builder) licences(ctx context.Context, t target) ([]byte, error) {
 
 func (b builder) runGo(ctx context.Context, t target, args ...string) (string, error) {
 	system, arch := t.split()
-	return output(ctx, b.root, []string{"GOOS=" + system, "GOARCH=" + arch, "CGO_ENABLED=0"}, "go", args...)
+	// An interrupted go command leaves its temporary files behind, so they go where they will be removed.
+	return output(ctx, b.root, []string{"GOOS=" + system, "GOARCH=" + arch, "CGO_ENABLED=0", "GOTMPDIR=" + b.scratch}, "go", args...)
 }
 
 // output runs a program in dir, with env added to the environment, and returns what it prints.
