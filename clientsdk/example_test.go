@@ -135,6 +135,23 @@ func ExampleSet_Claim() {
 	// ana is too late: true
 }
 
+func ExampleSet_Take() {
+	type Coin struct{ Worth int32 }
+	coin := entity.NewKind[Coin]("coin", entity.Stays())
+	ana, _, leave := twoPlayers()
+	defer leave()
+	coins := clientsdk.Open(ana, coin)
+	id, err := coins.SpawnUnowned(Coin{Worth: 5})
+	check(err)
+
+	for range 2 {
+		fmt.Println("ana scores:", coins.Take(id).Wait(context.Background()) == nil)
+	}
+	// Output:
+	// ana scores: true
+	// ana scores: false
+}
+
 func ExampleOpenEvents() {
 	type Emote struct{ Name string }
 	emote := entity.NewEventKind[Emote]("emote")

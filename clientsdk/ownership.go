@@ -10,7 +10,7 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// Request is a change of owner that the group has yet to decide. It ends by itself within
+// Request is a change of owner, or a Take, that the group has yet to decide. It ends by itself within
 // about fifteen seconds at worst, whether or not anyone waits for it.
 //
 // Only a nil result is a win: a majority of the group holds the change, or in a fleet all of it. Info can
@@ -35,6 +35,20 @@ func (q Request) Result() (done bool, err error) {
 	}
 }
 
+// Done returns a channel that is closed when the request has ended. Result then says how.
+func (q Request) Done() <-chan struct{} {
+	if q.call == nil {
+		return ended
+	}
+	return q.call.Done
+}
+
+var ended = func() chan struct{} {
+	c := make(chan struct{})
+	close(c)
+	return c
+}()
+
 var errNoRequest = fmt.Errorf("%w: no request was made", shared.ErrInvalid)
 
 // Wait waits for the result. Ending ctx ends the wait, but not the request.
@@ -52,7 +66,18 @@ func (q Request) Wait(ctx context.Context) error {
 
 // Claim asks to own an entity that has no owner: one that was released, or whose kind Stays and whose
 // owner has left. Of any number of claims at once, on any relays, one wins and the others get ErrNotOwner.
+// A claim by the owner succeeds, and changes nothing. To use an entity up, as a coin, call Take.
 func (s *Set[T]) Claim(id entity.ID) Request { return s.transfer(id, true, 0) }
+
+// Take asks to delete a spawned entity that has no owner. Of all the calls for it, by all players, at most
+// one gives nil, so it is safe to call every frame. The others get ErrNotFound if it has gone, or
+// ErrNotOwner if it has been claimed, even by this player.
+//
+// After ErrUnavailable or ErrDisconnected, call it again within a minute, even if the entity has gone:
+// if the first call won, the second gives nil.
+func (s *Set[T]) Take(id entity.ID) Request {
+	return s.request(func(now shared.Time) (*replica.Call, error) { return s.room.replica.Take(now, s.entries, id) })
+}
 
 // Release gives up an entity, which stays in the room to be claimed.
 // Writes made before the call are kept, and those made after it are refused.
@@ -67,13 +92,18 @@ func (s *Set[T]) HandOver(id entity.ID, to entity.PlayerID) Request {
 	return s.transfer(id, false, to)
 }
 
-func (s *Set[T]) transfer(id entity.ID, claim bool, to entity.PlayerID) (q Request) {
+func (s *Set[T]) transfer(id entity.ID, claim bool, to entity.PlayerID) Request {
+	return s.request(func(now shared.Time) (*replica.Call, error) {
+		return s.room.replica.Transfer(now, s.entries, id, claim, to)
+	})
+}
+
+func (s *Set[T]) request(start func(now shared.Time) (*replica.Call, error)) (q Request) {
 	if s.kind.Traits().Has(entity.TraitShared) {
 		return Request{err: fmt.Errorf("%w: kind %q is shared, so nobody owns its entities", shared.ErrInvalid, s.kind.Name())}
 	}
-	r := s.room
-	q.err = r.change(func(now shared.Time) (err error) {
-		q.call, err = r.replica.Transfer(now, s.entries, id, claim, to)
+	q.err = s.room.change(func(now shared.Time) (err error) {
+		q.call, err = start(now)
 		return err
 	})
 	return q

@@ -11,8 +11,20 @@ import (
 )
 
 // Spawn creates an entity, which goes out at once. Unless its kind is shared, this player owns it.
-func (s *Set[T]) Spawn(value T) (entity.ID, error) {
-	w := replica.Write{Spawn: true}
+func (s *Set[T]) Spawn(value T) (entity.ID, error) { return s.spawn(value, false) }
+
+// SpawnUnowned creates an entity that has no owner from the start, for anyone to Claim or Take.
+// Its kind must be an owned one that Stays.
+func (s *Set[T]) SpawnUnowned(value T) (entity.ID, error) {
+	if traits := s.kind.Traits(); traits.Has(entity.TraitShared) || !traits.Has(entity.TraitStays) {
+		return entity.ID{}, fmt.Errorf("%w: SpawnUnowned needs a kind that is declared with entity.Stays and is not shared, and %q is (%v)",
+			shared.ErrInvalid, s.kind.Name(), traits)
+	}
+	return s.spawn(value, true)
+}
+
+func (s *Set[T]) spawn(value T, unowned bool) (entity.ID, error) {
+	w := replica.Write{Spawn: true, Unowned: unowned}
 	if _, err := s.write(&w, &value); err != nil {
 		return entity.ID{}, err
 	}

@@ -1,4 +1,4 @@
-// Ownership shows a sword that only one player gets, and a host that is replaced when it leaves.
+// Ownership shows a sword and a coin that only one player gets, and a host that is replaced when it leaves.
 //
 //	go run ./examples/ownership
 package main
@@ -14,10 +14,16 @@ import (
 	"github.com/driftless-go/driftless/loadtest/cluster"
 )
 
-type sword struct{ Notches int }
+type (
+	sword struct{ Notches int }
+	coin  struct{}
+)
 
 // Without Stays, a sword would go when its owner does.
-var swords = entity.NewKind[sword]("sword", entity.Stays())
+var (
+	swords = entity.NewKind[sword]("sword", entity.Stays())
+	coins  = entity.NewKind[coin]("coin", entity.Stays())
+)
 
 func main() {
 	ctx := context.Background()
@@ -35,10 +41,9 @@ func main() {
 		})
 	}
 
-	// The host runs what belongs to nobody. It spawns the sword and lets go of it.
+	// The host runs what belongs to nobody.
 	fmt.Println("ana is the host:", benRoom.Host() == anaRoom.Player())
-	id := script.Must(ana.Spawn(sword{}))
-	script.Check(ana.Release(id).Wait(ctx))
+	id := script.Must(ana.SpawnUnowned(sword{}))
 	benSees(id, 0)
 
 	// Both claim it at once. A frame loop would poll Result instead of calling Wait.
@@ -52,6 +57,19 @@ func main() {
 	}
 	benSees(id, anaRoom.Player())
 	fmt.Println("ben cannot write ana's sword:", errors.Is(ben.Write(id, sword{Notches: 1}), clientsdk.ErrNotOwner))
+
+	// A coin is used up and not owned. However often the players reach for it, one call wins.
+	anaCoins, benCoins := clientsdk.Open(anaRoom, coins), clientsdk.Open(benRoom, coins)
+	penny := script.Must(anaCoins.SpawnUnowned(coin{}))
+	script.Await(benRoom, func() bool { return benCoins.Len() == 1 })
+	wins := 0
+	for _, take := range []clientsdk.Request{benCoins.Take(penny), benCoins.Take(penny), anaCoins.Take(penny)} {
+		<-take.Done()
+		if _, err := take.Result(); err == nil {
+			wins++
+		}
+	}
+	fmt.Println("takes of the coin that won:", wins)
 
 	// Ana leaves. Her sword stays, with no owner, and ben is the host.
 	script.Close(anaRoom)

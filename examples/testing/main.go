@@ -21,26 +21,21 @@ type coin struct{ Worth int }
 var coins = entity.NewKind[coin]("coin", entity.Stays())
 
 // drop leaves a coin for anyone to take.
-func drop(ctx context.Context, room *clientsdk.Room, worth int) (entity.ID, error) {
-	set := clientsdk.Open(room, coins)
-	id, err := set.Spawn(coin{worth})
-	if err != nil {
-		return id, err
-	}
-	return id, set.Release(id).Wait(ctx)
+func drop(room *clientsdk.Room, worth int) (entity.ID, error) {
+	return clientsdk.Open(room, coins).SpawnUnowned(coin{worth})
 }
 
 // take returns what the player gained by reaching for a coin: nothing, if another was quicker.
 func take(ctx context.Context, room *clientsdk.Room, id entity.ID) (int, error) {
 	set := clientsdk.Open(room, coins)
-	err := set.Claim(id).Wait(ctx)
+	c, _ := set.Get(id)
+	err := set.Take(id).Wait(ctx)
 	if errors.Is(err, clientsdk.ErrNotOwner) || errors.Is(err, clientsdk.ErrNotFound) {
 		return 0, nil
 	} else if err != nil {
 		return 0, err
 	}
-	c, _ := set.Get(id)
-	return c.Worth, set.Delete(id)
+	return c.Worth, nil
 }
 
 func main() {
@@ -50,7 +45,7 @@ func main() {
 	room := script.Must(clientsdk.Join(ctx, relays.Relay(1).URL("vault")))
 	defer script.Close(room)
 
-	id := script.Must(drop(ctx, room, 5))
+	id := script.Must(drop(room, 5))
 	fmt.Println("the first try gains", script.Must(take(ctx, room, id)))
 	fmt.Println("the second gains", script.Must(take(ctx, room, id)))
 }

@@ -16,7 +16,7 @@ func TestACoinIsTakenOnceOnABadNetwork(t *testing.T) {
 	gametest.Run(t, bad, func(t *testing.T, w *gametest.World) {
 		players := []*gametest.Player{w.Join(1), w.Join(2), w.Join(3)}
 		w.Sleep(10 * time.Second) // virtual time, so this is quick
-		id, err := drop(t.Context(), players[0].Room, 5)
+		id, err := drop(players[0].Room, 5)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -161,6 +161,9 @@ type Transfer struct {
 	// Claim asks for an entity that has no owner. Otherwise its owner gives it to To, who may be nobody.
 	Claim bool
 	To    entity.PlayerID
+	// Take makes a claim delete the entity. Of a player's takes, only those with the winner's Ticket are granted.
+	Take   bool
+	Ticket uint32
 	// Between relays, From is who asks, and Term the entity's term when it did.
 	From entity.PlayerID
 	Term uint64
@@ -171,9 +174,21 @@ func (*Transfer) messageType() messageType { return typeTransfer }
 func (m *Transfer) code(c *coder) {
 	number(c, &m.Call)
 	m.Key.codeAlone(c)
-	c.flags(&m.Claim)
-	fixed(c, &m.To)
-	fixed(c, &m.From)
+	relayed := m.From != 0
+	switch c.flags(&m.Claim, &m.Take, &relayed); {
+	case m.Take && !m.Claim:
+		c.fail("a take that is no claim")
+	case m.Take:
+		number(c, &m.Ticket)
+	case !m.Claim:
+		fixed(c, &m.To)
+	}
+	if !relayed {
+		return
+	}
+	if fixed(c, &m.From); m.From == 0 {
+		c.fail("a transfer for nobody")
+	}
 	number(c, &m.Term)
 }
 

@@ -53,6 +53,8 @@ type Write struct {
 	Skew    shared.Time
 	Urgency Urgency
 	Deleted bool
+	// Unowned spawns an entity with no owner.
+	Unowned bool
 	Placed  bool
 	Place   Place
 	Value   []byte
@@ -61,7 +63,7 @@ type Write struct {
 func (w *Write) code(c *coder, h *Header, kind *string) {
 	timed, atOnce, repeat := w.Urgency.Pace == Timed, w.Urgency.Pace == AtOnce, w.First != h.Seq
 	skewed := w.Skew != 0
-	c.flags(&w.Patched, &w.Deleted, &timed, &atOnce, &repeat, &w.Placed, &skewed)
+	c.flags(&w.Patched, &w.Deleted, &timed, &atOnce, &repeat, &w.Placed, &skewed, &w.Unowned)
 	switch {
 	case atOnce:
 		w.Urgency.Pace = AtOnce
@@ -81,7 +83,7 @@ func (w *Write) code(c *coder, h *Header, kind *string) {
 	if w.Placed {
 		w.Place.code(c)
 	}
-	if w.Draft > MaxDrafts || w.Patched && w.Draft == 0 || w.Deleted && w.Draft != 0 {
+	if w.Draft > MaxDrafts || w.Patched && w.Draft == 0 || w.Deleted && (w.Draft != 0 || w.Unowned) {
 		c.fail("impossible write")
 	}
 	if w.Patched {

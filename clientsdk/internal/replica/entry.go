@@ -192,6 +192,9 @@ func (r *Replica) refresh(now shared.Time, e *Entry) bool {
 		if value = w.value; !w.traits.Has(entity.TraitShared) {
 			owner = r.me
 		}
+		if w.unowned {
+			owner = 0
+		}
 	}
 	if value == nil && !e.exists || e.exists && owner == e.owner && sameValue(value, e.value) {
 		return false

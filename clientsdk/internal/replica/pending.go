@@ -32,6 +32,10 @@ type write struct {
 	stage   stage
 	due     shared.Time // if held
 
+	unowned bool // it spawns the entity with no owner
+	// offered is a clock before any that a relay can have given this spawn on an earlier connection, or zero.
+	offered shared.Time
+
 	shown bool // false once the game has been shown that it will probably be refused
 	// contested says that somebody else's version has come since, and only the relay can say which is later.
 	contested bool
@@ -87,7 +91,7 @@ func (p *pending) put(e *Entry, s *state) *write {
 		w.stage, w.urgency = 0, wire.Urgency{}
 	}
 	w.traits, w.value, w.made, w.at, w.place = s.traits, s.value, s.made, s.at, s.place
-	w.shown, w.contested = true, false
+	w.shown, w.contested, w.unowned = true, false, false
 	p.bytes += w.size()
 	return w
 }
@@ -165,6 +169,7 @@ func (r *Replica) resendWrites() {
 	p := &r.pending
 	p.releaseAll()
 	for _, w := range p.flying {
+		w.doubt()
 		w.inFlying, w.sentSeq, w.noticeSeq, w.emitted = false, 0, 0, 0
 		for _, t := range w.tickets {
 			t.seq = 0
@@ -197,7 +202,7 @@ func (r *Replica) complete(now shared.Time, w *write) {
 	if w.stage != sent {
 		return
 	}
-	if e.session == r.session && sameValue(e.base.value, w.value) && e.base.absence == wire.Present {
+	if e.session == r.session && sameValue(e.base.value, w.value) && e.base.absence == wire.Present && r.answersFor(w) {
 		e.base.mine, e.base.made, e.base.at, e.base.place = true, min(w.made, e.base.version.Stamp.Clock), w.at, w.place
 	}
 	w.stage, e.own, e.ahead, e.highest = done, nil, nil, e.base.version

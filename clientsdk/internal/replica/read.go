@@ -150,6 +150,8 @@ func (r *Replica) judged(m *wire.Verdict) {
 		r.calls.finish(call, call.receipt.ticket.err)
 	case call.fetch != nil && m.Err == nil:
 		r.calls.finish(call, wire.Unexpected(m))
+	case call.transfer != nil && call.transfer.Take && m.Err == nil:
+		r.took(call)
 	default:
 		r.news = r.news || call.transfer != nil
 		r.calls.finish(call, m.Err)

@@ -71,12 +71,15 @@ type Replica struct {
 	helloProfile []byte      // encoded, as the last hello had it
 	conn         *connection // nil between connections
 	loaded       bool        // has been, on some connection
+	lapsed       bool        // since it last loaded, it has been away for as long as the grace
 	readUntil    shared.Time // when the lease for reading ends
 	heard        shared.Time // a relay's clock, when last heard
 
 	spawned uint64
 	pending pending
 	calls   calls
+	takes   map[wire.Key]take
+	tickets uint32 // how many takes there have been
 
 	changes    uint64 // counts changes to what is shown
 	news       bool   // something has changed since TakeNews
@@ -126,7 +129,7 @@ func New(cfg Config) *Replica {
 	return &Replica{
 		cfg: cfg, me: cfg.Secret.Player(), kinds: map[string]*Kind{}, loose: map[string]time.Duration{},
 		pending: pending{heldDue: shared.Never}, calls: calls{open: map[uint64]*Call{}}, rollbackAt: shared.Never,
-		area: cfg.Area, roster: roster{players: map[entity.PlayerID]Player{}},
+		takes: map[wire.Key]take{}, area: cfg.Area, roster: roster{players: map[entity.PlayerID]Player{}},
 		events: events{inboxes: map[string]*Inbox{}, senders: map[entity.PlayerID]lastEvent{}, stubs: map[entity.PlayerID]sentEvent{}},
 	}
 }
@@ -157,6 +160,7 @@ func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welco
 	rtt := max(0, (now - w.Hold).Sub(helloAt))
 	r.conn.link.Sample(rtt)
 	r.clock.restart(now, w.Time, rtt)
+	r.lapsed = r.lapsed || now.Sub(r.readUntil)+link.ReadLease >= r.conn.grace
 	r.readUntil, r.news = helloAt.Add(link.ReadLease), true
 	for _, op := range r.settings() { // they may have changed since the hello
 		r.conn.link.Queue(op)
@@ -218,6 +222,7 @@ func (r *Replica) Tick(now shared.Time) error {
 		r.sweepAt = now.Add(sweepInterval)
 		r.sweepRemoved(now)
 		r.sweepEvents(now)
+		r.sweepTakes(now)
 	}
 	if now >= r.rollbackAt {
 		r.rollBackAhead(now)

@@ -74,11 +74,12 @@ func (r *Replica) finishLoading(now shared.Time) {
 	}
 	r.ahead = slices.DeleteFunc(r.ahead, func(e *Entry) bool { return e.ahead == nil })
 	for _, e := range r.ahead {
-		if e.ahead.mine {
+		// The group may have forgotten by now who took what nobody owned.
+		if e.ahead.mine = e.ahead.mine && (!r.lapsed || !e.ahead.unowned()); e.ahead.mine {
 			r.rewrite(now, e, e.ahead)
 		}
 	}
-	r.rollbackAt = now.Add(catchUp)
+	r.rollbackAt, r.lapsed = now.Add(catchUp), false
 }
 
 // rewrite sends a write of this client again, unless a newer one is pending.
@@ -87,7 +88,7 @@ func (r *Replica) rewrite(now shared.Time, e *Entry, s *state) {
 		return
 	}
 	w := r.pending.put(e, s)
-	w.urgency.Pace, w.contested = wire.AtOnce, true
+	w.urgency.Pace, w.contested, w.unowned = wire.AtOnce, true, s.unowned()
 	r.release(w, now)
 	r.refresh(now, e)
 }

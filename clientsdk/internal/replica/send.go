@@ -1,6 +1,8 @@
 package replica
 
 import (
+	"cmp"
+
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/patch"
@@ -151,8 +153,8 @@ func (b *batch) addWrite(w *write) {
 		}
 	}
 	out := wire.Write{
-		First: w.sentSeq, Key: e.key(), Traits: w.traits, Seen: e.known().version.Stamp.Clock,
-		Made: w.made - c.epoch, Skew: w.skew(), Urgency: w.urgency, Deleted: w.value == nil,
+		First: w.sentSeq, Key: e.key(), Traits: w.traits, Seen: cmp.Or(e.known().version.Stamp.Clock, w.offered),
+		Made: w.made - c.epoch, Skew: w.skew(), Urgency: w.urgency, Deleted: w.value == nil, Unowned: w.unowned,
 		Placed: w.value != nil && w.traits.Has(entity.TraitMoves), Place: w.place,
 	}
 	out.Urgency.Start -= c.epoch

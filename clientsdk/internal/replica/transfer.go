@@ -23,11 +23,15 @@ func (r *Replica) Transfer(now shared.Time, k *Kind, id entity.ID, claim bool, t
 	case !claim && e.owner != r.me:
 		return nil, fmt.Errorf("%q entity %v: %w", k.name, id, shared.ErrNotOwner)
 	}
-	call := r.calls.start(&Call{transfer: &wire.Transfer{Key: key, Claim: claim, To: to}, giveUpAt: now.Add(transferPatience)})
+	return r.startTransfer(now, &wire.Transfer{Key: key, Claim: claim, To: to}), nil
+}
+
+func (r *Replica) startTransfer(now shared.Time, m *wire.Transfer) *Call {
+	call := r.calls.start(&Call{transfer: m, giveUpAt: now.Add(transferPatience)})
 	if call.Err == nil {
 		r.askTransfer(now, call)
 	}
-	return call, nil
+	return call
 }
 
 // askTransfer puts the question, behind the entity's last write.

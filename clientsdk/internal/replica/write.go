@@ -24,12 +24,12 @@ const (
 
 // Write is a game's request to change an entity.
 type Write struct {
-	ID     entity.ID
-	Traits entity.Traits
-	Value  []byte // nil deletes; the replica keeps the slice
-	Spawn  bool
-	Timed  bool
-	Delta  time.Duration
+	ID             entity.ID
+	Traits         entity.Traits
+	Value          []byte // nil deletes; the replica keeps the slice
+	Spawn, Unowned bool
+	Timed          bool
+	Delta          time.Duration
 	// For a kind that moves: where it is, whether it jumped there, and whether to skip a lazy write that changes nothing.
 	At              wire.Point
 	Jump, IfChanged bool
@@ -66,6 +66,7 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 	holdUntil := r.leaseEnd(now, e, req)
 	lifecycle := value == nil || !e.exists
 	w := r.pending.put(e, &state{traits: req.Traits, value: value, made: r.clock.next(now), at: r.Now(now), place: place})
+	w.unowned = req.Unowned
 	r.refresh(now, e)
 
 	var receipt Receipt

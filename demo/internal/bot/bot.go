@@ -61,7 +61,7 @@ func (b *bot) steer() world.Vec {
 	if b.goal.Sub(b.player.At()).Len() < 0.4 {
 		b.goal = choose(b.player, b.random)
 		// Only now and then, so that a person has a chance too.
-		if bombs := b.player.FreeBombs(); len(bombs) > 0 && b.random.IntN(10) == 0 {
+		if bombs := b.player.Bombs(); len(bombs) > 0 && b.random.IntN(10) == 0 {
 			b.goal = bombs[b.random.IntN(len(bombs))]
 		}
 		for _, chest := range world.ChestCells {

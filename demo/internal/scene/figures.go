@@ -105,23 +105,16 @@ func (p painter) bombs(i int) {
 		if p.Entities[b.ID] == diff.Differs {
 			p.differsRing(at)
 		}
-		p.bomb(at, b.Free)
+		p.bomb(at)
 	}
 }
 
-// bomb has a burning fuse only while it can be claimed.
-func (p painter) bomb(at point, free bool) {
-	rim := faint
-	if free {
-		rim = ink
-	}
-	p.Box(area(at.X+2, at.Y-11, 6, 7), 2, rim)
-	p.Disc(at, 10, rim)
+func (p painter) bomb(at point) {
+	p.Box(area(at.X+2, at.Y-11, 6, 7), 2, ink)
+	p.Disc(at, 10, ink)
 	p.Disc(at, 8.5, Background)
-	p.Disc(pt(at.X-3, at.Y-3), 2, rim)
-	if free {
-		flicker := float32(p.Now.UnixMilli() / 200 % 2)
-		p.Disc(pt(at.X+8, at.Y-12), 3+flicker, orange)
-		p.Disc(pt(at.X+8, at.Y-12), 1.5, ink)
-	}
+	p.Disc(pt(at.X-3, at.Y-3), 2, ink)
+	flicker := float32(p.Now.UnixMilli() / 200 % 2)
+	p.Disc(pt(at.X+8, at.Y-12), 3+flicker, orange)
+	p.Disc(pt(at.X+8, at.Y-12), 1.5, ink)
 }

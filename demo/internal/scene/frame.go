@@ -77,8 +77,6 @@ type Person struct {
 type Bomb struct {
 	ID entity.ID
 	At world.Vec
-	// Free says that it has no owner, and so can be claimed.
-	Free bool
 }
 
 // Paint is a tile, with what is needed to animate its latest change.

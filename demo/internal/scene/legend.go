@@ -8,7 +8,7 @@ func (p painter) legend() {
 		text string
 	}{
 		{func(at point) { p.avatar(at, Figure{Avatar: world.Avatar{Team: world.Mint, Bot: true}}) }, "a bot"},
-		{func(at point) { p.bomb(at, true) }, "paint bomb: only one player gets it"},
+		{func(at point) { p.bomb(at) }, "paint bomb: only one player gets it"},
 		{func(at point) { p.chest(at, true) }, "chest"},
 		{func(at point) { p.timedMark(at, 1) }, "timed write: swerved or changed region, due within Δ"},
 		{func(at point) { p.lazyMark(at, 1) }, "lazy write: sent when convenient"},

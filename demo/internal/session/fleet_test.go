@@ -61,9 +61,8 @@ func (g *table) winBombAndOpenChest() {
 	g.must(err)
 
 	bombs := clientsdk.Open(room, world.Bombs)
-	id, err := bombs.Spawn(world.Bomb{At: player.At()})
+	_, err = bombs.SpawnUnowned(world.Bomb{At: player.At()})
 	g.must(err)
-	bombs.Release(id)
 	g.await("a bomb is won", func() bool {
 		race, err := player.Grab()
 		g.must(err)

@@ -59,8 +59,7 @@ func (p *pane) refresh(view *scene.Pane, now time.Time, dt time.Duration, raw bo
 	p.followTiles(view, now)
 	view.Bombs = view.Bombs[:0]
 	for id, bomb := range p.bombs.All() {
-		info, _ := p.bombs.Info(id)
-		view.Bombs = append(view.Bombs, scene.Bomb{ID: id, At: bomb.At.OnFloor(), Free: info.Owner == 0})
+		view.Bombs = append(view.Bombs, scene.Bomb{ID: id, At: bomb.At.OnFloor()})
 	}
 
 	view.Marks = slices.DeleteFunc(view.Marks, func(m scene.Mark) bool { return now.Sub(m.Made) > scene.MarkLife })

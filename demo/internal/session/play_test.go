@@ -74,14 +74,13 @@ func TestABombIsWonLostOrUndecided(t *testing.T) {
 		defer func() { _ = rival.Close() }()
 		bombs := clientsdk.Open(rival, world.Bombs)
 		g.until("the host puts a bomb out", 4*time.Second, func() bool {
-			return slices.ContainsFunc(g.Panes[2].Bombs, func(b scene.Bomb) bool { return b.Free })
+			return len(g.Panes[2].Bombs) > 0
 		})
 		// The bomb is dropped in a pause, and the person is the first to play on, so no bot gets it.
 		race := func(meanwhile func(entity.ID)) {
 			g.press("p")
-			id, err := bombs.Spawn(world.Bomb{At: g.at()})
+			id, err := bombs.SpawnUnowned(world.Bomb{At: g.at()})
 			g.must(err)
-			g.must(bombs.Release(id).Wait(g.t.Context()))
 			g.hold(time.Second, scene.Input{})
 			meanwhile(id)
 			direct{g}.Send(control.Command{Op: control.Resume})
@@ -96,7 +95,7 @@ func TestABombIsWonLostOrUndecided(t *testing.T) {
 
 		g.press("kkk")
 		race(func(id entity.ID) {
-			bombs.Claim(id)
+			bombs.Take(id)
 			time.Sleep(frameTime)
 		})
 		g.until("the person is too late", 2*time.Second, g.told(0, "You lost the race"))

@@ -3,11 +3,9 @@ package world
 import (
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk"
-	"github.com/driftless-go/driftless/entity"
 )
 
 const (
@@ -24,7 +22,6 @@ type Dealer struct {
 	bombs  *clientsdk.Set[Bomb]
 	random *rand.Rand
 	next   time.Time
-	owned  []entity.ID // at the last deal
 }
 
 // NewDealer returns a dealer that picks its places with random.
@@ -39,30 +36,12 @@ func (d *Dealer) Deal() error {
 		return nil
 	}
 	d.next = now.Add(dealInterval)
-	d.releaseStuck()
 	if d.room.Host() != d.room.Player() || d.bombs.Len() >= bombsOut {
 		return nil
 	}
 	cell := Cell((1+d.random.IntN(Rows-2))*Columns + 1 + d.random.IntN(Columns-2)) // clear of the walls and their chests
-	id, err := d.bombs.Spawn(Bomb{At: cell.Centre()})
-	if err != nil {
+	if _, err := d.bombs.SpawnUnowned(Bomb{At: cell.Centre()}); err != nil {
 		return fmt.Errorf("put a bomb out: %w", err)
 	}
-	d.bombs.Release(id) // if the relays cannot decide that now, releaseStuck asks again
 	return nil
-}
-
-// releaseStuck lets go of any bomb that this client has owned since the last deal. A winner
-// deletes its bomb at once, so such a one is left from a release or a claim that went undecided.
-func (d *Dealer) releaseStuck() {
-	var owned []entity.ID
-	for id := range d.bombs.All() {
-		if info, _ := d.bombs.Info(id); info.Owner != d.room.Player() {
-			continue
-		}
-		if owned = append(owned, id); slices.Contains(d.owned, id) {
-			d.bombs.Release(id)
-		}
-	}
-	d.owned = owned
 }

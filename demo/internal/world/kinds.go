@@ -11,7 +11,7 @@ import (
 const LazyInterval = 250 * time.Millisecond
 
 // The game's live kinds and its event. Only its owner moves an avatar, anyone
-// paints a tile, and a bomb belongs to nobody until it is claimed.
+// paints a tile, and a bomb belongs to nobody until it is taken.
 var (
 	Avatars = avatarKind()
 	Tiles   = entity.NewKind[Tile]("tile", entity.Shared())

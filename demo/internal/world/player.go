@@ -20,7 +20,7 @@ type Player struct {
 	id      entity.ID
 	avatar  Avatar
 	delta   time.Duration // of timed writes, as last given to Move
-	claims  map[entity.ID]*claim
+	takes   map[entity.ID]take
 	looted  bool // the chest that it stands at
 }
 
@@ -33,7 +33,7 @@ func Enter(room *clientsdk.Room, avatar Avatar) (*Player, error) {
 		chests: clientsdk.Open(room, Chests),
 		bags:   clientsdk.Open(room, Bags),
 		avatar: avatar,
-		claims: map[entity.ID]*claim{},
+		takes:  map[entity.ID]take{},
 	}
 	// The policy is this player's own, so that Δ can change during play.
 	policy := func(s entity.Step) (time.Duration, bool) { return p.delta, urgent(s) }

@@ -68,8 +68,15 @@ func (r *Room) accept(now shared.Time, s *Session, w *wire.Write, after, through
 
 	e := r.store.find(w.Key)
 	err := r.checkWrite(s, e, &u.Record, r.causal.reserved)
+	if err == nil && w.Unowned && e != nil {
+		s.out.owe(e) // the spawn has been here before
+		return
+	}
 	if err == nil {
 		err = r.order(now, s, e, &u, w.Seen)
+	}
+	if err == nil && w.Unowned {
+		err = disclaim(&u)
 	}
 	if err == nil && r.cfg.Guard != nil {
 		r.date(now, s, e, &u, s.epoch+w.Made+w.Skew)
@@ -157,7 +164,7 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 	me, spawned := s.player.id, creator != 0
 	u.Version.Final = u.Deleted && spawned
 	refuse := func(cause error) error { return fmt.Errorf("%s: %w", describe(u.Key), cause) }
-	if e != nil && e.version.Final && !u.Deleted {
+	if e != nil && (e.version.Final && !u.Deleted || e.taken()) {
 		return refuse(shared.ErrNotFound)
 	}
 

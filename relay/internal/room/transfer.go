@@ -18,13 +18,14 @@ import (
 // It covers a fleet's move to a new epoch.
 const transferPatience = 6 * time.Second
 
-// transfer is a claim, a release or a hand-over: at the player's relay, at the arbiter, or at both if they are one.
+// transfer is a claim, a take, a release or a hand-over: at the player's relay, at the arbiter, or at both if they are one.
 type transfer struct {
 	asker   asker
 	request wire.Transfer
 	expires shared.Time
 	relays  canvass // the arbiter, or at the arbiter its witnesses
 	decided bool
+	clock   shared.Time // when it was decided
 	err     error
 }
 
@@ -104,9 +105,9 @@ func (r *Room) arbitrate(now shared.Time, t *transfer) bool {
 		if t.err = r.decide(now, &t.request); t.err != nil {
 			return true
 		}
-		t.decided, t.relays = true, r.newCanvass(r.view.Others())
+		t.decided, t.clock, t.relays = true, r.stamp(now).Clock, r.newCanvass(r.view.Others())
 	}
-	if t.decided && len(r.view.Members)-len(t.relays.pending) >= r.quorum() {
+	if t.decided && len(r.view.Members)-len(t.relays.pending) >= r.quorum() && r.takeSaved(now, t) {
 		return true
 	}
 	if now >= t.expires {
@@ -173,6 +174,9 @@ func (r *Room) seekBriefing(now shared.Time) {
 // since a player whose relay died before the answer asks again.
 func (r *Room) decide(now shared.Time, m *wire.Transfer) error {
 	e := r.store.find(m.Key)
+	if e != nil && e.takenBy(m) {
+		return nil
+	}
 	if e == nil || !e.visible() || m.Key.Kind == wire.SystemKind {
 		return fmt.Errorf("%s: %w", describe(m.Key), shared.ErrNotFound)
 	}
@@ -183,6 +187,10 @@ func (r *Room) decide(now shared.Time, m *wire.Transfer) error {
 	switch recipient := r.players[to]; {
 	case e.traits.Has(entity.TraitShared):
 		return fmt.Errorf("%w: %s is shared, so nobody owns it", shared.ErrInvalid, describe(m.Key))
+	case m.Take && !isSpawned(e.id):
+		return fmt.Errorf("%w: %s is named, so it cannot be taken", shared.ErrInvalid, describe(m.Key))
+	case m.Take && owner == to:
+		return fmt.Errorf("%s: %w: it is this player's already, so delete it", describe(m.Key), shared.ErrNotOwner)
 	case owner == to || to == 0 && owner != m.From:
 		return nil
 	case m.Claim && (owner != 0 || e.version.Term != m.Term):
@@ -194,6 +202,9 @@ func (r *Room) decide(now shared.Time, m *wire.Transfer) error {
 	}
 	u := e.update(atOnce)
 	u.Version = entity.Version{Term: r.nextTerm(now, e), Owner: to, Stamp: r.stamp(now)}
+	if m.Take {
+		u.Deleted, u.Value, u.Version.Session = true, nil, m.Ticket
+	}
 	r.merge(now, &u, source{})
 	return nil
 }
