@@ -1,0 +1,53 @@
+package scenarios
+
+import (
+	"flag"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/loadtest/cluster"
+	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/shared/netsim"
+)
+
+var failovers = flag.Int("failovers", 25, "how many failovers to time on each link")
+
+func TestHowLongAFailoverTakes(t *testing.T) {
+	for name, c := range map[string]struct {
+		link   netsim.Conditions
+		median time.Duration // at most
+	}{
+		"near":  {netsim.Conditions{Delay: 25 * ms}, 2200 * ms},
+		"lossy": {netsim.Conditions{Delay: 50 * ms, Loss: 0.25}, 3 * time.Second},
+		"far":   {netsim.Conditions{Delay: 250 * ms}, 3500 * ms},
+		"awful": {netsim.Conditions{Delay: 250 * ms, Loss: 0.4}, 10 * time.Second},
+	} {
+		t.Run(name, func(t *testing.T) {
+			var times []time.Duration
+			for seed := range uint64(*failovers) {
+				gametest.Run(t, gametest.Config{Relays: 3, Seed: seed + 1}, func(t *testing.T, w *world) {
+					times = append(times, timeFailover(t, w, c.link))
+				})
+			}
+			slices.Sort(times)
+			percentile := func(n int) time.Duration { return times[len(times)*n/100].Round(10 * ms) }
+			t.Logf("median %v, 90%% %v, 99%% %v", percentile(50), percentile(90), percentile(99))
+			if percentile(50) > c.median {
+				t.Errorf("the median is over %v", c.median)
+			}
+		})
+	}
+}
+
+// timeFailover returns how long after its relay's death a player has the room from another.
+func timeFailover(t *testing.T, w *world, link netsim.Conditions) time.Duration {
+	ana := join(t, w, 1)
+	ana.avatars.spawn(1)
+	w.Net.SetHost(ana.Machine.Name(), link)
+	w.Sleep(10*time.Second + time.Duration(w.Rand.IntN(500))*ms)
+	w.Await(2*time.Minute, "ana is connected", ana.connected)
+	dead := ana.Status().Relay
+	w.Net.Isolate(cluster.HostName(dead))
+	return w.Await(2*time.Minute, "ana is on another relay", func() bool { return ana.connected() && ana.Status().Relay != dead })
+}
