@@ -59,7 +59,12 @@ func (b *bot) probeClaim(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	if err := set.Release(b.token).Wait(ctx); err != nil && !errors.Is(err, clientsdk.ErrNotOwner) {
+	switch err := set.Release(b.token).Wait(ctx); {
+	case errors.Is(err, clientsdk.ErrNotFound):
+		// It died with its whole group. The replica shows it for seconds more, which is no measure of claims.
+		b.token = entity.ID{}
+		return err
+	case err != nil && !errors.Is(err, clientsdk.ErrNotOwner):
 		return err
 	}
 	return set.Claim(b.token).Wait(ctx)
