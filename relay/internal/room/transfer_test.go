@@ -66,3 +66,12 @@ func TestARelayDoesNotWitnessBehindLostFrames(t *testing.T) {
 		}
 	}
 }
+
+func TestALetterCanHaveFieldsOfALaterVersion(t *testing.T) {
+	r := newRig(t)
+	question := letter(2, &wire.Witness{Call: 9})
+	question[0].Body = append(question[0].Body, 0xff)
+	if r.mustTake(&wire.Sync{To: instance, Letters: question}); len(letters[*wire.Witnessed](r.neighbour, 2)) != 1 {
+		t.Fatal("it was not answered")
+	}
+}

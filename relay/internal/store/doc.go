@@ -25,6 +25,10 @@
 //
 // The checksums catch a changed record, and the counts a lost one.
 //
+// So that this build calls it newer, and not damaged or foreign, a later format must also keep
+// bbolt's 4 KiB pages and its written free list, and in an export the header's three fields and
+// their types. A new trait needs a new format, since a room passes over records that it cannot follow.
+//
 // # The export, format 1
 //
 // One JSON object a line: a header, each room followed by its entities, and a closing line.
