@@ -8,6 +8,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/relay"
 )
 
 // mustHear takes a player's events, and compares them with a list in which "lost" stands for ErrLimit.
@@ -113,4 +114,33 @@ func TestAPlayerAwayForLongerThanStubsLastIsToldOfLostEvents(t *testing.T) {
 		w.Sleep(10 * time.Second)
 		ben.mustHear("[lost]")
 	})
+}
+
+func TestASenderHearsOfARefusalThatWasLostWithItsConnection(t *testing.T) {
+	for _, crash := range []bool{false, true} {
+		t.Run(fmt.Sprint("the relay dies: ", crash), func(t *testing.T) {
+			cfg := gametest.Config{Relays: 2, Relay: func(cfg *relay.Config) { cfg.Limits.ValueSize = 100 }}
+			run(t, cfg, func(t *testing.T, w *world) {
+				ana := join(t, w, 1)
+				w.CatchUp()
+				for n, size := range []int{200, 0, 200, 0} {
+					must(t, ana.shouts().Send(thing{N: int32(n), Blob: make([]byte, size)}))
+				}
+				w.Sleep(8 * ms) // the relay has them, and its answer is on the way
+				w.Isolate(ana.Player)
+				if w.Sleep(4 * time.Second); crash {
+					w.Crash(1)
+				}
+				w.Heal()
+				w.Sleep(5 * time.Second)
+				refused := map[int32]bool{}
+				for e, err := range ana.shouts().Received() {
+					refused[e.Value.N] = err != nil
+				}
+				if got := fmt.Sprint(refused); got != "map[0:true 1:false 2:true 3:false]" {
+					t.Fatalf("which events were refused: %s", got)
+				}
+			})
+		})
+	}
 }

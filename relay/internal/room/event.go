@@ -23,7 +23,10 @@ const (
 	bookmarkSlack = 2 * time.Second
 )
 
-var errEventsLost = fmt.Errorf("%w: events were lost, because the client was behind by more than the relay keeps", shared.ErrLimit)
+var (
+	errRefusedBefore = fmt.Errorf("%w: the event was turned down on an earlier connection", shared.ErrRefused)
+	errEventsLost    = fmt.Errorf("%w: events were lost, because the client was behind by more than the relay keeps", shared.ErrLimit)
+)
 
 // mailbox is a client's place in the events, as a recipient and as a sender.
 type mailbox struct {
@@ -75,7 +78,11 @@ func (r *Room) acceptEvent(now shared.Time, s *Session, m *wire.Event) error {
 	}
 	s.mail.sent, s.mail.begun, r.events.unwitnessed = m.Serial, !m.Stub, true
 	r.sweepBy(now.Add(witnessDelay))
-	if m.From = s.player.id; m.Serial <= r.events.senders[m.From].serial {
+	m.From = s.player.id
+	if from := r.events.senders[m.From]; m.Serial <= from.serial {
+		if !m.Stub && from.wasRefused(m.Serial) {
+			s.tell(now, &wire.EventFailure{Serial: m.Serial, Err: errRefusedBefore})
+		}
 		return nil
 	}
 	if m.Stub {
@@ -117,10 +124,12 @@ func (r *Room) receiveEvents(now shared.Time, m *wire.Sync, via entity.RelayID) 
 // logEvent adds an event that is new, and has it sent on. via is the relay that it came from.
 func (r *Room) logEvent(now shared.Time, m *wire.Event, via entity.RelayID) {
 	l := &r.events
-	if m.Serial <= l.senders[m.From].serial {
+	from := l.senders[m.From]
+	if m.Serial <= from.serial {
 		return
 	}
-	l.senders[m.From] = sender{m.Serial, now}
+	from.advance(now, m)
+	l.senders[m.From] = from
 	logged := loggedEvent{Event: *m, op: wire.Encode(m), index: l.end, at: now, via: via}
 	logged.Value = logged.op[len(logged.op)-len(m.Value):]
 	l.push(logged)

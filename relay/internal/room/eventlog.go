@@ -20,6 +20,8 @@ const (
 	// Past them, a sender with more than its share gets only one more, which is for everyone.
 	maxStubs     = 16 << 10
 	maxShedStubs = 4 << 10
+	// maxSkipped is how many runs of refused events are remembered for each sender.
+	maxSkipped = 64
 )
 
 type eventLog struct {
@@ -53,6 +55,23 @@ func (e *loggedEvent) cost() int { return len(e.op) + eventOverhead }
 type sender struct {
 	serial uint64
 	at     shared.Time
+	// skipped is the last runs of serials that the log has passed over. What is lost leaves a stub,
+	// so some relay refused these, and word of that may have died with a connection.
+	skipped []serials
+}
+
+type serials struct{ first, last uint64 }
+
+// advance notes the sender's next event in the log.
+func (s *sender) advance(now shared.Time, m *wire.Event) {
+	if !m.Stub && m.Serial > s.serial+1 {
+		s.skipped = append(s.skipped[max(0, len(s.skipped)+1-maxSkipped):], serials{s.serial + 1, m.Serial - 1})
+	}
+	s.serial, s.at = m.Serial, now
+}
+
+func (s *sender) wasRefused(serial uint64) bool {
+	return slices.ContainsFunc(s.skipped, func(run serials) bool { return run.first <= serial && serial <= run.last })
 }
 
 type audience struct{ from, to entity.PlayerID }
