@@ -26,7 +26,8 @@ type settings struct {
 // The join URL that a relay prints pins its certificate, and needs no such option.
 func InsecureSkipVerify() Option { return func(s *settings) { s.dial.InsecureSkipVerify = true } }
 
-// WithNetwork connects through n, such as a host of package netsim. A browser ignores it.
+// WithNetwork connects through n, such as a host of package netsim. Nil is the operating system's network,
+// and the only one that a browser takes.
 func WithNetwork(n shared.Network) Option { return func(s *settings) { s.dial.Network = n } }
 
 // WithName gives the player a name that others can see. It need not be unique.

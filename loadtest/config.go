@@ -23,12 +23,12 @@ const (
 	Mixed     Transport = "mixed"
 )
 
-// Network says what carries a run's packets.
-type Network uint8
+// Medium says what carries a run's packets.
+type Medium uint8
 
 const (
 	// Direct is the operating system's network or, if Config.Link has faults, Simulated.
-	Direct Network = iota
+	Direct Medium = iota
 	// Simulated is real sockets under package netsim, which also counts the bytes on the wire.
 	Simulated
 	// InMemory has no sockets, and runs in virtual time inside a testing/synctest bubble.
@@ -55,7 +55,7 @@ type Config struct {
 	Seed uint64
 
 	Transport Transport
-	Network   Network
+	Medium    Medium
 	// Link is the conditions on every link, those between the run's own relays too.
 	Link netsim.Conditions
 
@@ -75,7 +75,7 @@ func (c Config) check() error {
 	switch {
 	case len(c.URLs) > 0 && c.Relays != 0:
 		return invalid("give either URLs or a number of relays to start, not both")
-	case len(c.URLs) > 0 && c.Network == InMemory:
+	case len(c.URLs) > 0 && c.Medium == InMemory:
 		return invalid("an in-memory network reaches no URL")
 	case c.Rooms < 1:
 		return invalid("rooms is %d, but must be at least 1", c.Rooms)
@@ -97,9 +97,9 @@ func (c Config) rig() rig.Config {
 		cfg.Relays = 1
 	}
 	switch {
-	case c.Network == InMemory:
+	case c.Medium == InMemory:
 		cfg.Net = netsim.New(c.Seed)
-	case c.Network == Simulated || c.Link != netsim.Conditions{}:
+	case c.Medium == Simulated || c.Link != netsim.Conditions{}:
 		cfg.Net = netsim.Loopback(c.Seed)
 	default:
 		return cfg

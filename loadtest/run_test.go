@@ -21,7 +21,7 @@ const ms = time.Millisecond
 func small() loadtest.Config {
 	return loadtest.Config{
 		Rooms: 1, Players: 4, Duration: 3 * time.Second, Seed: 1,
-		Network: loadtest.InMemory, Link: netsim.Conditions{Delay: 10 * ms},
+		Medium: loadtest.InMemory, Link: netsim.Conditions{Delay: 10 * ms},
 	}
 }
 
@@ -181,7 +181,7 @@ func TestRunningRelaysAreReachedByURL(t *testing.T) {
 
 func TestSillySettingsAreNamed(t *testing.T) {
 	urls := func(urls ...string) func(*loadtest.Config) {
-		return func(c *loadtest.Config) { c.URLs, c.Network = urls, loadtest.Direct }
+		return func(c *loadtest.Config) { c.URLs, c.Medium = urls, loadtest.Direct }
 	}
 	for want, change := range map[string]func(*loadtest.Config){
 		"at least 2":     func(c *loadtest.Config) { c.Players = 1 },

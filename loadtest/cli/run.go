@@ -46,7 +46,7 @@ func (c *runCommand) Run(ctx context.Context) error {
 		}
 	}
 	if c.Wire {
-		cfg.Network = loadtest.Simulated
+		cfg.Medium = loadtest.Simulated
 	}
 	if line.shown {
 		cfg.Progress = func(p loadtest.Progress) {

@@ -16,6 +16,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
+	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -41,7 +43,8 @@ type Config struct {
 	// DRIFTLESS_SEED, or else a random one. A failing test prints it. It repeats the faults,
 	// but not the order in which Go runs goroutines.
 	Seed uint64
-	// Relay, unless nil, adjusts a relay's settings each time that it starts.
+	// Relay, unless nil, adjusts a relay's settings each time that it starts. They come with
+	// a temporary DataDir, which outlasts the relay's restarts.
 	Relay func(cfg *relay.Config)
 }
 
@@ -64,8 +67,8 @@ type World struct {
 // Player is a client, on a host of its own.
 type Player struct {
 	*clientsdk.Room
-	// Machine is its host on the network.
-	Machine *netsim.Host
+	// NetHost is its host on the simulated network. The method Host is the room's.
+	NetHost *netsim.Host
 }
 
 // Run runs test in a new world, inside a synctest bubble, and then closes all that is in the world.
@@ -82,8 +85,14 @@ func Run(t *testing.T, cfg Config, test func(t *testing.T, w *World)) {
 		w := &World{Net: netsim.New(cfg.Seed), Rand: rand.New(rand.NewPCG(cfg.Seed, 0)), t: t, cfg: cfg}
 		defer w.Net.Close()
 		w.Net.SetDefault(cfg.Link)
+		data := t.TempDir()
+		configure := func(c *relay.Config) {
+			if c.DataDir = filepath.Join(data, cluster.HostName(c.ID)); cfg.Relay != nil {
+				cfg.Relay(c)
+			}
+		}
 		var err error
-		w.Cluster, err = cluster.Start(cluster.Config{Relays: max(1, cfg.Relays), Net: w.Net, Relay: cfg.Relay})
+		w.Cluster, err = cluster.Start(cluster.Config{Relays: max(1, cfg.Relays), Net: w.Net, Relay: configure})
 		w.must(err)
 		defer w.close()
 		test(t, w)
@@ -138,11 +147,22 @@ func (w *World) Join(relay entity.RelayID, options ...clientsdk.Option) *Player 
 
 // JoinURL adds a player to the room that url names.
 func (w *World) JoinURL(url string, options ...clientsdk.Option) (*Player, error) {
-	p := &Player{Machine: w.NewHost()}
+	return w.join(clientsdk.Join, url, options)
+}
+
+// JoinAny adds a player to the room that clientsdk.JoinAny picks for url, such as w.URL(1, "duel").
+func (w *World) JoinAny(url string, options ...clientsdk.Option) (*Player, error) {
+	return w.join(clientsdk.JoinAny, url, options)
+}
+
+type joinFunc func(ctx context.Context, url string, options ...clientsdk.Option) (*clientsdk.Room, error)
+
+func (w *World) join(join joinFunc, url string, options []clientsdk.Option) (*Player, error) {
+	p := &Player{NetHost: w.NewHost()}
 	ctx, cancel := context.WithTimeout(w.t.Context(), time.Minute)
 	defer cancel()
 	var err error
-	if p.Room, err = clientsdk.Join(ctx, url, append(options, clientsdk.WithNetwork(p.Machine))...); err != nil {
+	if p.Room, err = join(ctx, url, append(slices.Clip(options), clientsdk.WithNetwork(p.NetHost))...); err != nil {
 		return nil, err
 	}
 	w.mu.Lock()
@@ -195,7 +215,7 @@ func (w *World) CutOff(relay entity.RelayID) {
 }
 
 // Isolate breaks all of a player's links.
-func (w *World) Isolate(p *Player) { w.Net.Isolate(p.Machine.Name()) }
+func (w *World) Isolate(p *Player) { w.Net.Isolate(p.NetHost.Name()) }
 
 // Heal mends every broken link.
 func (w *World) Heal() { w.Net.Heal() }
@@ -206,7 +226,7 @@ func (w *World) Crash(relay entity.RelayID) {
 	w.must(w.Cluster.Crash(relay))
 }
 
-// Restart starts a relay that is down, with empty memory.
+// Restart starts a relay that is down, with empty memory and what it had on disk.
 func (w *World) Restart(relay entity.RelayID) {
 	w.t.Helper()
 	w.must(w.Cluster.Restart(relay))

@@ -54,7 +54,7 @@ func TestASlowReaderStillGetsCuts(t *testing.T) {
 		for range 100 {
 			crowd = append(crowd, ana.avatars.spawn(0))
 		}
-		w.Net.SetHost(ben.Machine.Name(), netsim.Conditions{Delay: 5 * ms, Bandwidth: 50_000})
+		w.Net.SetHost(ben.NetHost.Name(), netsim.Conditions{Delay: 5 * ms, Bandwidth: 50_000})
 		for n := range int32(40) {
 			for _, id := range crowd {
 				_, err := ana.avatars.WriteTimed(id, thing{Blob: bytes.Repeat([]byte{byte(n)}, 1000)}, 100*ms)

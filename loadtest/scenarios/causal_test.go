@@ -284,7 +284,7 @@ func TestAPastCarriesWhatThePlayerSaw(t *testing.T) {
 func TestATransactionShowsAllAtOnce(t *testing.T) {
 	run(t, ring3, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 2)
-		w.Net.SetHost(ben.Machine.Name(), netsim.Conditions{Delay: 5 * ms, Bandwidth: 100_000}) // so that it spans packets
+		w.Net.SetHost(ben.NetHost.Name(), netsim.Conditions{Delay: 5 * ms, Bandwidth: 100_000}) // so that it spans packets
 		for round := range int32(3) {
 			must(t, ana.Update(func(tx *clientsdk.Tx) error {
 				for n := range 50 {

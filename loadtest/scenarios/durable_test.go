@@ -100,10 +100,9 @@ func TestAReceiptMeansThatAMajorityOfDisksHaveTheWrite(t *testing.T) {
 }
 
 func TestWithoutEnoughDisksADurableWriteSaysSo(t *testing.T) {
-	f := folders(t.TempDir())
 	oneDisk := func(cfg *relay.Config) {
-		if cfg.ID == 1 {
-			f.configure(cfg)
+		if cfg.ID != 1 {
+			cfg.DataDir = ""
 		}
 	}
 	gametest.Run(t, gametest.Config{Relays: 3, Relay: oneDisk}, func(t *testing.T, w *world) {

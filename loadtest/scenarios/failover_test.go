@@ -44,7 +44,7 @@ func TestHowLongAFailoverTakes(t *testing.T) {
 func timeFailover(t *testing.T, w *world, link netsim.Conditions) time.Duration {
 	ana := join(t, w, 1)
 	ana.avatars.spawn(1)
-	w.Net.SetHost(ana.Machine.Name(), link)
+	w.Net.SetHost(ana.NetHost.Name(), link)
 	w.Sleep(10*time.Second + time.Duration(w.Rand.IntN(500))*ms)
 	w.Await(2*time.Minute, "ana is connected", ana.connected)
 	dead := ana.Status().Relay

@@ -99,7 +99,7 @@ func TestALateJoinerGetsALargeIdleRoom(t *testing.T) {
 func TestAShortBurstGetsNobodyKicked(t *testing.T) {
 	run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
-		w.Net.SetHost(ben.Machine.Name(), netsim.Conditions{Delay: 20 * ms, Bandwidth: 200_000})
+		w.Net.SetHost(ben.NetHost.Name(), netsim.Conditions{Delay: 20 * ms, Bandwidth: 200_000})
 		for n := range int32(2000) {
 			_, err := ana.avatars.Spawn(thing{N: n, Blob: make([]byte, 500)})
 			must(t, err)
@@ -114,7 +114,7 @@ func TestAShortBurstGetsNobodyKicked(t *testing.T) {
 func TestASlowReaderGetsFreshStateLessOften(t *testing.T) {
 	run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, slow, quick := join(t, w, 1), join(t, w, 1), join(t, w, 1)
-		w.Net.SetHost(slow.Machine.Name(), netsim.Conditions{Delay: 5 * ms, Bandwidth: 20_000})
+		w.Net.SetHost(slow.NetHost.Name(), netsim.Conditions{Delay: 5 * ms, Bandwidth: 20_000})
 		blob := make([]byte, 200)
 		const entities, rounds = 40, 300 // 160 kB a second
 		for round := range int32(rounds) {

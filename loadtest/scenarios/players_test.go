@@ -134,13 +134,12 @@ func TestJoinAnyFillsRoomsBeforeItStartsMore(t *testing.T) {
 	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		_, err := w.JoinURL(w.URL(1, "duel-1"), clientsdk.WithRoomSettings(clientsdk.RoomSettings{Unlisted: true}))
 		must(t, err)
-		rooms := make([]*clientsdk.Room, 9)
+		rooms := make([]*gametest.Player, 9)
 		var joining sync.WaitGroup
 		for i := range rooms {
 			joining.Go(func() {
 				var err error
-				rooms[i], err = clientsdk.JoinAny(t.Context(), w.URL(entity.RelayID(i%2+1), "duel"),
-					clientsdk.WithNetwork(w.NewHost()), clientsdk.WithRoomSettings(clientsdk.RoomSettings{MaxPlayers: 2}))
+				rooms[i], err = w.JoinAny(w.URL(entity.RelayID(i%2+1), "duel"), clientsdk.WithRoomSettings(clientsdk.RoomSettings{MaxPlayers: 2}))
 				if err != nil {
 					t.Error(err)
 				}
@@ -151,7 +150,6 @@ func TestJoinAnyFillsRoomsBeforeItStartsMore(t *testing.T) {
 		for _, room := range rooms {
 			if room != nil {
 				sizes[room.Name()]++
-				must(t, room.Close())
 			}
 		}
 		if got := fmt.Sprint(sizes); got != "map[duel-2:2 duel-3:2 duel-4:2 duel-5:2 duel-6:1]" {

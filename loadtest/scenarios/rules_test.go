@@ -40,8 +40,9 @@ func TestTheServerAdmitsOrRefuses(t *testing.T) {
 	}
 	run(t, withRules(1, relay.Rules{Admit: admit}), func(t *testing.T, w *world) {
 		ana := join(t, w, 1, clientsdk.WithToken("sesame\r\n"))
+		unpinned, _, _ := strings.Cut(w.URL(1, "test"), "?")
 		for token, why := range map[string]string{"": "ben is not on the list", "panic": "rule failed", "hang": "in time"} {
-			_, err := w.JoinURL(w.URL(1, "test")+"?token="+token, clientsdk.WithName("ben"))
+			_, err := w.JoinURL(unpinned+"?token="+token, clientsdk.WithName("ben"))
 			mustRefuse(t, err, why)
 		}
 		w.CatchUp()

@@ -18,14 +18,14 @@ func TestAWrongURLSaysWhatIsWrong(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		address := w.Cluster.Relay(1).Addr()
 		for url, says := range map[string]string{
-			address + "/test":               "quic://",
-			"ftp://" + address + "/test":    "quic://",
-			"quic://" + address:             "names no room",
-			"quic://r1:seven/test":          "port",
-			"quic://nowhere:7400/test":      "check the host name",
-			"ws://r1:1/test":                "nothing is listening",
-			"wss://" + address + "/test":    "use ws://",
-			w.URL(1, "test") + "?pin=wrong": "pin",
+			address + "/test":                       "quic://",
+			"ftp://" + address + "/test":            "quic://",
+			"quic://" + address:                     "names no room",
+			"quic://r1:seven/test":                  "port",
+			"quic://nowhere:7400/test":              "check the host name",
+			"ws://r1:1/test":                        "nothing is listening",
+			"wss://" + address + "/test":            "use ws://",
+			"quic://" + address + "/test?pin=wrong": "pin",
 		} {
 			_, err := w.JoinURL(url)
 			mustSay(t, err, says)

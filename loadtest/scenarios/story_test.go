@@ -150,7 +150,7 @@ func (p player) connected() bool { return p.Status().State == clientsdk.Connecte
 func pin(w *world, p player) {
 	for _, id := range w.Cluster.IDs() {
 		if id != p.Status().Relay {
-			w.Net.Cut(p.Machine.Name(), cluster.HostName(id))
+			w.Net.Cut(p.NetHost.Name(), cluster.HostName(id))
 		}
 	}
 }

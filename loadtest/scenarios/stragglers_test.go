@@ -19,7 +19,7 @@ func TestAWriterOnANarrowLinkDoesNotFailOtherPlayersReads(t *testing.T) {
 			crowd = append(crowd, eve.avatars.spawn(0))
 		}
 		w.CatchUp()
-		w.Net.SetHost(eve.Machine.Name(), netsim.Conditions{Delay: 5 * ms, Bandwidth: 50_000})
+		w.Net.SetHost(eve.NetHost.Name(), netsim.Conditions{Delay: 5 * ms, Bandwidth: 50_000})
 		defer every(100*ms, func() {
 			for _, id := range crowd {
 				blob := make([]byte, 300)
@@ -63,7 +63,7 @@ func TestAMovingWritersLazyWritesStayCovered(t *testing.T) {
 		for range 20 {
 			ids = append(ids, ana.avatars.spawn(1))
 		}
-		w.Net.SetLink(ana.Machine.Name(), "r2", netsim.Conditions{Delay: 100 * ms})
+		w.Net.SetLink(ana.NetHost.Name(), "r2", netsim.Conditions{Delay: 100 * ms})
 		w.CatchUp()
 		for _, id := range ids {
 			must(t, ana.avatars.Write(id, thing{N: 2, Blob: make([]byte, 4000)}))
