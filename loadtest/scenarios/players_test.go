@@ -86,6 +86,17 @@ func TestAnAbandonedJoinLeavesNoGhost(t *testing.T) {
 	})
 }
 
+func TestAPlayerCutOffAsItJoinsHasItsGrace(t *testing.T) {
+	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 1), join(t, w, 1)
+		w.Isolate(ben.Player)
+		w.CatchUp()
+		if took := w.Await(time.Minute, "ben has left", func() bool { return len(ana.Players()) == 1 }); took < 12*time.Second {
+			t.Fatalf("ben left after %v", took+2*time.Second)
+		}
+	})
+}
+
 func TestRoomsAreListedWithTheirSettings(t *testing.T) {
 	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
 		open := clientsdk.RoomSettings{MaxPlayers: 4, Meta: map[string]string{"map": "dunes"}}

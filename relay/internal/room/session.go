@@ -78,7 +78,8 @@ func (r *Room) Drop(now shared.Time, s *Session, reason error) {
 		r.lapsed = slices.Delete(r.lapsed, 0, 1)
 	}
 	r.lapsed = append(r.lapsed, s)
-	if !s.resumed && s.link.Acked() == 0 {
+	// A client that falls silent may have joined, and been cut off before its first acknowledgement.
+	if !s.resumed && s.link.Acked() == 0 && !errors.Is(reason, errSilent) {
 		r.depart(now, s.player) // a join that was abandoned
 	}
 }
