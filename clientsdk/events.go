@@ -73,7 +73,7 @@ func (e *Events[T]) send(to entity.PlayerID, value T) error {
 		return err
 	}
 	r := e.room
-	return r.change(func(now shared.Time) error {
+	return r.play(func(now shared.Time) error {
 		if to != 0 && !r.replica.Knows(to) {
 			return fmt.Errorf("%w: player %v is not in the room", shared.ErrNotFound, to)
 		}

@@ -45,7 +45,8 @@ func WithRootCAs(pem []byte) Option { return func(s *settings) { s.dial.RootCAs 
 // It is a relay's signed token, or anything that the relay's Admit rule checks.
 func WithToken(token string) Option { return func(s *settings) { s.replica.Token = token } }
 
-// AsSpectator joins only to look, as a spectator's token does. The player cannot write, and is never the host.
+// AsSpectator joins only to look, as a spectator's token does. The player is never the host, and its
+// writes, claims and events fail at once with ErrRefused.
 func AsSpectator() Option { return func(s *settings) { s.replica.Spectator = true } }
 
 // WithLazyInterval sets how long a lazy write stays at the writer if nobody asks for it.

@@ -102,7 +102,7 @@ func (s *Set[T]) request(start func(now shared.Time) (*replica.Call, error)) (q 
 	if s.kind.Traits().Has(entity.TraitShared) {
 		return Request{err: fmt.Errorf("%w: kind %q is shared, so nobody owns its entities", shared.ErrInvalid, s.kind.Name())}
 	}
-	q.err = s.room.change(func(now shared.Time) (err error) {
+	q.err = s.room.play(func(now shared.Time) (err error) {
 		q.call, err = start(now)
 		return err
 	})

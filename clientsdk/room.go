@@ -254,6 +254,16 @@ func (r *Room) change(do func(now shared.Time) error) error {
 	return err
 }
 
+var errSpectator = fmt.Errorf("a spectator cannot write, claim or send, so this would be %w", shared.ErrRefused)
+
+// play is change for what a spectator may not do.
+func (r *Room) play(do func(now shared.Time) error) error {
+	if r.settings.replica.Spectator {
+		return r.change(func(shared.Time) error { return errSpectator })
+	}
+	return r.change(do)
+}
+
 // Close sends pending writes, waits a few seconds at most for a relay to acknowledge them,
 // and leaves the room. It returns an error if writes may have been lost.
 // The replica can still be looked at afterwards.

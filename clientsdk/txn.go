@@ -94,6 +94,9 @@ func (s TxSet[T]) use(writing bool, do func(txn *replica.Txn) error) error {
 		misuse = fmt.Sprintf("kind %q is not causal, so it cannot be in a transaction", s.set.kind.Name())
 	case writing && tx.readOnly:
 		misuse = "View cannot write: use Update"
+	case writing && tx.room.settings.replica.Spectator:
+		tx.err = cmp.Or(tx.err, errSpectator)
+		return errSpectator
 	default:
 		return do(tx.txn)
 	}

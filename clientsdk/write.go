@@ -77,7 +77,7 @@ func (s *Set[T]) write(w *replica.Write, value *T) (receipt Receipt, err error) 
 		return Receipt{}, err
 	}
 	r := s.room
-	err = r.change(func(now shared.Time) (err error) {
+	err = r.play(func(now shared.Time) (err error) {
 		if w.Spawn {
 			w.ID = r.replica.NewID()
 		}

@@ -99,6 +99,25 @@ func TestASpectatorOnlyLooks(t *testing.T) {
 	})
 }
 
+func TestWhoJoinedAsASpectatorIsToldAtOnce(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		coin := join(t, w, 1).pickups().spawn(1)
+		fan := join(t, w, 1, clientsdk.AsSpectator())
+		_, spawnErr := fan.avatars.Spawn(thing{})
+		_, claimErr := fan.pickups().Claim(coin).Result()
+		updateErr := fan.Update(func(tx *clientsdk.Tx) error {
+			_ = fan.items().In(tx).Write(x, thing{}) // the transaction reports it
+			return nil
+		})
+		for _, err := range []error{spawnErr, claimErr, updateErr, fan.tiles.Write(x, thing{}), fan.shouts().Send(thing{})} {
+			mustRefuse(t, err, "spectator")
+		}
+		if fan.avatars.Len()+fan.tiles.Len()+fan.items().Len() != 0 {
+			t.Fatal("a spectator's write shows")
+		}
+	})
+}
+
 func TestEachLimitNamesItselfAndOthersPlayOn(t *testing.T) {
 	type nest struct{ In *nest }
 	nests := entity.NewKind[nest]("nest")
