@@ -62,7 +62,6 @@ func TestHostileValues(t *testing.T) {
 		"repeated any field":    {decodeError[struct{ A any }], "\x82\xa1A\x01\xa1A\x02", bad, "twice", small},
 		"repeated map key":      {decodeError[map[int]int], "\x82\x01\x01\x01\x02", bad, "twice", small},
 		"array as key":          {decodeError[map[any]any], "\x81\x90\x01", bad, "key", small},
-		"integer as error":      {decodeError[struct{ E error }], "\x81\xa1E\x01", bad, "interface", small},
 		"integer as name":       {decodeError[Vec], "\x81\x01\x01", bad, "field name", small},
 		"300 in a byte":         {decodeError[uint8], "\xcd\x01\x2c", bad, "300", small},
 		"negative unsigned":     {decodeError[uint32], "\xff", bad, "-1", small},

@@ -221,6 +221,16 @@ type Touchy struct{}
 func (Touchy) MarshalText() ([]byte, error) { panic("ouch") }
 func (*Touchy) UnmarshalText([]byte) error  { panic("ouch") }
 
+func mustPanicAtNewKind[T any](t *testing.T, says string) {
+	t.Helper()
+	defer func() {
+		if cause, _ := recover().(string); !strings.Contains(cause, says) {
+			t.Errorf("NewKind[%T] should panic with %q, and got %q", *new(T), says, cause)
+		}
+	}()
+	kindOf[T]()
+}
+
 func TestWhatCannotBeEncoded(t *testing.T) {
 	type private struct{ x int }
 	type Door struct {
@@ -232,13 +242,15 @@ func TestWhatCannotBeEncoded(t *testing.T) {
 		B int `msgpack:"A"`
 	}
 	type selfPointer *selfPointer
-	mustFail(t, encodeError(struct{ C chan int }{}), shared.ErrBadValue, "field C")
-	mustFail(t, encodeError([]func(){}), shared.ErrBadValue, "func()")
+	mustPanicAtNewKind[struct{ C chan int }](t, "field C")
+	mustPanicAtNewKind[[]func()](t, "func()")
 	mustFail(t, encodeError[any](1i), shared.ErrBadValue, "complex128")
-	mustFail(t, encodeError(private{x: 1}), shared.ErrBadValue, "no exported fields")
-	mustFail(t, encodeError(Door{}), shared.ErrBadValue, "give that field a name")
-	mustFail(t, encodeError(Twice{}), shared.ErrBadValue, "two fields")
-	mustFail(t, encodeError(selfPointer(nil)), shared.ErrBadValue, "pointer to a pointer")
+	mustFail(t, encodeError[any](private{x: 1}), shared.ErrBadValue, "no exported fields")
+	mustPanicAtNewKind[private](t, "no exported fields")
+	mustPanicAtNewKind[Door](t, "give that field a name")
+	mustPanicAtNewKind[Twice](t, "two fields")
+	mustPanicAtNewKind[struct{ E error }](t, "interface")
+	mustPanicAtNewKind[selfPointer](t, "pointer to a pointer")
 	mustFail(t, encodeError(Touchy{}), shared.ErrBadValue, "ouch")
 
 	ring := &Rich{}

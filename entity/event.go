@@ -4,7 +4,7 @@ package entity
 // Declare one as a package variable.
 type EventKind[T any] struct{ kind Kind[T] }
 
-// NewEventKind declares a type of event. It panics on a name that could never work, as NewKind does.
+// NewEventKind declares a type of event. It panics on one that could never work, as NewKind does.
 func NewEventKind[T any](name string) EventKind[T] { return EventKind[T]{NewKind[T](name)} }
 
 // Name returns the name that the event was declared with.

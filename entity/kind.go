@@ -14,6 +14,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/driftless-go/driftless/entity/internal/codec"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -96,10 +97,14 @@ type Kind[T any] struct {
 }
 
 // NewKind declares a kind. The name, not the Go type, is what clients agree on.
-// Like regexp.MustCompile it panics on a declaration that could never work.
+// Like regexp.MustCompile it panics on a declaration that could never work, such as a struct
+// with no exported fields or with a channel.
 func NewKind[T any](name string, options ...Option) Kind[T] {
 	if name == "" || len(name) > shared.MaxNameSize || !utf8.ValidString(name) {
 		panic(fmt.Sprintf("entity: kind name %q must be 1 to %d bytes of UTF-8", name, shared.MaxNameSize))
+	}
+	if err := codec.Check[T](); err != nil {
+		panic(fmt.Sprintf("entity: kind %q can never be encoded: %v", name, err))
 	}
 	k := Kind[T]{name: name}
 	for _, o := range options {

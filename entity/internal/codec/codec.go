@@ -12,6 +12,12 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
+// Check returns an error if T is a type that Encode refuses whatever its value.
+func Check[T any]() error {
+	_, err := planFor(reflect.TypeFor[T]())
+	return err
+}
+
 // Encode returns value's encoding, with the fields of previous that T does not declare.
 func Encode[T any](value T, previous []byte) (data []byte, err error) {
 	p, err := planFor(reflect.TypeFor[T]())
