@@ -119,7 +119,10 @@ func listRooms(ctx context.Context, target transport.Target, s settings) (rooms 
 }
 
 // JoinAny joins the fullest room that has a free seat, or else starts one. The room in url is a family
-// of names: quic://host/duel tries duel-1, duel-2 and so on. Give WithRoomSettings for the cap.
+// of names: quic://host/duel tries duel-1, duel-2 and so on.
+//
+// Give WithRoomSettings for the cap of a room that it starts. It passes over a room whose Meta lacks any pair
+// of the Meta given there. Names are used again, so a new match finds the durable entities of an earlier one.
 func JoinAny(ctx context.Context, url string, options ...Option) (*Room, error) {
 	target, s, err := prepare(url, options)
 	if err != nil {
@@ -130,6 +133,10 @@ func JoinAny(ctx context.Context, url string, options ...Option) (*Room, error) 
 		return nil, err
 	}
 	s.replica.Stranger = true
+	var wanted wire.Meta
+	if s.replica.Settings != nil {
+		wanted = s.replica.Settings.Meta
+	}
 	// Players who come at once pick the same room, fill it, and go on to the same next one.
 	tried := map[string]bool{}
 	var full error
@@ -139,7 +146,7 @@ func JoinAny(ctx context.Context, url string, options ...Option) (*Room, error) 
 		if err != nil {
 			return nil, err
 		}
-		target.Room = pickRoom(prefix, rooms, tried)
+		target.Room = pickRoom(prefix, rooms, tried, wanted)
 		tried[target.Room] = true
 		room, err := join(ctx, target, s)
 		if !errors.Is(err, shared.ErrFull) {
@@ -150,12 +157,13 @@ func JoinAny(ctx context.Context, url string, options ...Option) (*Room, error) 
 	return nil, fmt.Errorf("none of %d rooms had a seat: %w", maxMatchTries, full)
 }
 
-func pickRoom(prefix string, rooms []RoomInfo, tried map[string]bool) string {
+func pickRoom(prefix string, rooms []RoomInfo, tried map[string]bool, wanted wire.Meta) string {
 	slices.SortStableFunc(rooms, func(a, b RoomInfo) int { return b.Players - a.Players })
 	listed := map[string]bool{}
 	for _, room := range rooms {
 		_, err := strconv.ParseUint(strings.TrimPrefix(room.Name, prefix), 10, 32)
-		if err == nil && !tried[room.Name] && (room.MaxPlayers == 0 || room.Players < room.MaxPlayers) {
+		hasSeat := room.MaxPlayers == 0 || room.Players < room.MaxPlayers
+		if err == nil && !tried[room.Name] && hasSeat && wire.Meta(room.Meta).Includes(wanted) {
 			return room.Name
 		}
 		listed[room.Name] = true

@@ -11,6 +11,16 @@ import (
 // Meta is the small metadata of a player or a room.
 type Meta map[string]string
 
+// Includes reports whether m has every pair of other.
+func (m Meta) Includes(other Meta) bool {
+	for key, want := range other {
+		if got, ok := m[key]; !ok || got != want {
+			return false
+		}
+	}
+	return true
+}
+
 // Size returns what counts against shared.MaxMetaSize.
 func (m Meta) Size() (size int) {
 	for key, value := range m {

@@ -168,3 +168,27 @@ func TestJoinAnyFillsRoomsBeforeItStartsMore(t *testing.T) {
 		}
 	})
 }
+
+func TestJoinAnyGoesByTheMetaThatItIsGiven(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		roomFor := func(meta map[string]string) string {
+			p, err := w.JoinAny(w.URL(1, "duel"), clientsdk.WithRoomSettings(clientsdk.RoomSettings{Meta: meta}))
+			if err != nil {
+				return err.Error()
+			}
+			return p.Name()
+		}
+		var dunes, ice string
+		var joining sync.WaitGroup // so that both see an empty listing
+		joining.Go(func() { dunes = roomFor(map[string]string{"map": "dunes", "mode": "flag"}) })
+		joining.Go(func() { ice = roomFor(map[string]string{"map": "ice"}) })
+		joining.Wait()
+		got := []string{
+			min(dunes, ice), max(dunes, ice), roomFor(map[string]string{"map": "ice"}), roomFor(map[string]string{"map": "dunes"}),
+			roomFor(map[string]string{"map": "ice", "mode": ""}), roomFor(nil),
+		}
+		if want := []string{"duel-1", "duel-2", ice, dunes, "duel-3", "duel-1"}; !slices.Equal(got, want) {
+			t.Fatalf("the rooms are %q, want %q", got, want)
+		}
+	})
+}

@@ -113,6 +113,10 @@ func (r *Room) checkSeat(s *Session) error {
 	if a.hello.Stranger && settings.Unlisted {
 		return fmt.Errorf("%w: room %q is not open to strangers", shared.ErrFull, r.cfg.Name)
 	}
+	// The listing that a stranger went by may be from before another player started the room.
+	if a.hello.Stranger && !a.hello.Resumed && r.store.find(wire.RoomKey()) != nil && !settings.Meta.Includes(a.hello.Settings.Meta) {
+		return fmt.Errorf("%w: room %q has other settings than were asked for", shared.ErrFull, r.cfg.Name)
+	}
 	seats := r.cfg.Limits.Players
 	if settings.MaxPlayers != 0 {
 		seats = int(min(settings.MaxPlayers, uint32(seats)))
