@@ -71,3 +71,21 @@ func TestClaimsGoOnWithoutARelayThatTheArbiterKnewOnlyThroughAnother(t *testing.
 		must(t, ana.pickups().Release(coin).Wait(t.Context()))
 	})
 }
+
+func TestWithTheArbiterDownTheFirstClaimWaitsAndLaterOnesFailAtOnce(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
+		ana := join(t, w, 2)
+		coin := ana.pickups().spawn(1)
+		must(t, ana.pickups().Release(coin).Wait(t.Context()))
+		w.Crash(1)
+		var took [3]time.Duration
+		for i := range took {
+			start := time.Now()
+			mustFail(t, ana.pickups().Claim(coin).Wait(t.Context()), clientsdk.ErrUnavailable)
+			took[i] = time.Since(start)
+		}
+		if took[0] < 4*time.Second || took[0] > 7*time.Second || took[1] > time.Second || took[2] > 100*ms {
+			t.Fatalf("the claims took %v", took)
+		}
+	})
+}
