@@ -56,6 +56,9 @@ func (r *Room) Host() entity.PlayerID {
 	return r.replica.Host()
 }
 
+// IsHost reports whether this player is the Host. One that is cut off goes on thinking so until it reconnects.
+func (r *Room) IsHost() bool { return r.Host() == r.Player() }
+
 // SetProfile changes the player's name and metadata. They show in Players once a relay has them.
 func (r *Room) SetProfile(name string, meta map[string]string) error {
 	profile := wire.Profile{Name: name, Meta: maps.Clone(meta)}

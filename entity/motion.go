@@ -25,6 +25,18 @@ func (v Vec) Len() float32 {
 	return float32(math.Sqrt(x*x + y*y + z*z))
 }
 
+// Dist returns the distance from v to w.
+func (v Vec) Dist(w Vec) float32 { return v.Sub(w).Len() }
+
+// Unit returns the vector of length 1 that points as v does, or the zero vector if v is that.
+func (v Vec) Unit() Vec {
+	length := v.Len()
+	if length == 0 {
+		return Vec{}
+	}
+	return Vec{v.X / length, v.Y / length, v.Z / length}
+}
+
 // Motion is where an entity is, and how far it moves in a second.
 type Motion struct{ Pos, Vel Vec }
 
@@ -47,7 +59,7 @@ type Step struct {
 }
 
 // Drift returns how far the entity is from where other players take it to be.
-func (s Step) Drift() float32 { return s.Now.Pos.Sub(s.Sent.After(s.Since)).Len() }
+func (s Step) Drift() float32 { return s.Now.Pos.Dist(s.Sent.After(s.Since)) }
 
 // Policy chooses the write for a step: a timed one with the given Δ, or else a lazy one.
 type Policy func(Step) (delta time.Duration, timed bool)

@@ -93,7 +93,7 @@ func TestASpectatorOnlyLooks(t *testing.T) {
 		mustRefuse(t, fan.pickups().Claim(coin).Wait(t.Context()), "spectator")
 		w.CatchUp()
 		fan.pickups().mustSee(coin, 1)
-		if ana.Host() != ana.id() || ana.tiles.Len()+ana.items().Len()+len(ana.heard()) != 0 {
+		if !ana.IsHost() || fan.IsHost() || ana.tiles.Len()+ana.items().Len()+len(ana.heard()) != 0 {
 			t.Fatal("the spectator is the host, or has been heard")
 		}
 	})
