@@ -76,7 +76,7 @@ func (b builder) buildArchive(ctx context.Context, t target) (name string, archi
 	if err != nil {
 		return "", nil, err
 	}
-	manual, err := readFiles(os.DirFS(b.root), plain, "LICENSE", "README.md", "docs")
+	manual, err := readFiles(os.DirFS(b.root), plain, "LICENSE", "README.md", "docs", "examples")
 	if err != nil {
 		return "", nil, err
 	}
