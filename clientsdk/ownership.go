@@ -14,8 +14,8 @@ import (
 // about fifteen seconds at worst, whether or not anyone waits for it.
 //
 // Only a nil result is a win: a majority of the group holds the change, or in a fleet all of it. Info can
-// show an owner a moment sooner, which a fault may yet undo. ErrNotOwner and ErrNotFound mean that the
-// request was turned down. After ErrUnavailable or ErrDisconnected it may still take effect: ask again to
+// show an owner a moment sooner, which a fault may yet undo. ErrNotOwner, ErrNotFound and ErrRefused
+// mean that the request was turned down. After ErrUnavailable or ErrDisconnected it may still take effect: ask again to
 // find out.
 type Request struct {
 	call *replica.Call

@@ -11,6 +11,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/room"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -85,19 +86,36 @@ func (r *Relay) admit(hello *wire.Hello, standing wire.Standing, remote string) 
 }
 
 // checks is Rules.Checks by name.
-type checks struct{ kinds, events map[string]*Check }
+type checks struct {
+	kinds                  map[string]entity.Traits
+	writes, claims, events map[string]*Check
+}
 
 func newChecks(list []Check) (checks, error) {
-	c := checks{map[string]*Check{}, map[string]*Check{}}
+	c := checks{map[string]entity.Traits{}, map[string]*Check{}, map[string]*Check{}, map[string]*Check{}}
 	for _, check := range list {
-		byName := c.kinds
-		if check.isEvent {
+		var byName map[string]*Check
+		switch {
+		case check.isEvent:
 			byName = c.events
+		case check.write != nil:
+			byName = c.writes
+		case check.claim != nil:
+			byName = c.claims
 		}
 		if byName[check.name] != nil || check.name == "" {
-			return c, invalid("Rules.Checks has an empty check, or two for %q", check.name)
+			return c, invalid("Rules.Checks has an empty check, or two of a sort for %q", check.name)
 		}
-		byName[check.name] = &check
+		if byName != nil {
+			byName[check.name] = &check
+		}
+		if check.isEvent {
+			continue
+		}
+		if traits, ok := c.kinds[check.name]; ok && traits != check.traits {
+			return c, invalid("Rules.Checks has %q as (%v) and as (%v)", check.name, traits, check.traits)
+		}
+		c.kinds[check.name] = check.traits
 	}
 	return c, nil
 }
@@ -108,50 +126,68 @@ type guard struct {
 	room  string
 	// hung holds the checks that have not returned. Until one does, all that it would vet is refused
 	// at once, so it costs the room one pause and the relay one goroutine.
-	hung map[*Check]<-chan error
+	hung   map[*Check]<-chan error
+	lender lender
 }
 
 func (g *guard) CheckKind(name string, traits entity.Traits) error {
-	switch c := g.relay.checks.kinds[name]; {
-	case c == nil && g.relay.cfg.Rules.Strict:
+	switch fixed, ok := g.relay.checks.kinds[name]; {
+	case !ok && g.relay.cfg.Rules.Strict:
 		return fmt.Errorf("%w: it knows no kind %q", shared.ErrRefused, name)
-	case c != nil && c.traits != traits:
-		return fmt.Errorf("%w: the relay has %q as (%v), and this program as (%v)", shared.ErrKindMismatch, name, c.traits, traits)
+	case ok && fixed != traits:
+		return fmt.Errorf("%w: the relay has %q as (%v), and this program as (%v)", shared.ErrKindMismatch, name, fixed, traits)
 	}
 	return nil
 }
 
-func (g *guard) CheckWrite(by entity.PlayerID, account string, old, next *wire.Update) error {
-	c := g.relay.checks.kinds[next.Key.Kind]
-	if c == nil || c.write == nil {
+func (g *guard) CheckWrite(by room.Actor, old, next *wire.Update) error {
+	c := g.relay.checks.writes[next.Key.Kind]
+	if c == nil {
 		return nil
 	}
 	debt := next.Timing.Debt // a check that is abandoned may go on to change this copy
-	err := g.run(c, c.write(g.room, by, account, old, next, &debt))
+	err := g.run(c, by, func(a act) func() error { return c.write(a, old, next, &debt) })
 	if err == nil {
 		next.Timing.Debt = debt
 	}
 	return err
 }
 
-func (g *guard) CheckEvent(account string, m *wire.Event) error {
+func (g *guard) CheckClaim(by room.Actor, m *wire.Transfer, record *wire.Record) error {
+	c := g.relay.checks.claims[m.Key.Kind]
+	if err := g.CheckKind(m.Key.Kind, record.Traits); err != nil || c == nil {
+		return err
+	}
+	return g.run(c, by, func(a act) func() error { return c.claim(a, m, record.Value) })
+}
+
+func (g *guard) CheckEvent(by room.Actor, m *wire.Event) error {
 	switch c := g.relay.checks.events[m.Name]; {
 	case c == nil && g.relay.cfg.Rules.Strict:
 		return fmt.Errorf("%w: it knows no event %q", shared.ErrRefused, m.Name)
 	case c != nil && c.event != nil:
-		return g.run(c, c.event(g.room, account, m))
+		return g.run(c, by, func(a act) func() error { return c.event(a, m) })
 	}
 	return nil
 }
 
-func (g *guard) run(c *Check, hook func() error) error {
+// act is what every check is told.
+type act struct {
+	room.Actor
+	room  string
+	state State
+}
+
+// run runs the hook that prepare returns, and lends it the room's entities for as long as the room waits.
+func (g *guard) run(c *Check, by room.Actor, prepare func(act) func() error) error {
 	if result, ok := g.hung[c]; ok {
 		if len(result) == 0 {
 			return errHookHung
 		}
 		delete(g.hung, c)
 	}
-	result := g.relay.startHook(c.name, g.room, hook)
+	defer g.lender.recall()
+	result := g.relay.startHook(c.name, g.room, prepare(act{by, g.room, g.lender.lend(by.Entities)}))
 	err := g.relay.awaitHook(c.name, g.room, result, checkPatience)
 	if errors.Is(err, errHookHung) {
 		g.hung[c] = result

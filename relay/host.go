@@ -72,7 +72,7 @@ func (h *host) load(now shared.Time) error {
 		RoomTime: r.roomClock.RoomTime, Count: &h.counters, SealKey: r.sealKey,
 	}
 	if rules := &r.cfg.Rules; rules.Strict || len(rules.Checks) > 0 {
-		cfg.Guard = &guard{r, h.name, map[*Check]<-chan error{}}
+		cfg.Guard = &guard{relay: r, room: h.name, hung: map[*Check]<-chan error{}}
 	}
 	if r.store != nil {
 		cfg.Disk = disk{h}

@@ -23,7 +23,7 @@ type Rules struct {
 	// Refusing a reconnect closes the player's room, unless the error wraps ErrUnavailable: then the client
 	// keeps trying. On ErrFull, JoinAny goes on to another room.
 	Admit func(ctx context.Context, join Join) error
-	// Checks fixes kinds and vets writes and events. See FixKind, CheckWrites and CheckEvents.
+	// Checks fixes kinds and vets writes, claims and events. See FixKind, CheckWrites, CheckClaims and CheckEvents.
 	Checks []Check
 	// Strict refuses every kind and event that Checks does not name.
 	Strict bool
@@ -66,8 +66,9 @@ type Check struct {
 	isEvent bool
 	traits  entity.Traits
 	// Each returns the game's part of the check, which must not touch the room's memory.
-	write func(room string, by entity.PlayerID, account string, old, next *wire.Update, debt *shared.Time) func() error
-	event func(room, account string, m *wire.Event) func() error
+	write func(a act, old, next *wire.Update, debt *shared.Time) func() error
+	claim func(a act, m *wire.Transfer, value []byte) func() error
+	event func(a act, m *wire.Event) func() error
 }
 
 // FixKind makes a kind's traits those of this declaration, whatever clients declare.
@@ -79,7 +80,9 @@ func FixKind[T any](kind entity.Kind[T]) Check {
 type Write[T any] struct {
 	Room    string
 	Player  entity.PlayerID
-	Account string // from the player's token, if any
+	Account string          // from the player's token, if any
+	Host    entity.PlayerID // the room's, as this relay knows it
+	State   State           // without this write
 	ID      entity.ID
 	// Old is nil if the write creates the entity, and New if it deletes it.
 	// For a causal kind, Old is what the relay shows, without the writes that are still hidden.
@@ -101,8 +104,8 @@ type Write[T any] struct {
 // and learns why. The room waits for check, for half a second at most.
 func CheckWrites[T any](kind entity.Kind[T], check func(Write[T]) error) Check {
 	c := FixKind(kind)
-	c.write = func(room string, by entity.PlayerID, account string, old, next *wire.Update, debt *shared.Time) func() error {
-		w := Write[T]{Room: room, Player: by, Account: account, ID: next.Key.ID, At: next.At().Std()}
+	c.write = func(a act, old, next *wire.Update, debt *shared.Time) func() error {
+		w := Write[T]{Room: a.room, Player: a.Player, Account: a.Account, Host: a.Host, State: a.state, ID: next.Key.ID, At: next.At().Std()}
 		w.pace = pace[T]{kind, *debt, debt}
 		var before, after []byte
 		if old != nil {
@@ -133,11 +136,50 @@ func decodeOptional[T any](kind entity.Kind[T], data []byte) (*T, error) {
 	return &value, err
 }
 
+// Claim is a player's call of Claim, Take or HandOver.
+type Claim[T any] struct {
+	Room    string
+	Player  entity.PlayerID // the caller
+	Account string          // from the caller's token, if any
+	Host    entity.PlayerID // the room's, as this relay knows it
+	// State has the writes that the caller made before the call, lazy ones too, and may have later ones.
+	State State
+	ID    entity.ID
+	Value T
+	// Take is set for Take, and To is the recipient of a HandOver. A Claim has neither.
+	Take bool
+	To   entity.PlayerID
+}
+
+// CheckClaims is FixKind, and also has check vet each Claim, Take and HandOver by a player of this relay.
+// If check returns an error the request ends with it, unless the request has been granted before: one that is
+// sent again after a reconnect is vetted again. A Release is never refused, since leaving does as much.
+//
+// A claim that passes can still lose, so check is no place to keep score. A kind can have CheckWrites too,
+// which does not see these calls. The room waits for check, for half a second at most.
+func CheckClaims[T any](kind entity.Kind[T], check func(Claim[T]) error) Check {
+	c := FixKind(kind)
+	c.claim = func(a act, m *wire.Transfer, value []byte) func() error {
+		claim, data := Claim[T]{
+			Room: a.room, Player: a.Player, Account: a.Account, Host: a.Host, State: a.state, ID: m.Key.ID, Take: m.Take, To: m.To,
+		}, bytes.Clone(value)
+		return func() (err error) {
+			if claim.Value, err = kind.Decode(data); err != nil {
+				return err
+			}
+			return refusal(check(claim))
+		}
+	}
+	return c
+}
+
 // Event is an event that a player sends.
 type Event[T any] struct {
 	Room    string
 	Player  entity.PlayerID // the sender
 	Account string          // from the sender's token, if any
+	Host    entity.PlayerID // the room's, as this relay knows it
+	State   State
 	// To is zero for everyone.
 	To    entity.PlayerID
 	Value T
@@ -149,8 +191,8 @@ func CheckEvents[T any](event entity.EventKind[T], check func(Event[T]) error) C
 	if check == nil {
 		return c
 	}
-	c.event = func(room, account string, m *wire.Event) func() error {
-		e, data := Event[T]{Room: room, Player: m.From, Account: account, To: m.To}, bytes.Clone(m.Value)
+	c.event = func(a act, m *wire.Event) func() error {
+		e, data := Event[T]{Room: a.room, Player: a.Player, Account: a.Account, Host: a.Host, State: a.state, To: m.To}, bytes.Clone(m.Value)
 		return func() (err error) {
 			if e.Value, err = event.Decode(data); err != nil {
 				return err

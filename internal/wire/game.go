@@ -174,9 +174,12 @@ type Transfer struct {
 	// Take makes a claim delete the entity. Of a player's takes, only those with the winner's Ticket are granted.
 	Take   bool
 	Ticket uint32
-	// Between relays, From is who asks, and Term the entity's term when it did.
-	From entity.PlayerID
-	Term uint64
+	// Between relays, From is who asks, Session on which connection, and Term the entity's term when it did.
+	From    entity.PlayerID
+	Session uint32
+	Term    uint64
+	// Veto is the refusal by the rules on the player's relay. It is the answer, unless the request has been granted before.
+	Veto error
 }
 
 func (*Transfer) messageType() messageType { return typeTransfer }
@@ -199,7 +202,9 @@ func (m *Transfer) code(c *coder) {
 	if fixed(c, &m.From); m.From == 0 {
 		c.fail("a transfer for nobody")
 	}
+	number(c, &m.Session)
 	number(c, &m.Term)
+	c.failure(&m.Veto)
 }
 
 // Witness asks another relay to say that it has all that the asker had when it asked.

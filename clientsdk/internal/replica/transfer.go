@@ -34,13 +34,14 @@ func (r *Replica) startTransfer(now shared.Time, m *wire.Transfer) *Call {
 	return call
 }
 
-// askTransfer puts the question, behind the entity's last write.
+// askTransfer puts the question, behind the lazy writes: the entity's own, and any that the relay's rules may look at.
 func (r *Replica) askTransfer(now shared.Time, call *Call) {
 	if r.conn == nil {
 		r.calls.expireAt = now
 		return
 	}
 	call.transfer.Call = call.id
-	r.report(now, r.find(call.transfer.Key))
+	r.pending.releaseAll()
+	r.report(now, nil)
 	r.tell(now, call.transfer)
 }

@@ -15,7 +15,7 @@ type (
 		Open bool
 		Item string
 	}
-	Coin  struct{}
+	Coin  struct{ Pos entity.Vec }
 	Crate struct{ Label string }
 	Door  struct{ Open bool }
 	Emote struct{ Name string }
@@ -33,6 +33,7 @@ var (
 	id, mine entity.ID
 	errEmpty error
 
+	Coins  entity.Kind[Coin]
 	Crates entity.Kind[Crate]
 	Ships  entity.Kind[Ship]
 

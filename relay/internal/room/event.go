@@ -96,7 +96,7 @@ func (r *Room) acceptEvent(now shared.Time, s *Session, m *wire.Event) error {
 	if s.standing.Spectator {
 		err = errSpectator
 	} else if err == nil && r.cfg.Guard != nil && !s.standing.Server {
-		err = r.cfg.Guard.CheckEvent(s.standing.Account, m)
+		err = r.cfg.Guard.CheckEvent(r.actor(s), m)
 	}
 	if err != nil {
 		r.count(count.EventsRefused)

@@ -1,6 +1,9 @@
 package room
 
 import (
+	"bytes"
+	"fmt"
+
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -12,8 +15,53 @@ type Guard interface {
 	CheckKind(name string, traits entity.Traits) error
 	// CheckWrite vets a write that is otherwise in order, and can change its Debt.
 	// old is nil if the entity does not exist.
-	CheckWrite(by entity.PlayerID, account string, old, next *wire.Update) error
-	CheckEvent(account string, m *wire.Event) error
+	CheckWrite(by Actor, old, next *wire.Update) error
+	// CheckClaim vets a claim, a take or a hand-over of an entity.
+	CheckClaim(by Actor, m *wire.Transfer, record *wire.Record) error
+	CheckEvent(by Actor, m *wire.Event) error
+}
+
+// Actor is the player whom a Guard is asked about, and the room that it is in.
+type Actor struct {
+	Player, Host entity.PlayerID
+	Account      string
+	// Entities can be used during the call only, by one goroutine at a time.
+	Entities Entities
+}
+
+func (r *Room) actor(s *Session) Actor {
+	return Actor{Player: s.player.id, Host: r.host(), Account: s.standing.Account, Entities: Entities{r}}
+}
+
+// Entities reads the game's entities that players can see.
+type Entities struct{ room *Room }
+
+// Value returns a copy of an entity's value, or nil.
+func (v Entities) Value(key wire.Key) []byte {
+	if e := v.room.store.find(key); e != nil && e.visible() && key.Kind != wire.SystemKind {
+		return bytes.Clone(e.track.Value())
+	}
+	return nil
+}
+
+// Owned returns the entities of a kind that have the given owner, who may be nobody.
+func (v Entities) Owned(kindName string, owner entity.PlayerID) (ids []entity.ID) {
+	k := v.room.store.kinds[kindName]
+	add := func(e *entry) {
+		if e.kind == k && e.visible() && e.owner() == owner {
+			ids = append(ids, e.id)
+		}
+	}
+	if p := v.room.players[owner]; p != nil {
+		for e := range p.owned {
+			add(e)
+		}
+	} else if k != nil && owner == 0 {
+		for _, e := range k.entries {
+			add(e)
+		}
+	}
+	return ids
 }
 
 // date gives a write the time that the game's rules see: at, the writer's own, as far as that can be honest.
@@ -33,11 +81,24 @@ func (r *Room) askGuard(s *Session, e *entry, write *wire.Update) (err error) {
 	}
 	next := *write // only this copy escapes to the heap
 	if e == nil || e.deleted {
-		err = r.cfg.Guard.CheckWrite(s.player.id, s.standing.Account, nil, &next)
+		err = r.cfg.Guard.CheckWrite(r.actor(s), nil, &next)
 	} else {
 		old := e.update(wire.Urgency{})
-		err = r.cfg.Guard.CheckWrite(s.player.id, s.standing.Account, &old, &next)
+		err = r.cfg.Guard.CheckWrite(r.actor(s), &old, &next)
 	}
 	write.Timing.Debt = next.Timing.Debt
 	return err
+}
+
+// veto returns the rules' refusal of a player's request, if any. They cannot refuse a release, since leaving does as much.
+func (r *Room) veto(s *Session, m *wire.Transfer) error {
+	if r.cfg.Guard == nil || s.standing.Server || !m.Claim && m.To == 0 {
+		return nil
+	}
+	e := r.store.find(m.Key)
+	if e == nil || !e.visible() || m.Key.Kind == wire.SystemKind { // the arbiter may have it, but the rules have not seen it
+		return fmt.Errorf("%s: %w", describe(m.Key), shared.ErrNotFound)
+	}
+	record := e.record()
+	return r.cfg.Guard.CheckClaim(r.actor(s), m, &record)
 }

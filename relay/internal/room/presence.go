@@ -105,6 +105,7 @@ func (r *Room) vouch(now shared.Time, u *wire.Update) bool {
 func (r *Room) presenceChanged(now shared.Time, e *entry) {
 	p := r.player(now, e.version.Owner)
 	wasHere, wasSeated := p.here, p.seated()
+	r.knownHost = 0
 	if p.record, p.idleAt, p.here = e, now, !e.deleted; p.here {
 		presence, _ := wire.ParseAs[*wire.Presence](e.track.Value()) // vetted on the way in
 		p.presence = *presence

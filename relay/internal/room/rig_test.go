@@ -43,14 +43,18 @@ func newRig(t *testing.T) *rig {
 	return r
 }
 
-func newRigOn(t *testing.T, self entity.RelayID) *rig {
+func newRigOn(t *testing.T, self entity.RelayID, adjust ...func(*room.Config)) *rig {
 	r := &rig{t: t, now: 1e9, self: self}
 	r.neighbour = &neighbour{rig: r}
-	r.room = room.New(r.now, room.Config{
+	cfg := room.Config{
 		Name: "test", Instance: instance, Started: r.now, Grace: 2 * time.Second, Lease: time.Second,
 		Limits:   room.Limits{Players: 8, Entities: 64, Bytes: 1 << 20, ValueSize: shared.MaxValueSize, ValueDepth: shared.MaxValueDepth},
 		RoomTime: func(now shared.Time) shared.Time { return noon + now }, Count: &r.counters,
-	}, r.view(true))
+	}
+	for _, change := range adjust {
+		change(&cfg)
+	}
+	r.room = room.New(r.now, cfg, r.view(true))
 	r.tick()
 	return r
 }

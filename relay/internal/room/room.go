@@ -70,9 +70,10 @@ type Room struct {
 	wokeAt  shared.Time
 	strain  time.Duration // the least gap between a client's packets, for want of processor time
 
-	players  map[entity.PlayerID]*player
-	present  int  // players who have a seat
-	occupied bool // has ever had a player
+	players   map[entity.PlayerID]*player
+	present   int             // players who have a seat
+	occupied  bool            // has ever had a player
+	knownHost entity.PlayerID // zero when it has to be found again
 
 	lobby    []*Session // not yet welcomed, because the room is still loading
 	sessions []*Session

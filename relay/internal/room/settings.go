@@ -47,14 +47,25 @@ func checkSystem(record *wire.Record) (err error) {
 	return err
 }
 
-// checkHost refuses a change to the room's settings from anyone but the host, who is the player,
-// not a spectator, that joined first.
-func (r *Room) checkHost(s *Session) error {
-	me := s.player
+// host returns the player, not a spectator, that joined first, or zero.
+func (r *Room) host() entity.PlayerID {
+	if r.knownHost != 0 {
+		return r.knownHost
+	}
+	var first *player
 	for _, p := range r.players {
-		if !s.standing.Server && p.seated() && !p.presence.Spectator && cmp.Or(cmp.Compare(p.presence.Joined, me.presence.Joined), cmp.Compare(p.id, me.id)) < 0 {
-			return fmt.Errorf("%w: only the host can change the room's settings", shared.ErrNotHost)
+		if p.seated() && !p.presence.Spectator &&
+			(first == nil || cmp.Or(cmp.Compare(p.presence.Joined, first.presence.Joined), cmp.Compare(p.id, first.id)) < 0) {
+			first, r.knownHost = p, p.id
 		}
+	}
+	return r.knownHost
+}
+
+// checkHost refuses a change to the room's settings from anyone but the host or a server.
+func (r *Room) checkHost(s *Session) error {
+	if !s.standing.Server && r.host() != s.player.id {
+		return fmt.Errorf("%w: only the host can change the room's settings", shared.ErrNotHost)
 	}
 	return nil
 }

@@ -41,7 +41,8 @@ func (r *Room) startTransfer(now shared.Time, a asker, m *wire.Transfer) {
 			r.answer(now, a, &wire.Verdict{Call: a.call, Err: errSpectator})
 			return
 		}
-		t.request.From, t.request.Term = s.player.id, 0
+		// Even a request that the rules refuse goes to the arbiter, since it may repeat one that was granted.
+		t.request.From, t.request.Session, t.request.Term, t.request.Veto = s.player.id, s.number, 0, r.veto(s, m)
 		if e := r.store.find(m.Key); e != nil {
 			t.request.Term = e.version.Term
 		}
@@ -197,6 +198,10 @@ func (r *Room) decide(now shared.Time, m *wire.Transfer) error {
 		return fmt.Errorf("%s: %w: another player has claimed it", describe(m.Key), shared.ErrNotOwner)
 	case !m.Claim && owner != m.From:
 		return fmt.Errorf("%s: %w", describe(m.Key), shared.ErrNotOwner)
+	case m.Veto != nil:
+		return m.Veto
+	case m.Claim && recipient != nil && recipient.here && recipient.record.version.Session > m.Session:
+		return errReplaced // the player has asked again, and may have been told no
 	case to != 0 && (recipient == nil || !recipient.here || recipient.presence.Spectator):
 		return fmt.Errorf("%w: player %v is not in the room, or is a spectator", shared.ErrNotFound, to)
 	}
