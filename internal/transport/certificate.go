@@ -139,7 +139,7 @@ func (f *certificateFiles) parse(r reading) (*tls.Certificate, error) {
 // readPEM's errors follow the file's name.
 func readPEM(path string) ([]byte, error) {
 	var text []byte
-	file, err := os.Open(path) //nolint:gosec // The operator chooses the file.
+	file, err := os.Open(path)
 	if err == nil {
 		text, err = io.ReadAll(io.LimitReader(file, maxPEM))
 		_ = file.Close()

@@ -27,7 +27,7 @@ type call struct {
 func (c *call) attempt(fd uintptr) bool {
 	for {
 		result, _, errno := unix.RawSyscall6(c.trap, fd, uintptr(c.data), c.size, 0, 0, 0)
-		if c.result, c.errno = int(result), errno; errno != unix.EINTR { //nolint:gosec // It is a count, or -1.
+		if c.result, c.errno = int(result), errno; errno != unix.EINTR {
 			return errno != unix.EAGAIN
 		}
 	}
@@ -44,35 +44,22 @@ func (c *call) outcome(name string, err error) (int, error) {
 	return c.result, nil
 }
 
-// directStream is a TCP connection whose reads must not overlap.
-type directStream struct {
-	*net.TCPConn
-	raw     syscall.RawConn
-	read    call
+// rawReader is the state of a stream's reads, which must not overlap.
+type rawReader struct {
+	call
 	attempt func(uintptr) bool
-}
-
-// directly returns a cheaper form of conn, if it is a bare TCP socket.
-func directly(conn net.Conn) net.Conn {
-	tcp, ok := conn.(*net.TCPConn)
-	if !ok {
-		return conn
-	}
-	raw, err := tcp.SyscallConn()
-	if err != nil {
-		return conn
-	}
-	s := &directStream{TCPConn: tcp, raw: raw, read: call{trap: unix.SYS_READ}}
-	s.attempt = s.read.attempt
-	return s
 }
 
 func (s *directStream) Read(buf []byte) (int, error) {
 	if len(buf) == 0 {
 		return 0, nil
 	}
-	s.read.data, s.read.size = unsafe.Pointer(&buf[0]), uintptr(len(buf)) //nolint:gosec // The kernel stays within size.
-	size, err := s.read.outcome("read", s.raw.Read(s.attempt))
+	r := &s.reader
+	if r.attempt == nil {
+		r.trap, r.attempt = unix.SYS_READ, r.call.attempt
+	}
+	r.data, r.size = unsafe.Pointer(&buf[0]), uintptr(len(buf))
+	size, err := r.outcome("read", s.raw.Read(r.attempt))
 	if size == 0 && err == nil {
 		return 0, io.EOF
 	}
@@ -81,7 +68,7 @@ func (s *directStream) Read(buf []byte) (int, error) {
 
 // writeOnce writes what a non-blocking socket takes. It returns a negative number for an error.
 func writeOnce(fd uintptr, data []byte) int {
-	c := call{trap: unix.SYS_WRITE, data: unsafe.Pointer(unsafe.SliceData(data)), size: uintptr(len(data))} //nolint:gosec // As in Read.
+	c := call{trap: unix.SYS_WRITE, data: unsafe.Pointer(unsafe.SliceData(data)), size: uintptr(len(data))}
 	c.attempt(fd)
 	return c.result
 }

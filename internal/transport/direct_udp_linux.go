@@ -52,7 +52,7 @@ func directPackets(conn net.PacketConn) net.PacketConn {
 		return conn
 	}
 	var family int
-	if raw.Control(func(fd uintptr) { family, err = unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_DOMAIN) }) != nil || err != nil { //nolint:gosec // A descriptor is an int.
+	if raw.Control(func(fd uintptr) { family, err = unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_DOMAIN) }) != nil || err != nil {
 		return conn
 	}
 	s := &directSocket{UDPConn: udp, raw: raw, v4: family == unix.AF_INET, read: call{trap: unix.SYS_RECVMMSG}}
@@ -61,9 +61,9 @@ func directPackets(conn net.PacketConn) net.PacketConn {
 }
 
 func describe(h *unix.Msghdr, buffer *unix.Iovec, address *socketAddress, data, oob []byte) {
-	buffer.Base = unsafe.SliceData(data) //nolint:gosec // The kernel stays within the lengths.
+	buffer.Base = unsafe.SliceData(data)
 	buffer.SetLen(len(data))
-	*h = unix.Msghdr{Name: (*byte)(unsafe.Pointer(address)), Namelen: unix.SizeofSockaddrInet6, Iov: buffer, Control: unsafe.SliceData(oob)} //nolint:gosec // As above.
+	*h = unix.Msghdr{Name: (*byte)(unsafe.Pointer(address)), Namelen: unix.SizeofSockaddrInet6, Iov: buffer, Control: unsafe.SliceData(oob)}
 	h.SetIovlen(1)
 	h.SetControllen(len(oob))
 }
@@ -74,11 +74,11 @@ func (s *directSocket) ReadBatch(messages []ipv4.Message, _ int) (int, error) {
 	for i := range messages {
 		describe(&s.headers[i].Msghdr, &s.buffers[i], &s.senders[i], messages[i].Buffers[0], messages[i].OOB)
 	}
-	s.read.data, s.read.size = unsafe.Pointer(&s.headers), uintptr(len(messages)) //nolint:gosec // They are laid out as mmsghdr is.
+	s.read.data, s.read.size = unsafe.Pointer(&s.headers), uintptr(len(messages))
 	count, err := s.read.outcome("recvmmsg", s.raw.Read(s.attempt))
 	for i := range count {
 		h, m := &s.headers[i], &messages[i]
-		m.N, m.NN, m.Flags, m.Addr = int(h.size), int(h.Controllen), int(h.Flags), s.senders[i].udpAddr() //nolint:gosec // It fits in OOB.
+		m.N, m.NN, m.Flags, m.Addr = int(h.size), int(h.Controllen), int(h.Flags), s.senders[i].udpAddr()
 	}
 	return count, err
 }
@@ -124,9 +124,9 @@ func (s *directSocket) WriteMsgUDP(data, oob []byte, to *net.UDPAddr) (size, oob
 	} else {
 		c.to.v6 = [16]byte(ip)
 	}
-	binary.BigEndian.PutUint16(c.to.port[:], uint16(to.Port)) //nolint:gosec // It is a port.
+	binary.BigEndian.PutUint16(c.to.port[:], uint16(to.Port))
 	describe(&c.header, &c.buffer, &c.to, data, oob)
-	c.data = unsafe.Pointer(&c.header) //nolint:gosec // It is a msghdr.
+	c.data = unsafe.Pointer(&c.header)
 	if size, err = c.outcome("sendmsg", s.raw.Write(c.attempt)); err != nil {
 		return 0, 0, err
 	}

@@ -43,10 +43,10 @@ func LoadIdentity(dir string) (*Identity, error) {
 		return parseIdentity(text)
 	}
 	path := filepath.Join(dir, identityFile)
-	text, err := os.ReadFile(path) //nolint:gosec // The operator chooses the directory.
+	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		if err = createIdentity(path); err == nil {
-			text, err = os.ReadFile(path) //nolint:gosec // As above.
+			text, err = os.ReadFile(path)
 		}
 	}
 	if err != nil {

@@ -102,7 +102,7 @@ func resolve(ctx context.Context, address string) ([]netip.AddrPort, error) {
 	}
 	addrs := make([]netip.AddrPort, len(ips))
 	for i, ip := range ips {
-		addrs[i] = netip.AddrPortFrom(ip.Unmap(), uint16(port)) //nolint:gosec // LookupPort checks the range.
+		addrs[i] = netip.AddrPortFrom(ip.Unmap(), uint16(port))
 	}
 	return slices.Compact(addrs), nil
 }

@@ -48,7 +48,7 @@ func clientTLS(t Target, remote net.Addr, check trust) *tls.Config {
 		MinVersion:         tls.VersionTLS12,
 		ServerName:         host,
 		RootCAs:            check.roots,
-		InsecureSkipVerify: check.all || t.Pin != "" || (check.roots == nil && addrPort(remote).Addr().IsLoopback()), //nolint:gosec // See Dial.
+		InsecureSkipVerify: check.all || t.Pin != "" || (check.roots == nil && addrPort(remote).Addr().IsLoopback()),
 	}
 	if t.Pin != "" {
 		config.VerifyConnection = func(state tls.ConnectionState) error {

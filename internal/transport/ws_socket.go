@@ -21,7 +21,8 @@ type wsSocket struct {
 
 // newWSSocket takes over stream, which is either tcp itself or TLS on top of it.
 func newWSSocket(stream, tcp net.Conn) *wsSocket {
-	return &wsSocket{Conn: stream, headerLeft: -1, duplex: newDuplex(directly(stream), nonBlockingWriter(stream), ending{
+	direct, tryWrite := directly(stream)
+	return &wsSocket{Conn: stream, headerLeft: -1, duplex: newDuplex(direct, tryWrite, ending{
 		closeWrite: func() {
 			if half, ok := stream.(interface{ CloseWrite() error }); ok {
 				_ = half.CloseWrite()
