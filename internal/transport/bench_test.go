@@ -43,7 +43,7 @@ func BenchmarkRoundTrip(b *testing.B) {
 func BenchmarkQueues(b *testing.B) {
 	msg, sent := pattern(64), make(chan struct{})
 	out := newOutbox(io.Discard, nil)
-	datagrams := newDatagramQueue(func([]byte) error { sent <- struct{}{}; return nil })
+	datagrams := newDatagramQueue(func([]byte) error { sent <- struct{}{}; return nil }, func() {})
 	b.ReportAllocs()
 	for b.Loop() {
 		out.put(nil, msg)

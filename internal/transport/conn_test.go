@@ -5,6 +5,7 @@ package transport
 import (
 	"errors"
 	"net"
+	"runtime"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -213,7 +214,7 @@ func TestDatagramsPassABlockedStream(t *testing.T) {
 func TestFullDatagramQueueDropsItsOldest(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sent := make(chan byte)
-		q := newDatagramQueue(func(msg []byte) error { sent <- msg[0]; return nil })
+		q := newDatagramQueue(func(msg []byte) error { sent <- msg[0]; return nil }, func() {})
 		before := Dropped()
 		for i := range byte(maxDatagrams + 11) {
 			q.put([]byte{i})
@@ -275,5 +276,32 @@ func TestRestartedRelayResetsOldClients(t *testing.T) {
 		w.relay("relay", o)
 		client.Send(pattern(100))
 		mustSay(w, await(w, read(client).ended), "restarted")
+	})
+}
+
+func TestAReplyCarriesItsAcknowledgement(t *testing.T) {
+	simulated(t, func(w world) {
+		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // With more, QUIC's goroutine now and then makes the packet first.
+		client, server := w.pair(schemeQUIC)
+		atClient, atServer := read(client), read(server)
+		sent := func() uint64 { return server.(*quicConn).conn.ConnectionStats().PacketsSent }
+		exchange := func(times int) {
+			for range times {
+				client.SendDatagram(goodbye)
+				atServer.mustGet(w, goodbye)
+				server.SendDatagram(goodbye)
+				atClient.mustGet(w, goodbye)
+				time.Sleep(50 * time.Millisecond)
+			}
+		}
+		exchange(40) // until the handshake and the search for the largest packet are over
+		before := sent()
+		exchange(100)
+		w.Log(sent() - before)
+		if got := sent() - before; got > 125 { // It would be 200.
+			w.Errorf("100 replies took %d packets", got)
+		}
+		server.Send(goodbye)
+		atClient.mustGet(w, goodbye)
 	})
 }

@@ -20,6 +20,7 @@ var datagramPool = sync.Pool{New: func() any { return new(datagram) }}
 // When full it drops its oldest. It has a goroutine only while datagrams are waiting.
 type datagramQueue struct {
 	send    func([]byte) error
+	sent    func() // follows the last of a burst, and may block likewise
 	drainer func() // drain, bound once so that starting it allocates nothing
 
 	mu         sync.Mutex
@@ -30,8 +31,8 @@ type datagramQueue struct {
 	closed     bool
 }
 
-func newDatagramQueue(send func([]byte) error) *datagramQueue {
-	q := &datagramQueue{send: send}
+func newDatagramQueue(send func([]byte) error, sent func()) *datagramQueue {
+	q := &datagramQueue{send: send, sent: sent}
 	q.drainer = q.drain
 	q.idle.L = &q.mu
 	return q
@@ -76,9 +77,12 @@ func (q *datagramQueue) drain() {
 	defer q.mu.Unlock()
 	for q.head != nil {
 		d := q.pop()
+		last := q.head == nil
 		q.mu.Unlock()
 		_ = q.send(d.data[:d.size]) // It fails once the connection has ended, which Receive reports.
-		datagramPool.Put(d)
+		if datagramPool.Put(d); last {
+			q.sent()
+		}
 		q.mu.Lock()
 	}
 	q.draining = false

@@ -57,10 +57,11 @@ type quicConn struct {
 }
 
 // newQUICConn takes over conn. release, unless nil, frees the socket when conn has ended.
-func newQUICConn(conn *quic.Conn, stream *quic.Stream, release func()) *quicConn {
-	c := &quicConn{conn: conn, datagrams: newDatagramQueue(conn.SendDatagram)}
+func newQUICConn(conn *quic.Conn, opened *quic.Stream, release func()) *quicConn {
+	stream := newQUICStream(opened)
+	c := &quicConn{conn: conn, datagrams: newDatagramQueue(conn.SendDatagram, stream.carryAck)}
 	c.duplex = newDuplex(stream, nil, ending{
-		closeWrite: func() { _ = stream.Close() },
+		closeWrite: stream.closeWrite,
 		abort:      func() { _ = conn.CloseWithError(codeDone, "") },
 		release: func() {
 			c.datagrams.close()
