@@ -4,8 +4,8 @@
 //
 // The link never stores state to resend. It tells its owner which packet the next one must
 // build on, and the owner puts in the newest form of everything since. On a clean path that is
-// the previous packet, so nothing is sent twice. After a loss it is the last one acknowledged,
-// so that each packet makes up for those before it without waiting for a round trip.
+// the previous packet, so nothing is sent twice. On one that loses packets it is an earlier one,
+// so that each packet makes up for a loss before it without waiting for a round trip.
 package link
 
 import (
@@ -26,9 +26,9 @@ const (
 	datagramAckDelay = 60 * time.Millisecond
 	// streamAckDelay is longer, since on a stream no repair waits for it.
 	streamAckDelay = 250 * time.Millisecond
-	// repeatDelay is how soon news is said again on a path that loses packets, and
+	// RepeatDelay is how soon news is said again on a path that loses packets, and
 	// lossMemory how long a path counts as one.
-	repeatDelay = 20 * time.Millisecond
+	RepeatDelay = 20 * time.Millisecond
 	lossMemory  = 20 * time.Second
 )
 
@@ -56,13 +56,16 @@ type Link[N any] struct {
 	// Sending.
 	seq        uint64 // the last packet sent
 	news       uint64 // the last one that had something new
+	earlier    uint64 // the one with news before that
 	acked      uint64
 	anchor     uint64 // the last one that the stream is sure to deliver and the receiver to apply
 	bulk       uint64 // the last one unfit for datagrams; others follow it on the stream until it is acknowledged
 	sentAt     shared.Time
 	repairAt   shared.Time // when to send again what has not been acknowledged
+	repeatAt   shared.Time // when to say the last news again, in case it is lost
 	repairedAt shared.Time // when a packet last did
 	lossyUntil shared.Time
+	mendUntil  shared.Time // until when every packet repeats all that is not settled
 	flights    ring.Ring[Flight[N]]
 	loaded     int // how many of flights have content
 	landed     []Flight[N]
@@ -89,13 +92,13 @@ func New[N any](now shared.Time, conn Conn) *Link[N] {
 	return &Link[N]{
 		conn: conn, datagrams: conn.Datagrams(),
 		bulk:   1, // the first packet must not overtake the handshake
-		sentAt: now, heardAt: now, repairAt: shared.Never, ackAt: shared.Never,
+		sentAt: now, heardAt: now, repairAt: shared.Never, repeatAt: shared.Never, ackAt: shared.Never,
 		path: path{window: initialWindow},
 	}
 }
 
-// Due returns when the link needs a packet sent, for an acknowledgement or a repair.
-func (l *Link[N]) Due() shared.Time { return min(l.ackAt, l.repairAt) }
+// Due returns when the link needs a packet sent, for an acknowledgement, a repair or a repeat.
+func (l *Link[N]) Due() shared.Time { return min(l.ackAt, l.repairAt, l.repeatAt) }
 
 // SentAt returns when a packet was last sent.
 func (l *Link[N]) SentAt() shared.Time { return l.sentAt }

@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -152,4 +153,57 @@ func TestALinkWithBudgetCanSendAWaitingOperation(t *testing.T) {
 	}
 	p.run(5*time.Second, rest)
 	p.mustAgreeAndRest(t)
+}
+
+func TestOnAPathThatLosesLittleEachPacketMakesUpForTheOneBefore(t *testing.T) {
+	p := newPair(t, 1, path{datagrams: true})
+	e, other := p.ends[0], p.ends[1]
+	steps := 0
+	step := func(loss float64) {
+		e.out.loss, steps = loss, steps+1
+		e.change(steps%cells, 20)
+		p.run(ms, rest)
+		e.out.loss = 0
+		p.run(4*ms, rest)
+	}
+	for _, loss := range slices.Concat(make([]float64, 50), []float64{1}, make([]float64, 100)) {
+		step(loss)
+	}
+	before := e.repeats
+	for range 100 {
+		step(0)
+	}
+	if repeats := e.repeats - before; repeats < 90 || repeats > 100 {
+		t.Errorf("100 changes were repeated %d times, want once each", repeats)
+	}
+
+	step(1)
+	want := e.state
+	step(0)
+	if p.run(6*ms, rest); other.copy[(steps-1)%cells] != want[(steps-1)%cells] {
+		t.Error("the packet after a lost one did not make up for it")
+	}
+	step(1)
+	step(1)
+	step(0)
+	if p.run(30*ms, rest); other.copy != e.state {
+		t.Error("two losses in a row took more than a round trip to repair")
+	}
+}
+
+func TestALoneHiccupIsNotAllowedForButALastingDelayIs(t *testing.T) {
+	l := link.New[struct{}](start, &path{})
+	samples := func(count int, rtt time.Duration) time.Duration {
+		for range count {
+			l.Sample(rtt)
+		}
+		return l.Transit()
+	}
+	usual := samples(100, 20*ms)
+	if after := samples(1, 200*ms); after > usual+ms {
+		t.Errorf("one slow round trip raised the transit from %v to %v", usual, after)
+	}
+	if after := samples(5, 200*ms); after < 100*ms {
+		t.Errorf("after six round trips of 200ms the transit is %v", after)
+	}
 }

@@ -22,11 +22,14 @@ const (
 	// maxQueueing is the delay above the path's best at which the window shrinks,
 	// so that a slow receiver gets fresh state less often instead of stale state in order.
 	maxQueueing = 200 * time.Millisecond
+	// hiccup is by how much one round trip can stand out from the usual ones and still count in full.
+	hiccup = 2 * time.Millisecond
 )
 
 // path estimates the round trip, and how many bytes may be on their way.
 type path struct {
 	smooth, spread, best time.Duration
+	last                 time.Duration
 	sampled              bool
 	window, flying       int
 	shrunkAt             shared.Time
@@ -37,6 +40,8 @@ func (p *path) sample(rtt time.Duration) {
 		p.smooth, p.spread, p.best, p.sampled = rtt, rtt/16, rtt, true
 		return
 	}
+	// A lone hiccup says nothing of the next packet, and allowing for it would only have more of them sent.
+	rtt, p.last = min(rtt, max(p.last, p.smooth+4*p.spread+hiccup)), rtt
 	p.spread += ((rtt - p.smooth).Abs() - p.spread) / 8
 	p.smooth += (rtt - p.smooth) / 8
 	// Creeping up lets best follow a route that has really become longer.

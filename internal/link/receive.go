@@ -66,7 +66,7 @@ func (l *Link[N]) noticeLoss(now shared.Time, h *wire.Header) {
 	default:
 		l.repairAt = now
 	}
-	l.lossyUntil = now.Add(lossMemory)
+	l.lossyUntil, l.mendUntil = now.Add(lossMemory), now.Add(l.Patience())
 }
 
 func (l *Link[N]) acknowledge(now shared.Time, h *wire.Header, d *Delivery[N]) {
@@ -91,8 +91,8 @@ func (l *Link[N]) acknowledge(now shared.Time, h *wire.Header, d *Delivery[N]) {
 	l.dropSettledOps()
 	switch {
 	case l.news <= l.Settled():
-		l.repairAt = shared.Never
-	case !l.Lossy(now) && l.flights.Len() > 0:
+		l.repairAt, l.repeatAt = shared.Never, shared.Never
+	case now >= l.mendUntil && l.flights.Len() > 0:
 		l.repairAt = l.flights.At(0).Sent.Add(l.Patience())
 	}
 }

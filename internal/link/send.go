@@ -35,8 +35,11 @@ func (l *Link[N]) Rewind() { l.repairAt = 0 }
 // add the newest form of all that it first sent after h.Base, may add news, and then calls Send.
 func (l *Link[N]) Begin(now shared.Time, h *wire.Header) {
 	h.Seq, h.Base = l.seq+1, l.news
-	if now >= l.repairAt || l.Lossy(now) && l.Budget() > 0 || l.bulk > l.Settled() {
+	switch repeating := l.Lossy(now) && l.Budget() > 0; {
+	case now >= l.repairAt || l.bulk > l.Settled() || repeating && now < l.mendUntil:
 		h.Base = min(l.news, l.Settled())
+	case repeating: // Losses are far apart, so it is enough to make up for one.
+		h.Base = min(l.news, max(l.earlier, l.Settled()))
 	}
 	h.Loss = l.sawLoss
 	for i := range l.opsSent {
@@ -76,7 +79,7 @@ func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reli
 		l.repairedAt = now
 	}
 	if news {
-		l.news = h.Seq
+		l.earlier, l.news = l.news, h.Seq
 	}
 	if news || l.flights.Len() < 4*maxFlights {
 		size := 0
@@ -103,6 +106,9 @@ func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reli
 		l.sendDatagrams(h.Seq, frame)
 	}
 
+	if l.repeatAt = shared.Never; news && l.news > l.Settled() && l.Lossy(now) && l.Budget() > 0 {
+		l.repeatAt = now.Add(RepeatDelay)
+	}
 	switch {
 	case l.news <= l.Settled():
 		l.repairAt = shared.Never
@@ -110,8 +116,6 @@ func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reli
 		if h.Base <= l.Settled() {
 			l.repairAt = now.Add(max(2*l.Patience(), Heartbeat))
 		}
-	case news && l.Lossy(now):
-		l.repairAt = now.Add(repeatDelay)
 	case h.Base <= l.Settled():
 		l.repairAt = now.Add(l.Patience())
 	}

@@ -89,7 +89,7 @@ func (s *Session) offer(now, skew shared.Time, it *item, u wire.Urgency) {
 // lastMoment returns when to send what is to arrive by deadline.
 func (s *Session) lastMoment(now, deadline shared.Time) shared.Time {
 	slack := min(deadline.Sub(now), maxDelay) - s.link.Transit() - margin
-	if s.link.Lossy(now) {
+	if s.link.Lossy(now) && slack > link.RepeatDelay {
 		slack -= min(slack/4, 2*s.link.Patience()) // time to say it again
 	}
 	return now.Add(max(0, slack-slack/32))
@@ -132,8 +132,9 @@ func (s *Session) sendEarly(now, previous shared.Time) {
 	o := &s.out
 	o.interval += (min(now, previous.Add(link.Heartbeat)) - previous - o.interval) / 8
 	due := max(o.due(), s.rested())
-	// A packet is not worth it if it would be sent much sooner than it has to be.
-	if due < now+o.interval && due-now <= now-o.newsAt && s.link.Budget() > 0 {
+	// A packet is not worth it if it would be sent much sooner than it has to be: where deadlines
+	// come a little faster than the client's packets, there would be two for each of those.
+	if due < now+o.interval && 3*(due-now) <= now-o.newsAt && s.link.Budget() > 0 {
 		s.wake = now
 	}
 }
