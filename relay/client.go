@@ -32,6 +32,7 @@ type client struct {
 	conn            transport.Conn
 	timeout         *time.Timer
 	messages, bytes *rate.Limiter
+	unrated         struct{ messages, bytes int } // have yet to be taken from those
 	lists           int
 	host            *host
 	session         *room.Session
@@ -112,10 +113,16 @@ func (c *client) receive(frame []byte) (err error) {
 }
 
 func (c *client) checkRates(size int) (err error) {
-	switch now, limits := time.Now(), &c.relay.cfg.Limits; {
-	case !c.messages.AllowN(now, 1):
+	limits, owed := &c.relay.cfg.Limits, &c.unrated
+	// A sixteenth of a second's worth at a time is as good, and spares most messages the limiters.
+	if owed.messages, owed.bytes = owed.messages+1, owed.bytes+size; owed.messages < limits.MessagesPerSecond/16 && owed.bytes < limits.BytesPerSecond/16 {
+		return nil
+	}
+	defer func() { owed.messages, owed.bytes = 0, 0 }()
+	switch now := time.Now(); {
+	case !c.messages.AllowN(now, owed.messages):
 		err = fmt.Errorf("%w: a player sends at most %d messages a second", shared.ErrLimit, limits.MessagesPerSecond)
-	case !c.bytes.AllowN(now, size):
+	case !c.bytes.AllowN(now, owed.bytes):
 		err = fmt.Errorf("%w: a player sends at most %d bytes a second", shared.ErrLimit, limits.BytesPerSecond)
 	default:
 		return nil

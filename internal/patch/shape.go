@@ -62,7 +62,7 @@ func (s *Short) Set(p []byte) {
 
 // After returns the short form, or nil if the patch cannot be written in short after one of the given shape.
 func (s *Short) After(previous *Shape) []byte {
-	if s.size == 0 || s.Shape != *previous {
+	if s.size == 0 || s.Shape.ends != previous.ends || s.Shape.runs != previous.runs {
 		return nil
 	}
 	return s.form[:s.size]

@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"encoding/binary"
+
 	"github.com/driftless-go/driftless/internal/patch"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -61,56 +63,56 @@ type patchRun struct {
 	short  patch.Short // scratch
 }
 
-// code codes a patch. Ages are differences, which are small if the patches are in order of age.
-func (p *Patch) code(c *coder, run *patchRun, bodies *[]byte) {
-	var form []byte
-	short := p.Short
-	if !c.reading {
-		if short == nil {
-			short = &run.short
-			short.Set(p.Body)
-		}
-		if (p.Lag == 0 || run.lagged) && p.Age <= run.age {
-			form = short.After(&run.shape)
-		}
+// Patches are most of what a relay sends, so they have a writer and a reader of their own.
+// Ages are differences, which are small if the patches are in order of age.
+
+func (p *Patch) appendTo(dst []byte, run *patchRun) []byte {
+	short, age := p.Short, min(max(p.Age, 0), maxTime/2)
+	if short == nil {
+		short = &run.short
+		short.Set(p.Body)
 	}
-	number(c, &p.Slot)
-	head := p.Age << 1
-	if form != nil {
-		head = (run.age-p.Age)<<1 | 1
-	}
-	c.span(&head)
-	like, age := head&1 != 0, head>>1
-	if like {
-		if age = run.age - age; age < 0 {
-			c.fail("a patch from the future")
-		}
+	dst = binary.AppendUvarint(dst, uint64(p.Slot))
+	body := short.After(&run.shape)
+	if body != nil && (p.Lag == 0 || run.lagged) && age <= run.age {
+		dst = binary.AppendUvarint(dst, uint64(run.age-age)<<1|1)
 	} else {
-		run.lagged = p.Lag != 0
-		c.flags(&run.lagged)
+		body, run.shape, run.lagged = p.Body, short.Shape, p.Lag != 0
+		dst = append(binary.AppendUvarint(dst, uint64(age)<<1), byte(min(p.Lag, 1)))
 	}
-	if p.Age, run.age = age, age; run.lagged {
+	if run.age = age; run.lagged {
+		dst = binary.AppendUvarint(dst, uint64(p.Lag))
+	}
+	return append(dst, body...)
+}
+
+// read puts the body of a short patch at the end of bodies.
+func (p *Patch) read(c *coder, run *patchRun, bodies *[]byte) {
+	var head shared.Time
+	number(c, &p.Slot)
+	c.span(&head)
+	short := head&1 != 0
+	if p.Age = head >> 1; !short {
+		c.flags(&run.lagged)
+	} else if p.Age = run.age - p.Age; p.Age < 0 {
+		c.fail("a patch from the future")
+	}
+	if run.age = p.Age; run.lagged {
 		number(c, &p.Lag)
 	}
-
-	switch {
-	case !like:
-		if c.patch(&p.Body); c.reading {
-			short = &run.short
-			short.Set(p.Body)
-		}
-		run.shape = short.Shape
-	case !c.reading:
-		c.buf = append(c.buf, form...)
-	default:
-		start := len(*bodies)
-		expanded, size, err := run.shape.Expand(*bodies, c.buf)
-		if err != nil {
-			c.fail("malformed patch")
-		}
-		*bodies, p.Body = expanded, expanded[start:]
-		c.take(size)
+	if !short {
+		c.patch(&p.Body)
+		run.short.Set(p.Body)
+		run.shape = run.short.Shape
+		return
 	}
+	start := len(*bodies)
+	expanded, size, err := run.shape.Expand(*bodies, c.buf)
+	if err != nil {
+		c.fail("malformed patch")
+	}
+	*bodies, p.Body = expanded, expanded[start:]
+	c.take(size)
 }
 
 func (d *Down) code(c *coder) {
@@ -140,7 +142,11 @@ func (d *Down) code(c *coder) {
 	if main {
 		d.run = patchRun{}
 		for i := range length(c, &d.Patches, MaxItems) {
-			item(c, &d.Patches, i).code(c, &d.run, &d.bodies)
+			if c.reading {
+				item(c, &d.Patches, i).read(c, &d.run, &d.bodies)
+			} else {
+				c.buf = d.Patches[i].appendTo(c.buf, &d.run)
+			}
 		}
 	}
 }

@@ -135,11 +135,11 @@ func (r *Room) addJournal(now shared.Time, p *packet, budget int) {
 	for i := m.sent; i < j.end(); i++ {
 		note := j.at(i)
 		e := note.entry
-		it := o.items[e]
+		it := o.pending(e)
 		if it == nil || !it.isOwed {
 			p.deadline = min(p.deadline, note.deadline)
 		}
-		if e.noted != i {
+		if e.noted != i || it != nil && it.isOwed {
 			continue
 		}
 		if held := j.heldAt(m.sent, e, 0); it == nil && p.news < budget && e.holding == nil && e.track.Reaches(held) {

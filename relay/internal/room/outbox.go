@@ -87,6 +87,20 @@ func (o *outbox) item(e *entry, held uint64) *item {
 	return it
 }
 
+// pending returns e's item, if that has more to do than wait for an acknowledgement.
+func (o *outbox) pending(e *entry) *item {
+	// Mostly there is only the client's own write, and the map can be spared.
+	if len(o.waiting)+len(o.later)+len(o.notices) == 0 && (len(o.owed) == 0 || len(o.owed) == 1 && o.owed[0].entry != e) {
+		return nil
+	}
+	if it := o.items[e]; it != nil && it.unsent() {
+		return it
+	}
+	return nil
+}
+
+func (it *item) unsent() bool { return it.heap != nil || it.isOwed || it.isNotice }
+
 func (o *outbox) loaded(e *entry) bool { return !o.loading || e.slot < o.cursor }
 
 // tracks reports whether a change to e needs an item, which it does not if loading has yet to get to it.
@@ -94,7 +108,7 @@ func (o *outbox) tracks(e *entry) bool { return o.loaded(e) || o.items[e] != nil
 
 // retire drops an item, if nothing is left to do for it.
 func (o *outbox) retire(it *item) {
-	if it.heap != nil || it.isOwed || it.isNotice || it.isFlying {
+	if it.unsent() || it.isFlying {
 		return
 	}
 	it.entry.refs--

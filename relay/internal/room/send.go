@@ -244,7 +244,7 @@ func (p *packet) add(it *item) {
 	}
 
 	p.size += size
-	if repeat := it.sentSeq > d.Base && it.sent == rev && it.heap == nil && !it.isOwed && !it.isNotice; !repeat {
+	if repeat := it.sentSeq > d.Base && it.sent == rev && !it.unsent(); !repeat {
 		p.news += size
 		it.sent, it.sentSeq = rev, d.Seq
 		if it.midSeq == 0 {
@@ -258,11 +258,12 @@ func (p *packet) add(it *item) {
 // addPatch adds a patch from a revision that the entity's track reaches, and returns about how many bytes it takes.
 func (p *packet) addPatch(e *entry, held uint64) int {
 	cached := e.patchFrom(held)
-	patch := wire.Patch{Slot: e.slot, Age: p.clock - e.version.Stamp.Clock, Body: cached.body, Short: &cached.short}
+	p.down.Patches = append(p.down.Patches, wire.Patch{})
+	patch := &p.down.Patches[len(p.down.Patches)-1] // filled in place, which is much quicker than copying
+	patch.Slot, patch.Age, patch.Body, patch.Short = e.slot, p.clock-e.version.Stamp.Clock, cached.body, &cached.short
 	if e.moves() {
-		patch.Lag = uint32(min(e.version.Stamp.Clock.Sub(e.made), time.Hour).Round(time.Millisecond).Milliseconds())
+		patch.Lag = uint32((min(e.version.Stamp.Clock.Sub(e.made), time.Hour) + time.Millisecond/2) / time.Millisecond)
 	}
-	p.down.Patches = append(p.down.Patches, patch)
 	return itemSize + len(cached.body)
 }
 
@@ -276,12 +277,13 @@ func (p *packet) mention(it *item) {
 // sortByAge puts the oldest first, for the wire's sake. Patches come nearly in order, and it is not worth much work.
 func sortByAge(patches []wire.Patch) {
 	for i, moves := 1, 0; i < len(patches) && moves < 4*len(patches); i++ {
+		if patches[i-1].Age >= patches[i].Age {
+			continue
+		}
 		next, j := patches[i], i
 		for ; j > 0 && patches[j-1].Age < next.Age; j-- {
 			patches[j] = patches[j-1]
 		}
-		if j < i {
-			patches[j], moves = next, moves+i-j
-		}
+		patches[j], moves = next, moves+i-j
 	}
 }
