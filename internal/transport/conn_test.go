@@ -49,6 +49,16 @@ func TestDatagramsArrive(t *testing.T) {
 	})
 }
 
+func TestAnEmptyDatagramIsIgnored(t *testing.T) {
+	simulated(t, func(w world) {
+		client, server := w.pair(schemeQUIC)
+		atServer := read(server)
+		client.SendDatagram(nil)
+		client.SendDatagram(goodbye)
+		atServer.mustGet(w, goodbye)
+	})
+}
+
 func TestMessagesSurviveABadLink(t *testing.T) {
 	eachScheme(t, func(w world, scheme string) {
 		client, server := w.pair(scheme)

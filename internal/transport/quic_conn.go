@@ -122,7 +122,7 @@ func (c *quicConn) Receive(handle func(msg []byte) error) error {
 	}()
 	for {
 		msg, err := c.conn.ReceiveDatagram(ctx)
-		if err != nil || deliver(msg) != nil {
+		if err != nil || len(msg) > 0 && deliver(msg) != nil {
 			break
 		}
 	}
