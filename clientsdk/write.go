@@ -83,6 +83,7 @@ func (s *Set[T]) write(w *replica.Write, value *T) (receipt Receipt, err error) 
 		}
 		if receipt.write, err = r.replica.Write(now, s.entries, w); err == nil {
 			receipt.room = r
+			r.replica.SendLone(now)
 		}
 		return err
 	})

@@ -154,8 +154,8 @@ func (r *Replica) forget(e *Entry) {
 	delete(r.removed.at, e)
 	delete(e.kind.entries, e.id)
 	e.kind.unlink(e)
-	if c := r.conn; c != nil && c.slots[e.slot] == e {
-		delete(c.slots, e.slot)
+	if c := r.conn; c != nil && c.slots.get(e.slot) == e {
+		c.slots.set(e.slot, nil)
 	}
 }
 

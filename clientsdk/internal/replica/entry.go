@@ -17,6 +17,28 @@ type Value struct {
 	cache any // a *decoded[T], for the first T that asked
 }
 
+// copyValue returns a Value with a copy of data. A small one is one allocation, and lies in one place.
+func copyValue(data []byte) *Value {
+	switch {
+	case len(data) <= 40:
+		return inline(data, func(room *[40]byte) []byte { return room[:0] })
+	case len(data) <= 88:
+		return inline(data, func(room *[88]byte) []byte { return room[:0] })
+	case len(data) <= 136:
+		return inline(data, func(room *[136]byte) []byte { return room[:0] })
+	}
+	return &Value{Bytes: bytes.Clone(data)}
+}
+
+func inline[Room any](data []byte, empty func(*Room) []byte) *Value {
+	v := new(struct {
+		Value
+		room Room
+	})
+	v.Bytes = append(empty(&v.room), data...)
+	return &v.Value
+}
+
 type decoded[T any] struct {
 	value T
 	err   error

@@ -1,7 +1,6 @@
 package replica
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
 	"time"
@@ -100,7 +99,7 @@ func (r *Replica) apply(now shared.Time, d *wire.Down, after uint64) error {
 		}
 	}
 	for _, slot := range d.Outdated {
-		if e := c.slots[slot]; e != nil {
+		if e := c.slots.get(slot); e != nil {
 			e.outdated = true
 		}
 	}
@@ -192,14 +191,15 @@ func (r *Replica) report(now shared.Time, e *Entry) {
 func (r *Replica) applyEntry(now shared.Time, in *wire.Entry) {
 	next := state{version: in.Version, traits: in.Traits, absence: in.Absence, orphan: in.Orphan, made: in.Made, place: in.Place}
 	if !in.Deleted {
-		next.value = &Value{Bytes: bytes.Clone(in.Value)}
+		next.value = copyValue(in.Value)
 	}
 	if in.Traits.Has(entity.TraitCausal) {
 		r.conn.staged[in.Key] = next
 		return
 	}
 	e := r.Kind(in.Key.Kind).entry(in.Key.ID)
-	e.slot, r.conn.slots[in.Slot] = in.Slot, e
+	e.slot = in.Slot
+	r.conn.slots.set(in.Slot, e)
 	previous := *e.known()
 	r.advance(now, e, next)
 	if next.value == nil && !e.exists {
@@ -214,7 +214,7 @@ func (r *Replica) applyEntry(now shared.Time, in *wire.Entry) {
 }
 
 func (r *Replica) applyPatch(now shared.Time, p *wire.Patch, clock shared.Time) error {
-	e := r.conn.slots[p.Slot]
+	e := r.conn.slots.get(p.Slot)
 	if e == nil || e.base.value == nil {
 		return fmt.Errorf("%w: a patch to slot %d, which has no value", shared.ErrProtocol, p.Slot)
 	}
@@ -224,7 +224,7 @@ func (r *Replica) applyPatch(now shared.Time, p *wire.Patch, clock shared.Time) 
 		return nil
 	}
 	next.made, next.mine = next.version.Stamp.Clock.Add(-time.Duration(p.Lag)*time.Millisecond), false
-	next.value = &Value{Bytes: bytes.Clone(e.base.value.Bytes)}
+	next.value = copyValue(e.base.value.Bytes)
 	if err := patch.Apply(next.value.Bytes, p.Body); err != nil {
 		return err
 	}

@@ -98,7 +98,7 @@ type connection struct {
 	lease, grace time.Duration
 	area         wire.Area // as last sent
 	areaAt       shared.Time
-	slots        map[uint32]*Entry
+	slots        slots
 	staged       map[wire.Key]state // causal entities that wait for a cut
 	hadCut       bool
 	drafts       drafts
@@ -109,12 +109,14 @@ type connection struct {
 	probes   int
 	probedAt shared.Time
 
-	sendAt   shared.Time // when there is news to send
-	newsAt   shared.Time
-	timedAt  shared.Time // when a timed write last went
-	reportAt uint64      // the last report with news
-	report   bool        // the next packet is to be a report even if it has nothing in it
-	urgent   bool
+	sendAt  shared.Time // when there is news to send
+	newsAt  shared.Time
+	timedAt shared.Time // when a timed write last went
+	// wroteAt is when a timed write was last made, and burstAt when one last came on the heels of another.
+	wroteAt, burstAt shared.Time
+	reportAt         uint64 // the last report with news
+	report           bool   // the next packet is to be a report even if it has nothing in it
+	urgent           bool
 	// The first gatedOps waiting operations can go once gate writes have been taken from ready.
 	gatedOps int
 	gate     uint64
@@ -154,7 +156,7 @@ func (r *Replica) Hello() *wire.Hello {
 func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welcome) {
 	r.conn = &connection{
 		conn: conn, link: link.New[struct{}](now, conn), relay: w.Relay, epoch: w.Time, lease: w.Lease.Sub(0),
-		grace: w.Grace.Sub(0), area: r.area, slots: map[uint32]*Entry{}, staged: map[wire.Key]state{},
+		grace: w.Grace.Sub(0), area: r.area, staged: map[wire.Key]state{},
 		sendAt: now, report: true,
 	}
 	rtt := max(0, (now - w.Hold).Sub(helloAt))

@@ -19,7 +19,9 @@ const (
 	// minGap lets a burst of writes that are to go at once share packets.
 	minGap = time.Millisecond
 	// maxGather is the longest that a lone timed write waits for the rest of its frame's.
-	maxGather = 8 * time.Millisecond
+	// It waits only if timed writes have come that close together within burstMemory.
+	maxGather   = 8 * time.Millisecond
+	burstMemory = 2 * time.Second
 )
 
 // Write is a game's request to change an entity.
@@ -143,11 +145,25 @@ func (r *Replica) leaseEnd(now shared.Time, e *Entry, req *Write) shared.Time {
 // timedDue returns when a timed write is to leave. Most of its slack is left to the relay, which
 // can batch it with other players' writes. Writes in quick succession share a third of it.
 func (r *Replica) timedDue(now shared.Time, delta time.Duration) shared.Time {
-	if r.conn == nil {
+	c := r.conn
+	if c == nil {
 		return now
 	}
-	slack := min(max(0, delta-r.minDelta()), r.conn.lease)
-	return max(now.Add(min(slack/64, maxGather)), r.conn.timedAt.Add(slack/3))
+	if now.Sub(c.wroteAt) < maxGather || c.wroteAt == 0 {
+		c.burstAt = now
+	}
+	slack, gather := min(max(0, delta-r.minDelta()), c.lease), time.Duration(0)
+	if c.wroteAt = now; now.Sub(c.burstAt) < burstMemory {
+		gather = min(slack/64, maxGather)
+	}
+	return max(now.Add(gather), c.timedAt.Add(slack/3))
+}
+
+// SendLone sends a timed write that is due, if no other is likely to follow it. That saves the caller an alarm.
+func (r *Replica) SendLone(now shared.Time) {
+	if c := r.conn; c != nil && c.wroteAt == now && now.Sub(c.burstAt) >= burstMemory && r.sendDue() <= now {
+		r.send(now, false)
+	}
 }
 
 // release has a write sent by due.
