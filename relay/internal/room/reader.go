@@ -34,6 +34,7 @@ type reader struct {
 // timeLog maps rising keys to times. It forgets the oldest, which can only make an answer later.
 type timeLog struct {
 	marks ring.Ring[mark]
+	last  uint64 // the highest key, which is here because the marks are seldom in the cache
 }
 
 type mark struct {
@@ -42,11 +43,12 @@ type mark struct {
 }
 
 func (l *timeLog) add(key uint64, at shared.Time, limit int) {
-	if n := l.marks.Len(); n > 0 && l.marks.At(n-1).key >= key {
+	if n := l.marks.Len(); n > 0 && l.last >= key {
 		return
 	} else if n >= limit {
 		l.marks.Pop()
 	}
+	l.last = key
 	l.marks.Push(mark{key, at})
 }
 
