@@ -156,7 +156,7 @@ func (r *run) play(ctx context.Context, before traffic) error {
 	)
 	phases := rand.New(rand.NewPCG(r.cfg.Seed, maxBots)) // people's frames are not in step
 	for i, s := range r.seats {
-		phase := time.Duration(phases.Int64N(int64(Frame)))
+		phase := time.Duration(phases.Int64N(int64(max(Frame, s.Frame))))
 		bots.Go(func() {
 			if err := s.play(ctx, r.bots[i], phase); err != nil {
 				failing.Do(func() { failure = err })

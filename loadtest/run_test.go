@@ -203,3 +203,15 @@ func TestSillySettingsAreNamed(t *testing.T) {
 		}
 	}
 }
+
+func TestWalkersWriteAsSeldomAsTheyAreTold(t *testing.T) {
+	bots, err := loadtest.Walkers(loadtest.Walk{Writes: loadtest.Auto, Every: 200 * ms})
+	if err != nil {
+		t.Fatal(err)
+	}
+	cfg := small()
+	cfg.Observers = 2
+	if r := virtual(t, cfg, bots); r.Err() != nil || r.Writes < 4*14 || r.Writes > 4*16 {
+		t.Errorf("four walkers made %d writes in 3 s, and %v", r.Writes, r.Err())
+	}
+}

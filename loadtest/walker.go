@@ -38,6 +38,8 @@ type Walk struct {
 	World float64
 	// View is the radius of each one's area of interest. Zero is the whole world.
 	View float64
+	// Every, unless zero, is the time between a walker's writes. With fewer, one machine can drive more walkers.
+	Every time.Duration
 }
 
 type avatar struct {
@@ -71,6 +73,8 @@ func Walkers(walk Walk) (NewBot, error) {
 		return nil, invalid("writes are timed, lazy or auto, not %q", walk.Writes)
 	case walk.Delta < 0:
 		return nil, invalid("Δ is negative (%v)", walk.Delta)
+	case walk.Every < 0:
+		return nil, invalid("the time between writes is negative (%v)", walk.Every)
 	case !(walk.World >= 1 && walk.World <= maxWorld):
 		return nil, invalid("the world's side is from 1 to %.0f, not %v", maxWorld, walk.World)
 	case !(walk.View >= 0 && walk.View <= maxWorld):
@@ -90,8 +94,12 @@ func Walkers(walk Walk) (NewBot, error) {
 }
 
 func (w *walker) enter() (err error) {
-	if w.Writes == Auto || w.View > 0 || w.seat.Observer {
-		w.seat.Frame = drawFrame
+	if w.Every == 0 && w.Writes == Auto {
+		w.Every = drawFrame
+	}
+	w.Every = cmp.Or(w.Every, Frame)
+	if w.seat.Frame = w.Every; w.View > 0 || w.seat.Observer {
+		w.seat.Frame = min(w.Every, drawFrame)
 	}
 	w.avatars = Track(w.seat, avatars, func(a avatar) uint64 { return uint64(a.Step) })
 	w.avatars.MoveDelta, _ = avatars.Policy()(entity.Step{})
@@ -125,18 +133,18 @@ func (w *walker) look() error {
 }
 
 func (w *walker) write(now time.Duration) (err error) {
-	if w.Writes == Auto {
-		_, err = w.avatars.Move(w.id, w.avatar)
-		return err
-	}
-	if now < w.writeAt-w.seat.Frame/2 {
+	if w.seat.Frame < w.Every && now < w.writeAt-w.seat.Frame/2 {
 		return nil
 	}
-	w.writeAt = max(cmp.Or(w.writeAt, now)+Frame, now)
-	if w.Writes == Lazy {
-		return w.avatars.Write(w.id, w.avatar)
+	w.writeAt = max(cmp.Or(w.writeAt, now)+w.Every, now)
+	switch w.Writes {
+	case Auto:
+		_, err = w.avatars.Move(w.id, w.avatar)
+	case Lazy:
+		err = w.avatars.Write(w.id, w.avatar)
+	default:
+		_, err = w.avatars.WriteTimed(w.id, w.avatar, w.Delta)
 	}
-	_, err = w.avatars.WriteTimed(w.id, w.avatar, w.Delta)
 	return err
 }
 

@@ -19,6 +19,7 @@ type runCommand struct {
 	Writes    loadtest.Writes    `default:"timed" help:"How bots write: timed or lazy, 20 times a second, or auto, in which Move chooses."`
 	Delta     time.Duration      `default:"100ms" help:"The bound of the writes of --writes timed."`
 	World     float64            `default:"1000" help:"Side of the square in which bots walk, at 100 units a second."`
+	Every     time.Duration      `placeholder:"D" help:"Time between a bot's writes. With a longer one, a machine can drive more bots."`
 	View      float64            `placeholder:"RADIUS" help:"Give each bot an area of interest."`
 	Transport loadtest.Transport `placeholder:"quic|ws|mixed" help:"How bots connect. The default is as each URL says, or quic."`
 	common
@@ -31,7 +32,7 @@ type runCommand struct {
 
 // Run makes the run and prints its report.
 func (c *runCommand) Run(ctx context.Context) error {
-	bots, err := loadtest.Walkers(loadtest.Walk{Writes: c.Writes, Delta: c.Delta, World: c.World, View: c.View})
+	bots, err := loadtest.Walkers(loadtest.Walk{Writes: c.Writes, Delta: c.Delta, World: c.World, View: c.View, Every: c.Every})
 	if err != nil {
 		return err
 	}
