@@ -52,13 +52,7 @@ func (r *Relay) serveClient(conn transport.Conn) {
 		r.turnAway(conn, fmt.Errorf("%w: the relay takes at most %d connections", shared.ErrLimit, limits.Connections), true)
 		return
 	}
-	perSecond := func(n int) *rate.Limiter {
-		return rate.NewLimiter(rate.Limit(n), max(min(n, 1<<27)*burstSeconds, 1))
-	}
-	c := &client{
-		relay: r, conn: conn, timeout: time.AfterFunc(helloPatience, conn.Close),
-		messages: perSecond(limits.MessagesPerSecond), bytes: perSecond(limits.BytesPerSecond),
-	}
+	c := r.newClient(conn)
 	defer c.timeout.Stop()
 	err := conn.Receive(c.receive)
 	if errors.Is(err, shared.ErrProtocol) || errors.Is(err, shared.ErrVersion) && !errors.Is(err, shared.ErrRefused) {
@@ -66,6 +60,16 @@ func (r *Relay) serveClient(conn transport.Conn) {
 	}
 	if c.session != nil {
 		c.host.run(func(now shared.Time, r *room.Room) { r.Drop(now, c.session, err) })
+	}
+}
+
+func (r *Relay) newClient(conn transport.Conn) *client {
+	perSecond := func(n int) *rate.Limiter {
+		return rate.NewLimiter(rate.Limit(n), max(min(n, 1<<27)*burstSeconds, 1))
+	}
+	return &client{
+		relay: r, conn: conn, timeout: time.AfterFunc(helloPatience, conn.Close),
+		messages: perSecond(r.cfg.Limits.MessagesPerSecond), bytes: perSecond(r.cfg.Limits.BytesPerSecond),
 	}
 }
 
