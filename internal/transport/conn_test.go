@@ -21,7 +21,7 @@ func TestMessagesOfEverySizeArriveInOrder(t *testing.T) {
 	everywhere(t, func(w world, scheme string) {
 		client, server := w.pair(scheme)
 		atClient, atServer := read(client), read(server)
-		sizes := []int{0, 1, 127, 128, readBuffer, chunkSize, chunkSize + 1, 70_000, MaxMessage, 5}
+		sizes := []int{0, 1, 125, 126, 127, 128, readBuffer, chunkSize, chunkSize + 1, 65_535, 65_536, MaxMessage, 5}
 		for _, size := range sizes {
 			server.Send(pattern(size))
 			client.Send(pattern(size))

@@ -104,7 +104,7 @@ func (l *Listener) upgrade(h *hijacker, r *http.Request, remote string) {
 		l.reject(remote, fmt.Errorf("%w: %w", shared.ErrProtocol, err))
 		return
 	}
-	l.hand(newWSConn(conn, h.socket, remote), l.options.Accept)
+	l.hand(newWSConn(conn, h.socket, remote, true), l.options.Accept)
 }
 
 func refuse(w http.ResponseWriter, status int, cause error) {

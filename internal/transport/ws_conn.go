@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"sync"
 	"time"
@@ -15,22 +16,38 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
+// The first two bytes of a frame, from RFC 6455.
+const (
+	finalBinary   = 0x82
+	twoByteLength = 126
+)
+
 // wsConn carries each message as one binary WebSocket message.
 type wsConn struct {
 	*duplex
 	conn   *websocket.Conn
 	remote string
+	server bool
 	sendMu sync.Mutex // gorilla takes one writer at a time
 }
 
-func newWSConn(conn *websocket.Conn, socket *wsSocket, remote string) *wsConn {
+func newWSConn(conn *websocket.Conn, socket *wsSocket, remote string, server bool) *wsConn {
 	conn.SetReadLimit(MaxMessage)
-	return &wsConn{duplex: socket.duplex, conn: conn, remote: remote}
+	return &wsConn{duplex: socket.duplex, conn: conn, remote: remote, server: server}
 }
 
 func (c *wsConn) Send(msg []byte) {
 	if len(msg) > MaxMessage {
 		c.end(errSentTooLong, linger)
+		return
+	}
+	// A server's frames have no mask, so the usual small ones can go straight to the outbox.
+	if header := [4]byte{finalBinary, twoByteLength, byte(len(msg) >> 8), byte(len(msg))}; c.server && len(msg) <= math.MaxUint16 {
+		size := len(header)
+		if len(msg) < twoByteLength {
+			header[1], size = byte(len(msg)), 2
+		}
+		c.write(header[:size], msg)
 		return
 	}
 	c.sendMu.Lock()

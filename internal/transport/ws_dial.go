@@ -43,7 +43,7 @@ func dialWebSocket(ctx context.Context, network shared.Network, t Target, check 
 		_ = socket.Close()
 		return nil, err
 	}
-	return newWSConn(conn, socket, tcp.RemoteAddr().String()), nil
+	return newWSConn(conn, socket, tcp.RemoteAddr().String(), false), nil
 }
 
 func requestUpgrade(ctx context.Context, socket *wsSocket, t Target) (*websocket.Conn, error) {
