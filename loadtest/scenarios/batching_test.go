@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 )
@@ -34,6 +35,35 @@ func TestAFramesTimedWritesShareAPacketAndALoneOneWaitsForNothing(t *testing.T) 
 		}
 		if _, all := play(ids); all > 63 {
 			t.Errorf("60 frames of three writes took %d packets", all)
+		}
+	})
+}
+
+func TestAStreamOfCausalWritesDoesNotHoldLiveOnesUp(t *testing.T) {
+	ledger := entity.NewKind[thing]("ledger", entity.Causal())
+	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, ben, clerk := join(t, w, 1), join(t, w, 1), join(t, w, 1)
+		id, entries := ana.avatars.spawn(0), clientsdk.Open(clerk.Room, ledger)
+		w.CatchUp()
+		// wait returns how many milliseconds twenty live writes take in all to show.
+		wait := func(eachMillisecond func(int32)) (total int) {
+			base, _ := ben.avatars.Get(id)
+			for n := range int32(20 * 37) {
+				want := base.N + n/37 + 1
+				if n%37 == 0 {
+					ana.avatars.writeTimed(id, want, 0)
+				}
+				eachMillisecond(n)
+				if w.Sleep(ms); !ben.avatars.has(id, want) {
+					total++
+				}
+			}
+			return total
+		}
+		alone := wait(func(int32) {})
+		beside := wait(func(n int32) { must(t, entries.Write(entity.Named("sum"), thing{N: n})) })
+		if beside > alone+5 {
+			t.Errorf("twenty live writes took %d ms alone, and %d ms beside causal ones", alone, beside)
 		}
 	})
 }

@@ -126,7 +126,7 @@ func (r *Room) offerCut(now shared.Time) {
 	c.changed, c.changedAt = false, now
 	for _, s := range r.sessions {
 		s.causal.owed = true
-		s.wake = min(s.wake, max(now, s.rested()))
+		s.wake = min(s.wake, max(now, s.restedForCut()))
 	}
 }
 

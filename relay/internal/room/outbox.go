@@ -35,6 +35,7 @@ type outbox struct {
 	reportAt uint64 // the last packet with news
 
 	newsAt   shared.Time
+	liveAt   shared.Time // when news last went that was more than a cut
 	interval shared.Time // between the client's packets, smoothed
 }
 

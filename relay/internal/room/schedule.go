@@ -61,7 +61,9 @@ func (s *Session) offer(now, skew shared.Time, it *item, u wire.Urgency) {
 	switch u.Pace {
 	case wire.AtOnce:
 		if due, loose = now, 0; it.entry.causal() {
-			due = causalDue
+			s.out.queue(it, &s.out.waiting, causalDue)
+			s.wake = min(s.wake, s.restedForCut())
+			return
 		}
 	case wire.Lazy:
 		due = now.Add(max(lazyDelay, loose))
@@ -96,7 +98,10 @@ func (s *Session) lastMoment(now, deadline shared.Time) shared.Time {
 }
 
 // rested returns the first moment at which the client may be sent more news.
-func (s *Session) rested() shared.Time { return s.out.newsAt.Add(max(minGap, *s.strain)) }
+// Cuts do not count, or a stream of causal writes would hold live ones up.
+func (s *Session) rested() shared.Time { return s.out.liveAt.Add(max(minGap, *s.strain)) }
+
+func (s *Session) restedForCut() shared.Time { return s.out.newsAt.Add(max(minGap, *s.strain)) }
 
 // Woke tells the room how long its alarm has been overdue, if at all. A relay that is short of processor time is late, which makes
 // deadlines tighter, which would make it send more packets. So the gap between them grows with lateness.
@@ -116,7 +121,11 @@ func (s *Session) newsDue(now shared.Time) shared.Time {
 	case o.prompted || o.loading:
 		return now
 	default:
-		return max(min(o.due(), o.later.due(), s.mail.dueAt, s.cutDue()), s.rested())
+		live, cut := o.due(), s.cutDue()
+		if o.waiting.due() == causalDue {
+			live, cut = o.mark.due, causalDue
+		}
+		return min(max(min(live, o.later.due(), s.mail.dueAt), s.rested()), max(cut, s.restedForCut()))
 	}
 }
 

@@ -1,8 +1,10 @@
 package room
 
 import (
+	"slices"
 	"time"
 
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
@@ -80,6 +82,9 @@ func (r *Room) send(now shared.Time, s *Session) {
 	news := p.news > 0 || mustReport || d.Report && d.Partial != o.partial
 	if news {
 		o.reportAt, o.newsAt, o.report = d.Seq, now, false
+		if !p.onlyCut() {
+			o.liveAt = now
+		}
 	}
 	o.partial = d.Partial
 	o.prompted = len(o.owed) > 0 || s.link.WaitingOps() > 0 || o.report || d.Partial && r.partial == 0
@@ -94,6 +99,13 @@ func (r *Room) send(now shared.Time, s *Session) {
 	r.count(count.PacketsSent)
 	r.cfg.Count.Add(count.BytesSent, len(p.frame))
 	r.cfg.Count.Add(count.UpdatesSent, len(d.Entries)+len(d.Patches))
+}
+
+// onlyCut reports whether the packet has a cut, and no state but the cut's.
+func (p *packet) onlyCut() bool {
+	d := &p.down
+	return len(d.Cut) > 0 && len(d.Patches)+len(d.Ops) == 0 &&
+		!slices.ContainsFunc(d.Entries, func(e wire.Entry) bool { return !e.Traits.Has(entity.TraitCausal) })
 }
 
 func (p *packet) addOwed(budget int) {
