@@ -190,3 +190,30 @@ func TestTwoClientsCreateOneNamedEntity(t *testing.T) {
 		})
 	}
 }
+
+// With more entities than drafts, a write's draft can go to another entity before the write is repeated.
+func TestLossPutsNoWriteOnAnotherEntity(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 1), join(t, w, 1)
+		ids, written := make([]entity.ID, 200), map[entity.ID]map[int32]bool{}
+		for i := range ids {
+			ids[i] = ana.avatars.spawn(0)
+			written[ids[i]] = map[int32]bool{0: true}
+		}
+		w.CatchUp()
+		w.Net.SetHost(ana.NetHost.Name(), netsim.Conditions{Delay: 40 * ms, Loss: 0.03})
+		for range 2000 {
+			for range 12 {
+				id, n := ids[w.Rand.IntN(len(ids))], w.Rand.Int32()
+				written[id][n] = true
+				ana.avatars.writeTimed(id, n, 0)
+			}
+			w.Sleep(16 * ms)
+			for c := range ben.avatars.Changes() {
+				if !written[c.ID][c.Value.N] {
+					t.Fatalf("%v is %d, which nobody wrote to it", c.ID, c.Value.N)
+				}
+			}
+		}
+	})
+}

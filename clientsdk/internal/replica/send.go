@@ -207,6 +207,10 @@ func (d *drafts) shorten(e *Entry, w *wire.Write, h *wire.Header) {
 		return
 	}
 	if !d.has(e) {
+		// Only news takes a draft: if a repeat is lost, a later packet need not make up for it.
+		if w.First != h.Seq {
+			return
+		}
 		if len(d.list) < wire.MaxDrafts {
 			d.list = append(d.list, draft{})
 		}
