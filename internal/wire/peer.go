@@ -107,8 +107,8 @@ type Sync struct {
 	// knows. A copy not heard of before is sent the whole room. With Parting, To numbers the Syncs from zero.
 	From, To uint64
 	Clock    shared.Time // the sender's Lamport clock
-	// Purged is how far the sender has purged its durable tombstones.
-	Purged shared.Time
+	// Purged is how far the sender has purged its durable tombstones, and PurgedLive those of other live entities.
+	Purged, PurgedLive shared.Time
 	// Frontier is what the sender shows of causal entities. Needed is how far its records of them reach, if further.
 	Frontier, Needed Vector
 	Updates          []Update
@@ -185,6 +185,7 @@ func (m *Sync) code(c *coder) {
 	fixed(c, &m.To)
 	c.span(&m.Clock)
 	c.span(&m.Purged)
+	c.span(&m.PurgedLive)
 	m.Frontier.code(c)
 	m.Needed.code(c)
 	var kind string

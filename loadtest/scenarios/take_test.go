@@ -281,3 +281,37 @@ func TestALoneRelaysRestartRevivesNothingTaken(t *testing.T) {
 		must(t, anaGems.Take(spare).Wait(t.Context()))
 	})
 }
+
+func TestASpawnerWhoReturnsToARestartedRelayRevivesNothing(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 2), join(t, w, 1)
+		pin(w, ana)
+		coin := ana.pickups().spawn(1)
+		w.CatchUp()
+		w.Net.Cut(ana.NetHost.Name(), cluster.HostName(2))
+		w.Sleep(20 * time.Second) // past the grace
+		must(t, ben.pickups().Take(coin).Wait(t.Context()))
+		w.Sleep(2 * time.Minute) // and past the tombstone
+		w.Crash(2)
+		w.Restart(2)
+		w.Net.SetLink(ana.NetHost.Name(), cluster.HostName(1), netsim.Conditions{Loss: 1})
+		w.Heal()
+		w.Await(time.Minute, "ana is back", ana.connected)
+		w.Sleep(5 * time.Second)
+		ben.pickups().mustNotSee(coin)
+		ana.pickups().mustNotSee(coin)
+	})
+}
+
+func TestARelayRefusesAWriteToWhatNobodyOwns(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, r := join(t, w, 1), joinRogue(t, w)
+		defer r.close()
+		coin := ana.pickups().drop(1)
+		w.CatchUp()
+		r.write(r.writeOf(pickups, coin, 2))
+		w.CatchUp()
+		r.mustBeRefused(shared.ErrUnowned)
+		ana.pickups().mustSee(coin, 1)
+	})
+}

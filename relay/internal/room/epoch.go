@@ -94,6 +94,11 @@ func (r *Room) beginEpoch(now shared.Time, old *group.View) {
 			}
 		}
 	}
+	for _, e := range r.store.slots {
+		if e != nil {
+			e.inherit()
+		}
+	}
 	for _, t := range r.transfers {
 		r.directTransfer(t)
 	}

@@ -166,7 +166,7 @@ func (r *Room) nextSync(now shared.Time, p *peer) *wire.Sync {
 			Room: r.cfg.Name, Epoch: r.view.Epoch, Parting: r.view.Parting(),
 			Wanted: r.present+len(r.lobby) > 0 || r.awake(now),
 		},
-		From: r.cfg.Instance, To: p.theirs, Clock: r.clock.Last(), Purged: r.durable.purged,
+		From: r.cfg.Instance, To: p.theirs, Clock: r.clock.Last(), Purged: r.durable.purged, PurgedLive: r.store.purged,
 		Updates: m.Updates[:0], Holds: m.Holds[:0], Events: m.Events[:0], Letters: m.Letters[:0],
 	}
 	if m.Parting {

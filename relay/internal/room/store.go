@@ -16,8 +16,10 @@ type store struct {
 	bytes int
 
 	tombstones  tombstones
+	inherited   tombstones  // are kept longer, for a relay that a fleet has replaced
 	purged      shared.Time // the highest clock of any tombstone that has been dropped
 	purgedOrder shared.Time // likewise, of causal entities
+	missed      shared.Time // likewise, of those that such a relay may never have had
 	synced      shared.Time // a clock up to which the room has held all that the group had
 }
 
@@ -31,22 +33,23 @@ type kind struct {
 
 // entry is the newest version of one entity.
 type entry struct {
-	kind    *kind
-	id      entity.ID
-	slot    uint32
-	traits  entity.Traits
-	deleted bool
-	buried  bool  // it is among the tombstones
-	orphan  bool  // its owner is not in the room
-	refs    int32 // outboxes and peers that mention it, and so keep its slot from being reused
-	version entity.Version
-	made    shared.Time
-	timing  wire.Timing
-	place   wire.Place
-	track   patch.Track
-	noted   uint64 // the index of its last note in the journal, or zero
-	patches *patchCache
-	holding *holding
+	kind      *kind
+	id        entity.ID
+	slot      uint32
+	traits    entity.Traits
+	deleted   bool
+	buried    bool  // it is among the tombstones
+	orphan    bool  // its owner is not in the room
+	inherited bool  // it may be from an earlier epoch
+	refs      int32 // outboxes and peers that mention it, and so keep its slot from being reused
+	version   entity.Version
+	made      shared.Time
+	timing    wire.Timing
+	place     wire.Place
+	track     patch.Track
+	noted     uint64 // the index of its last note in the journal, or zero
+	patches   *patchCache
+	holding   *holding
 }
 
 // patchCache lets receivers share the work of making a patch. Nearly all of them need one of two.

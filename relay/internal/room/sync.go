@@ -67,7 +67,7 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 	}
 	p.loaded = true
 	r.briefing.answered(r.briefing.call, from)
-	r.durable.purged = max(r.durable.purged, m.Purged)
+	r.durable.purged, r.store.purged = max(r.durable.purged, m.Purged), max(r.store.purged, min(m.PurgedLive, m.Clock))
 	r.withRing(now, p, func(ring *causal.Ring) { ring.Adopt(m.Frontier) })
 	p.syncs.add(uint64(m.Clock), r.clock.Tick(0), peerLogSize)
 	for _, letter := range m.Letters {
@@ -104,6 +104,7 @@ func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock sha
 		r.count(count.WritesRefused)
 		return err
 	}
+	inherited := r.view.Epoch != 0 && (p == nil || !p.loaded)
 	switch e := r.store.find(u.Key); {
 	case e == nil && r.rebury(u):
 		p = nil // the sender needs to hear of it too
@@ -113,6 +114,8 @@ func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock sha
 			p.changes[e] = c
 		}
 	}
-	r.merge(now, u, source{peer: p})
+	if e := r.merge(now, u, source{peer: p}); inherited {
+		e.inherit()
+	}
 	return nil
 }

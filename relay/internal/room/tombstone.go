@@ -61,25 +61,47 @@ func (r *Room) sweepTombstones(now shared.Time) {
 	}
 	queue := &r.store.tombstones
 	for n := queue.Len(); n > 0 && (n > maxTombstones || now.Sub(queue.At(0).at) >= keep); n-- {
-		switch e := queue.purgeOldest(now, &r.store); {
-		case e == nil:
-		case e.causal():
-			r.store.purgedOrder = max(r.store.purgedOrder, e.version.Stamp.Clock)
-		default:
-			r.store.purged = max(r.store.purged, e.version.Stamp.Clock)
+		if e := queue.At(0).entry; e.inherited && e.deleted {
+			r.store.inherited.Push(queue.Pop())
+		} else {
+			r.store.purge(now, queue, keep == maxTombstoneAge)
+		}
+	}
+	queue = &r.store.inherited
+	for n := queue.Len(); n > 0 && (n > maxTombstones/2 || now.Sub(queue.At(0).at) >= maxTombstoneAge); n-- {
+		r.store.purge(now, queue, true)
+	}
+}
+
+// purge forgets the oldest of a queue. missed says that some relay may have the entity and not its tombstone.
+func (s *store) purge(now shared.Time, queue *tombstones, missed bool) {
+	switch e := queue.purgeOldest(now, s); {
+	case e == nil:
+	case e.causal():
+		s.purgedOrder = max(s.purgedOrder, e.version.Stamp.Clock)
+	default:
+		if s.purged = max(s.purged, e.version.Stamp.Clock); missed {
+			s.missed = max(s.missed, e.version.Stamp.Clock)
 		}
 	}
 }
 
+// inherit notes that a relay of an earlier epoch may have the entity. A fleet is whole again without
+// that relay, so the entity's tombstone has to wait for it as it would for a member that is away.
+func (e *entry) inherit() { e.inherited = !e.causal() && e.kind.name != wire.SystemKind }
+
 // rebury turns a neighbour's update into a deletion if the room must once have held it and has
-// since purged its tombstone, as after a very long partition or from an old file. Other owned
-// entities are left alone: they are also dropped while their owner is away, and come back with the owner.
+// since purged its tombstone, as after a very long partition or from an old file. Owned entities
+// that do not stay are left alone: they are also dropped while their owner is away, and come back with the owner.
 func (r *Room) rebury(u *wire.Update) bool {
 	horizon := min(r.store.purged, r.store.synced)
+	if r.view.Epoch != 0 { // synced says nothing of what a replaced relay has accepted
+		horizon = min(horizon, r.store.missed)
+	}
 	switch {
 	case u.Traits.Has(entity.TraitDurable):
 		horizon = r.durable.purged
-	case u.Version.Owner != 0 || u.Traits.Has(entity.TraitCausal) || u.Key.Kind == wire.SystemKind:
+	case u.Version.Owner != 0 && !u.Traits.Has(entity.TraitStays) || u.Traits.Has(entity.TraitCausal) || u.Key.Kind == wire.SystemKind:
 		return false
 	}
 	if u.Deleted || horizon == 0 || u.Version.Stamp.Clock > horizon {
