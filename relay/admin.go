@@ -111,7 +111,8 @@ func (s adminSource) Entities(name, kind string, offset, limit int) (page []admi
 
 // Kick removes a player from a room that this relay holds, on whichever member the player is.
 // Its room closes with ErrKicked, in a RefusedError that has reason. Nothing stops it joining anew, except
-// tokens and Rules.Admit. A player who is between connections just then is not told, and does join anew.
+// tokens and Rules.Admit. One who is cut off just then is told when it reconnects, if that is within a minute
+// and the room has not been freed. Otherwise it joins anew.
 func (r *Relay) Kick(name string, player entity.PlayerID, reason string) error {
 	err := fmt.Errorf("%w: this relay has no room %q", shared.ErrNotFound, name)
 	r.inRoom(name, func(now shared.Time, r *room.Room) { err = r.Kick(now, player, reason) })

@@ -239,7 +239,7 @@ func (m *Witnessed) code(c *coder) {
 	}
 }
 
-// Kick asks a player's relay to remove it from the room.
+// Kick asks a relay to remove a player from the room, and not to let it reconnect.
 type Kick struct {
 	Player entity.PlayerID
 	Err    error // what the player is told

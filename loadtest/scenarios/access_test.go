@@ -186,3 +186,27 @@ func TestAKickedPlayerIsToldAndStaysOut(t *testing.T) {
 		mustFail(t, w.Cluster.Relay(1).Kick("test", ben.id(), ""), clientsdk.ErrNotFound)
 	})
 }
+
+func TestAPlayerKickedWhileCutOffIsToldOnItsReturn(t *testing.T) {
+	for name, after := range map[string]time.Duration{"the goodbye is lost": 0, "it has no connection": 7 * time.Second} {
+		for _, returnsTo := range []entity.RelayID{1, 2, 3} {
+			t.Run(fmt.Sprint(name, ", relay ", returnsTo), func(t *testing.T) {
+				gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
+					ana, ben := join(t, w, 1), join(t, w, 2)
+					w.CatchUp()
+					w.Isolate(ben.Player)
+					must(t, ben.SwitchRelay(returnsTo))
+					w.Sleep(after)
+					must(t, w.Cluster.Relay(1).Kick("test", ben.id(), "for spitting"))
+					w.Sleep(30 * time.Second)
+					w.Heal()
+					w.Sleep(10 * time.Second)
+					mustMatch(t, ben.Status().Err, clientsdk.ErrKicked, clientsdk.ErrRefused)
+					if mustGiveReason(t, ben.Status().Err, "for spitting"); len(ana.Players()) != 1 {
+						t.Fatalf("the players are %v", ana.Players())
+					}
+				})
+			})
+		}
+	}
+}

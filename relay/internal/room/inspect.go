@@ -52,26 +52,31 @@ func (r *Room) Entities(kind string, offset, limit int) (page []wire.Record, tot
 	return page, total
 }
 
-// Kick removes a player, on whichever relay it is. Its client does not reconnect.
+// Kick removes a player, on whichever relay it is. Every member is told, since a client that misses
+// the goodbye can reconnect to any.
 func (r *Room) Kick(now shared.Time, id entity.PlayerID, reason string) error {
 	p, kick := r.players[id], &wire.Kick{Player: id, Err: &shared.RefusedError{Reason: reason, Err: shared.ErrKicked}}
 	switch {
 	case p == nil || !p.here:
 		return fmt.Errorf("%w: player %v is not in the room", shared.ErrNotFound, id)
-	case p.presence.Home == r.view.Self:
-		r.kickHere(now, kick)
 	case !r.view.Up(p.presence.Home):
 		return fmt.Errorf("%w from relay %d, which the player is on", shared.ErrUnavailable, p.presence.Home)
-	default:
-		r.post(now, p.presence.Home, kick)
+	}
+	r.kickHere(now, kick)
+	for _, other := range r.view.Others() {
+		r.post(now, other, kick)
 	}
 	return nil
 }
 
 func (r *Room) kickHere(now shared.Time, m *wire.Kick) {
-	if p := r.players[m.Player]; p != nil && p.session != nil {
-		r.Expel(now, p.session, cmp.Or(m.Err, shared.ErrKicked))
-	} else if p != nil {
+	p := r.players[m.Player]
+	if p == nil {
+		return
+	}
+	if p.kicked = cmp.Or(m.Err, shared.ErrKicked); p.session != nil {
+		r.Expel(now, p.session, p.kicked)
+	} else if p.presence.Home == r.view.Self {
 		r.depart(now, p)
 	}
 }

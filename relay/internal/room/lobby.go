@@ -133,6 +133,8 @@ func (r *Room) welcome(now shared.Time, s *Session) error {
 		return errReplaced
 	}
 	switch here := r.isHere(id); {
+	case r.players[id] != nil && r.players[id].kicked != nil:
+		return r.players[id].kicked
 	case s.application.expired && !here:
 		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrToken)
 	case here && r.players[id].presence.Account != s.standing.Account:

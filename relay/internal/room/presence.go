@@ -22,6 +22,7 @@ type player struct {
 	session  *Session    // its connection to this relay
 	leaveAt  shared.Time // when its grace ends, if it lost its connection to this relay
 	idleAt   shared.Time // when its record last changed or, if it is absent, anything happened to it
+	kicked   error       // what it is told if it connects again
 	owned    map[*entry]struct{}
 	kinds    map[*kind]int // how many of each kind it owns
 }
