@@ -149,6 +149,27 @@ func TestARefusedReconnectIsFinalUnlessTheRuleIsUnavailable(t *testing.T) {
 	}
 }
 
+func TestAnAdmitThatRunsOutOfTimeClosesNoRoom(t *testing.T) {
+	var slow atomic.Bool
+	admit := func(ctx context.Context, _ relay.Join) error {
+		if slow.Load() {
+			<-ctx.Done()
+		}
+		return ctx.Err()
+	}
+	gametest.Run(t, withRules(2, relay.Rules{Admit: admit}), func(t *testing.T, w *world) {
+		ana := join(t, w, 1)
+		slow.Store(true)
+		w.Crash(1)
+		w.Sleep(20 * time.Second)
+		slow.Store(false)
+		w.Sleep(10 * time.Second)
+		if !ana.connected() {
+			t.Fatalf("the status is %+v", ana.Status())
+		}
+	})
+}
+
 func TestAnEntityWithNoOwnerIsErrUnowned(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
 		ana, ben := join(t, w, 1), join(t, w, 1)
