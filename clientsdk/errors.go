@@ -25,8 +25,8 @@ var (
 	ErrProtocol = shared.ErrProtocol
 	// ErrFull means that the room has no seat for the player.
 	ErrFull = shared.ErrFull
-	// ErrRefused means that the relay turned down a join, a write or an event. If the game's own code
-	// did, the error is also a [RefusedError].
+	// ErrRefused means that the relay turned down a join, a write, a claim or an event. If the game's
+	// own code did, the error is also a [RefusedError].
 	ErrRefused = shared.ErrRefused
 	// ErrToken means that the token is missing, bad, expired or for another room: get a new one, and join
 	// again. It also matches ErrRefused.

@@ -38,7 +38,8 @@ func WithMeta(meta map[string]string) Option {
 	return func(s *settings) { s.replica.Profile.Meta = maps.Clone(meta) }
 }
 
-// WithRootCAs trusts the authorities in some PEM text, in place of the system's. A browser ignores it.
+// WithRootCAs trusts the authorities in some PEM text, in place of the system's, and verifies on loopback too.
+// A pin in the URL comes before it, and a browser ignores it.
 func WithRootCAs(pem []byte) Option { return func(s *settings) { s.dial.RootCAs = pem } }
 
 // WithToken joins with a token from the game's backend, in place of one in the URL.

@@ -33,7 +33,7 @@ func (r *Room) View(read func(tx *Tx) error) error {
 // If something that change read has changed in this replica meanwhile, change is run again.
 //
 // This is weak snapshot isolation. Two players' transactions can both commit without seeing each other,
-// and where they write the same entity one write is lost. For "only one player gets it", use Claim.
+// and where they write the same entity one write is lost. For "only one player gets it", use Take or Claim.
 func (r *Room) Update(change func(tx *Tx) error) error {
 	for run := 1; ; run++ {
 		if again, err := r.transact(&Tx{}, change, run < maxRuns); !again {
