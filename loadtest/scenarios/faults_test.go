@@ -1,6 +1,7 @@
 package scenarios
 
 import (
+	"bytes"
 	"fmt"
 	"testing"
 	"time"
@@ -216,4 +217,47 @@ func TestLossPutsNoWriteOnAnotherEntity(t *testing.T) {
 			}
 		}
 	})
+}
+
+// Losses that are far apart have clients join and leave the journal, while their own writes keep items in flight.
+func TestRareLossesLeaveNoValueHalfPatched(t *testing.T) {
+	for _, loss := range []float64{0.0005, 0.02} {
+		gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+			players := []player{join(t, w, 1), join(t, w, 1), join(t, w, 2)}
+			for _, p := range players {
+				w.Net.SetHost(p.NetHost.Name(), netsim.Conditions{Delay: 30 * ms, Jitter: 2 * ms, Loss: loss})
+			}
+			written := map[string]bool{}
+			for range 3000 {
+				p, id := players[w.Rand.IntN(len(players))], entity.Named(fmt.Sprint(w.Rand.IntN(5)))
+				old, _ := p.tiles.Get(id)
+				next := thing{Blob: make([]byte, 32)}
+				copy(next.Blob, old.Blob)
+				next.Blob[w.Rand.IntN(32)] = byte(w.Rand.Uint32())
+				written[fmt.Sprint(id, next)] = true
+				if n := w.Rand.IntN(4); n == 0 {
+					must(t, p.tiles.Write(id, next))
+				} else {
+					_, err := p.tiles.WriteTimed(id, next, time.Duration(n)*50*ms)
+					must(t, err)
+				}
+				w.Sleep(time.Duration(w.Rand.IntN(30)) * ms)
+				for _, p := range players {
+					for c := range p.tiles.Changes() {
+						if !written[fmt.Sprint(c.ID, c.Value)] {
+							t.Fatalf("%v is %v, which nobody wrote to it", c.ID, c.Value)
+						}
+					}
+				}
+			}
+			w.Sleep(5 * time.Second)
+			for _, p := range players {
+				for id, want := range players[0].tiles.All() {
+					if got, _ := p.tiles.Get(id); !bytes.Equal(got.Blob, want.Blob) || p.Stats().Reconnects != 0 {
+						t.Fatalf("%v is %v and %v, after %d reconnects", id, got, want, p.Stats().Reconnects)
+					}
+				}
+			}
+		})
+	}
 }
