@@ -35,7 +35,7 @@ var (
 	ErrUnavailable = errors.New("no answer")
 	// ErrMissed means that a timed write is not known to have met its deadline.
 	ErrMissed = errors.New("deadline missed")
-	// ErrRefused means that the relay's rules turned down a join, a write or an event.
+	// ErrRefused means that the relay's rules turned down a join, a write, a claim or an event.
 	ErrRefused = errors.New("refused by the relay")
 	// ErrToken means that a token is missing, bad or expired. It also matches ErrRefused.
 	ErrToken error = &narrowError{"no valid token", ErrRefused}
