@@ -22,6 +22,8 @@ const (
 	helloPatience = 10 * time.Second
 	// burstSeconds is how many seconds' worth of its rates a player can use at once.
 	burstSeconds = 10
+	// maxRate keeps a burst within an int.
+	maxRate = 1 << 27
 	// maxLists is how many pages of rooms one connection can ask for.
 	maxLists = 1000
 )
@@ -65,7 +67,7 @@ func (r *Relay) serveClient(conn transport.Conn) {
 
 func (r *Relay) newClient(conn transport.Conn) *client {
 	perSecond := func(n int) *rate.Limiter {
-		return rate.NewLimiter(rate.Limit(n), max(min(n, 1<<27)*burstSeconds, 1))
+		return rate.NewLimiter(rate.Limit(n), max(min(n, maxRate)*burstSeconds, 1))
 	}
 	return &client{
 		relay: r, conn: conn, timeout: time.AfterFunc(helloPatience, conn.Close),
@@ -119,7 +121,8 @@ func (c *client) receive(frame []byte) (err error) {
 func (c *client) checkRates(size int) (err error) {
 	limits, owed := &c.relay.cfg.Limits, &c.unrated
 	// A sixteenth of a second's worth at a time is as good, and spares most messages the limiters.
-	if owed.messages, owed.bytes = owed.messages+1, owed.bytes+size; owed.messages < limits.MessagesPerSecond/16 && owed.bytes < limits.BytesPerSecond/16 {
+	owed.messages, owed.bytes = owed.messages+1, owed.bytes+size
+	if owed.messages < min(limits.MessagesPerSecond, maxRate)/16 && owed.bytes < min(limits.BytesPerSecond, maxRate)/16 {
 		return nil
 	}
 	defer func() { owed.messages, owed.bytes = 0, 0 }()
