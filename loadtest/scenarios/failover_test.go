@@ -51,3 +51,20 @@ func timeFailover(t *testing.T, w *world, link netsim.Conditions) time.Duration 
 	w.Net.Isolate(cluster.HostName(dead))
 	return w.Await(2*time.Minute, "ana is on another relay", func() bool { return ana.connected() && ana.Status().Relay != dead })
 }
+
+func TestADeletionThatDiesWithItsRelayIsSentAgainHoweverLongItWasCutOff(t *testing.T) {
+	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 1), join(t, w, 2)
+		id, kept := ana.tiles.spawn(1), ana.tiles.spawn(2)
+		w.CatchUp()
+		w.Cut(1, 2)
+		must(t, ana.tiles.Delete(id))
+		w.Sleep(3 * time.Minute)
+		w.Crash(1)
+		w.Sleep(10 * time.Second)
+		for _, p := range []player{ana, ben} {
+			p.tiles.mustSee(kept, 2)
+			p.tiles.mustNotSee(id)
+		}
+	})
+}

@@ -14,6 +14,8 @@ import (
 const (
 	// retention is how long a removed entity is remembered at least, against a relay that is behind.
 	retention = time.Minute
+	// maxOwnRetention is how long an own deletion is remembered at most, for a group that is not whole.
+	maxOwnRetention = time.Hour
 	// maxRemoved is how many are remembered for a cursor that has stopped being read.
 	// Past it the oldest are forgotten unreported, and counted.
 	maxRemoved = 500_000
@@ -107,6 +109,8 @@ func (k *Kind) unlink(e *Entry) {
 type removals struct {
 	queue ring.Ring[*Entry]
 	at    map[*Entry]shared.Time
+	// doubtAt is when the client was last without a relay, or its relay without another.
+	doubtAt shared.Time
 }
 
 func (rm *removals) add(now shared.Time, e *Entry) {
@@ -119,11 +123,20 @@ func (rm *removals) add(now shared.Time, e *Entry) {
 	rm.at[e] = now
 }
 
+// needed reports whether a removal is still to be remembered. An own deletion may be on one relay only, and have to be sent again.
+func (rm *removals) needed(now shared.Time, e *Entry) bool {
+	age := now.Sub(rm.at[e])
+	return age < retention || e.base.mine && now.Sub(rm.doubtAt) < retention && rm.doubtAt >= rm.at[e] && age < maxOwnRetention
+}
+
 func (r *Replica) sweepRemoved(now shared.Time) {
 	for _, k := range r.kinds {
 		k.cursors = slices.DeleteFunc(k.cursors, func(c weak.Pointer[Cursor]) bool { return c.Value() == nil })
 	}
 	rm := &r.removed
+	if r.conn == nil || !r.conn.loaded || slices.ContainsFunc(r.group, func(m wire.Member) bool { return !m.Up }) {
+		rm.doubtAt = now
+	}
 	// Going round a little at a time costs nothing much, however many there are.
 	for n := min(rm.queue.Len(), 1000+rm.queue.Len()/16); n > 0; n-- {
 		e := rm.queue.Pop()
@@ -132,7 +145,7 @@ func (r *Replica) sweepRemoved(now shared.Time) {
 		case e.exists:
 			delete(rm.at, e)
 		case e.own != nil || e.locals > 0 || e.ahead != nil || e.base.value != nil,
-			!crowded && (unread || now.Sub(rm.at[e]) < retention):
+			!crowded && (unread || rm.needed(now, e)):
 			rm.queue.Push(e)
 		default:
 			if unread {
