@@ -30,6 +30,8 @@ const (
 	// lossMemory how long a path counts as one.
 	RepeatDelay = 20 * time.Millisecond
 	lossMemory  = 20 * time.Second
+	// Losses that are fewer than rareLoss packets apart too often come two in a row.
+	rareLoss = 25
 )
 
 // Conn is the sending half of a connection. Its methods copy msg and never wait.
@@ -54,26 +56,27 @@ type Link[N any] struct {
 	datagrams bool
 
 	// Sending.
-	seq        uint64 // the last packet sent
-	news       uint64 // the last one that had something new
-	earlier    uint64 // the one with news before that
-	acked      uint64
-	anchor     uint64 // the last one that the stream is sure to deliver and the receiver to apply
-	bulk       uint64 // the last one unfit for datagrams; others follow it on the stream until it is acknowledged
-	sentAt     shared.Time
-	repairAt   shared.Time // when to send again what has not been acknowledged
-	repeatAt   shared.Time // when to say the last news again, in case it is lost
-	repairedAt shared.Time // when a packet last did
-	lossyUntil shared.Time
-	mendUntil  shared.Time // until when every packet repeats all that is not settled
-	flights    ring.Ring[Flight[N]]
-	loaded     int // how many of flights have content
-	landed     []Flight[N]
-	ops        ring.Ring[wire.Op]
-	opsSent    int // how many of ops have been in a packet
-	opBytes    int
-	path       path
-	scratch    []byte
+	seq              uint64 // the last packet sent
+	news             uint64 // the last one that had something new
+	earlier          uint64 // the one with news before that
+	acked            uint64
+	anchor           uint64 // the last one that the stream is sure to deliver and the receiver to apply
+	bulk             uint64 // the last one unfit for datagrams; others follow it on the stream until it is acknowledged
+	sentAt           shared.Time
+	repairAt         shared.Time // when to send again what has not been acknowledged
+	repeatAt         shared.Time // when to say the last news again, in case it is lost
+	repairedAt       shared.Time // when a packet last did
+	lossyUntil       shared.Time
+	lossSeq, lossGap uint64      // the last packet sent when a loss was reported, and the usual number between two reports
+	mendUntil        shared.Time // until when every packet repeats all that is not settled
+	flights          ring.Ring[Flight[N]]
+	loaded           int // how many of flights have content
+	landed           []Flight[N]
+	ops              ring.Ring[wire.Op]
+	opsSent          int // how many of ops have been in a packet
+	opBytes          int
+	path             path
+	scratch          []byte
 
 	// Receiving.
 	highest     uint64
@@ -93,7 +96,8 @@ func New[N any](now shared.Time, conn Conn) *Link[N] {
 		conn: conn, datagrams: conn.Datagrams(),
 		bulk:   1, // the first packet must not overtake the handshake
 		sentAt: now, heardAt: now, repairAt: shared.Never, repeatAt: shared.Never, ackAt: shared.Never,
-		path: path{window: initialWindow},
+		lossGap: 2 * rareLoss,
+		path:    path{window: initialWindow},
 	}
 }
 

@@ -191,6 +191,24 @@ func TestOnAPathThatLosesLittleEachPacketMakesUpForTheOneBefore(t *testing.T) {
 	}
 }
 
+func TestOnAPathThatLosesMuchEachPacketMakesUpForAll(t *testing.T) {
+	p := newPair(t, 1, path{datagrams: true, loss: 0.15})
+	e := p.ends[0]
+	p.run(10*time.Second, p.play)
+	p.run(time.Second, rest) // longer than the mending that follows any one loss
+	e.out.loss = 1
+	for cell := range 4 {
+		if cell == 3 {
+			e.out.loss = 0
+		}
+		e.change(cell, 20)
+		p.run(ms, rest)
+	}
+	if p.run(11*ms, rest); p.ends[1].copy != e.state {
+		t.Error("the packet after three lost ones did not make up for them")
+	}
+}
+
 func TestALoneHiccupIsNotAllowedForButALastingDelayIs(t *testing.T) {
 	l := link.New[struct{}](start, &path{})
 	samples := func(count int, rtt time.Duration) time.Duration {

@@ -66,6 +66,7 @@ func (l *Link[N]) noticeLoss(now shared.Time, h *wire.Header) {
 	default:
 		l.repairAt = now
 	}
+	l.lossGap, l.lossSeq = (3*l.lossGap+min(l.seq-l.lossSeq, 4*rareLoss))/4, l.seq
 	l.lossyUntil, l.mendUntil = now.Add(lossMemory), now.Add(l.Patience())
 }
 

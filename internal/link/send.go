@@ -36,7 +36,7 @@ func (l *Link[N]) Rewind() { l.repairAt = 0 }
 func (l *Link[N]) Begin(now shared.Time, h *wire.Header) {
 	h.Seq, h.Base = l.seq+1, l.news
 	switch repeating := l.Lossy(now) && l.Budget() > 0; {
-	case now >= l.repairAt || l.bulk > l.Settled() || repeating && now < l.mendUntil:
+	case now >= l.repairAt || l.bulk > l.Settled() || repeating && l.mending(now):
 		h.Base = min(l.news, l.Settled())
 	case repeating: // Losses are far apart, so it is enough to make up for one.
 		h.Base = min(l.news, max(l.earlier, l.Settled()))
@@ -47,6 +47,11 @@ func (l *Link[N]) Begin(now shared.Time, h *wire.Header) {
 			h.Ops = append(h.Ops, *op)
 		}
 	}
+}
+
+// mending reports whether a loss has just been reported, or losses are frequent.
+func (l *Link[N]) mending(now shared.Time) bool {
+	return now < l.mendUntil || max(l.lossGap, (l.seq-l.lossSeq)/2) < rareLoss
 }
 
 // AddOps adds up to limit waiting operations to h while budget lasts, and returns the bytes added.
@@ -92,7 +97,7 @@ func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reli
 	}
 
 	// When the path is full, the stream's own repair wastes less than repeating would.
-	if len(frame) > wire.MaxParts*partSize || news && l.path.flying >= l.path.window {
+	if len(frame) > wire.MaxParts*partSize || (news || len(frame) > transport.MaxDatagram) && l.path.flying >= l.path.window {
 		l.bulk = h.Seq
 	}
 	// A packet with no content takes a datagram even then, as a sign of life past a stalled stream.
