@@ -14,8 +14,8 @@ import (
 const (
 	// retention is how long a removed entity is remembered at least, against a relay that is behind.
 	retention = time.Minute
-	// maxOwnRetention is how long an own deletion is remembered at most, for a group that is not whole.
-	maxOwnRetention = time.Hour
+	// maxRetention is how long a deletion is remembered at most, for a group that is not whole.
+	maxRetention = time.Hour
 	// maxRemoved is how many are remembered for a cursor that has stopped being read.
 	// Past it the oldest are forgotten unreported, and counted.
 	maxRemoved = 500_000
@@ -123,10 +123,11 @@ func (rm *removals) add(now shared.Time, e *Entry) {
 	rm.at[e] = now
 }
 
-// needed reports whether a removal is still to be remembered. An own deletion may be on one relay only, and have to be sent again.
+// needed reports whether a removal is still to be remembered. A deletion may be on one relay only. Its writer
+// may then have to send it again, and until it has, another relay can show the entity.
 func (rm *removals) needed(now shared.Time, e *Entry) bool {
 	age := now.Sub(rm.at[e])
-	return age < retention || e.base.mine && now.Sub(rm.doubtAt) < retention && rm.doubtAt >= rm.at[e] && age < maxOwnRetention
+	return age < retention || (e.base.mine || e.base.version.Final) && now.Sub(rm.doubtAt) < retention && rm.doubtAt >= rm.at[e] && age < maxRetention
 }
 
 func (r *Replica) sweepRemoved(now shared.Time) {
