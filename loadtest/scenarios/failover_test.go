@@ -68,3 +68,24 @@ func TestADeletionThatDiesWithItsRelayIsSentAgainHoweverLongItWasCutOff(t *testi
 		}
 	})
 }
+
+func TestAWriteThatADeletionOvertookDoesNotBringTheEntityBackUnmarked(t *testing.T) {
+	run(t, gametest.Config{Relays: 2, Link: netsim.Conditions{Delay: 20 * ms}}, func(t *testing.T, w *world) {
+		ana, ben, _ := join(t, w, 1), join(t, w, 1), join(t, w, 2)
+		id := ana.tiles.spawn(1)
+		w.CatchUp()
+		ana.tiles.writeTimed(id, 2, 0) // for a lease
+		w.Sleep(500 * ms)
+		w.Cut(1, 2)
+		ana.tiles.write(id, 3)
+		must(t, ben.tiles.Delete(id))
+		w.Await(time.Second, "the deletion comes", func() bool { _, ok := ana.tiles.Get(id); return !ok })
+		w.Isolate(ben.Player)
+		w.Crash(1)
+		ana.tiles.changes()
+		w.Sleep(10 * time.Second)
+		if changes := ana.tiles.changes(); len(changes) != 1 || changes[0].Removed || !changes[0].Rollback {
+			t.Fatalf("the lost deletion was reported as %+v", changes)
+		}
+	})
+}

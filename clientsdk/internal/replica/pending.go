@@ -205,7 +205,10 @@ func (r *Replica) complete(now shared.Time, w *write) {
 	if e.session == r.session && sameValue(e.base.value, w.value) && e.base.absence == wire.Present && r.answersFor(w) {
 		e.base.mine, e.base.made, e.base.at, e.base.place = true, min(w.made, e.base.version.Stamp.Clock), w.at, w.place
 	}
-	w.stage, e.own, e.ahead, e.highest = done, nil, nil, e.base.version
+	// A version that displaced the write, and that this relay lacks, stays until it is sent again or rolled back.
+	if w.stage, e.own = done, nil; w.shown || e.ahead == nil {
+		e.ahead, e.highest = nil, e.base.version
+	}
 	r.pending.bytes -= w.size()
 	r.refresh(now, e)
 }
