@@ -39,14 +39,8 @@ func (f *fleet) joinLast(name string) (*clientsdk.Room, []entity.RelayID) {
 	return room, group[:2]
 }
 
-func TestAMajorityThatIsCutOffDoesNotGrantAlongsideItsSuccessors(t *testing.T) {
-	f := start(t, 5)
-	ana, lost := f.joinLast("room")
-	marooned, err := clientsdk.Join(f.ctx, f.Relay(lost[0]).URL("room"), clientsdk.WithNetwork(f.net.Host("marooned")))
-	must(t, err)
-	defer func() { _ = marooned.Close() }()
-	coin := f.drop(ana)
-	f.awaitValue(marooned, pickups, coin, 0)
+// maroon cuts some relays off from NATS, and them and the host "marooned" from the other relays.
+func (f *fleet) maroon(lost []entity.RelayID) {
 	for _, old := range lost {
 		f.net.Cut(cluster.HostName(old), "")
 		for _, id := range f.IDs() {
@@ -56,6 +50,17 @@ func TestAMajorityThatIsCutOffDoesNotGrantAlongsideItsSuccessors(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestAMajorityThatIsCutOffDoesNotGrantAlongsideItsSuccessors(t *testing.T) {
+	f := start(t, 5)
+	ana, lost := f.joinLast("room")
+	marooned, err := clientsdk.Join(f.ctx, f.Relay(lost[0]).URL("room"), clientsdk.WithNetwork(f.net.Host("marooned")))
+	must(t, err)
+	defer func() { _ = marooned.Close() }()
+	coin := f.drop(ana)
+	f.awaitValue(marooned, pickups, coin, 0)
+	f.maroon(lost)
 	defer f.net.Heal()
 	early := clientsdk.Open(marooned, pickups).Claim(coin) // before anyone can have noticed the cut
 	must(t, clientsdk.Open(marooned, walls).Write(x, thing{1}))

@@ -10,7 +10,6 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
-	"github.com/driftless-go/driftless/loadtest/cluster"
 )
 
 // take asks until it has an answer, and reports whether it won.
@@ -71,15 +70,7 @@ func TestAReplacedArbitersTakeLosesToItsSuccessorsGrant(t *testing.T) {
 	defer func() { _ = marooned.Close() }()
 	claimed, taken := f.drop(ana), f.drop(ana)
 	f.awaitValue(marooned, pickups, taken, 0)
-	for _, old := range lost {
-		f.net.Cut(cluster.HostName(old), "")
-		for _, id := range f.IDs() {
-			if !slices.Contains(lost, id) {
-				f.net.Cut(cluster.HostName(old), cluster.HostName(id))
-				f.net.Cut("marooned", cluster.HostName(id))
-			}
-		}
-	}
+	f.maroon(lost)
 	defer f.net.Heal()
 	theirs := clientsdk.Open(marooned, pickups)
 	early := []clientsdk.Request{theirs.Take(claimed), theirs.Take(taken)} // before anyone can have noticed the cut
