@@ -156,7 +156,7 @@ func (l *Listener) dialPeer(ctx context.Context, address string) (*quicConn, err
 	config := &tls.Config{
 		MinVersion:         tls.VersionTLS13,
 		NextProtos:         []string{peerALPN},
-		InsecureSkipVerify: true,
+		InsecureSkipVerify: true, // The exchange of proofs takes its place.
 	}
 	return dialFirst(ctx, l.network, addrs, func(ctx context.Context, addr net.Addr) (*quicConn, error) {
 		conn, err := l.endpoint.Dial(ctx, addr, config, quicConfig(false))
