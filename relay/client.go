@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"runtime"
 	"slices"
 	"time"
 
@@ -191,12 +190,12 @@ func (c *client) join(hello *wire.Hello) error {
 		if c.host, err = c.relay.roomToJoin(hello.Room); err != nil {
 			return err
 		}
-		if !c.host.run(func(now shared.Time, r *room.Room) {
+		// If this copy has just been freed, the next turn makes another.
+		c.host.run(func(now shared.Time, r *room.Room) {
 			c.session = r.Join(now, c.conn, hello, pass.standing, pass.expired)
-		}) {
-			if runtime.Gosched(); c.host.failure != nil { // or it is being freed
-				return fmt.Errorf("%w: the relay cannot read the room from its disk", shared.ErrUnavailable)
-			}
+		})
+		if c.host.failure != nil {
+			return fmt.Errorf("%w: the relay cannot read the room from its disk", shared.ErrUnavailable)
 		}
 	}
 	return nil

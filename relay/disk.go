@@ -13,12 +13,26 @@ import (
 // errDisk is what players are told. The particulars, with the file's path, go to the log.
 var errDisk = errors.New("it cannot write to its disk, which may be full")
 
+// roomStore is the file of durable rooms. Tests put a slow one in its place.
+type roomStore interface {
+	Has(room string) bool
+	Rooms() ([]string, error)
+	Size() int64
+	Load(room string, each func(*wire.Record)) (purged shared.Time, err error)
+	Save(b store.Batch, done func(error))
+	Drop(room string, done func(error))
+	Export(w io.Writer, room string) error
+	Close() error
+}
+
 // disk is one room's part of the store.
 type disk struct{ host *host }
 
 func (d disk) Save(put []wire.Record, remove []wire.Key, purged shared.Time) {
 	h, r := d.host, d.host.relay
+	h.writing.Add(1)
 	r.store.Save(store.Batch{Room: h.name, Put: put, Remove: remove, Purged: purged}, func(err error) {
+		defer h.writing.Done()
 		if old := r.diskErr.Swap(&err); err != nil && (old == nil || *old == nil) {
 			r.cfg.Logger.Error("durable entities cannot be saved: they stay in memory, and saving is tried again", "error", err)
 		} else if err == nil && old != nil && *old != nil {
@@ -30,6 +44,13 @@ func (d disk) Save(put []wire.Record, remove []wire.Key, purged shared.Time) {
 		}
 		h.post(delivery{do: func(now shared.Time, rm *room.Room) { rm.Saved(now, told) }})
 	})
+}
+
+// drop starts to take the room off the disk. If that fails, the room is only handed over again.
+func (d disk) drop() {
+	h := d.host
+	h.writing.Add(1)
+	h.relay.store.Drop(h.name, func(error) { h.writing.Done() })
 }
 
 func (d disk) Size() int64 { return d.host.relay.store.Size() }

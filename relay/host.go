@@ -29,10 +29,15 @@ type host struct {
 	durable                   atomic.Bool
 	summary                   atomic.Pointer[wire.RoomInfo]
 
+	// Whoever waits for the disk waits on one of these, and holds no lock.
+	loaded  chan struct{}  // closed once the room has been loaded, or has failed to be
+	failure error          // why it could not be; set before loaded is closed
+	writing sync.WaitGroup // the saves and the drop that are on their way to the disk
+	gone    chan struct{}  // closed once the room has been freed, and those have ended
+
+	// Until loaded is closed, the rest belongs to start.
 	mu         sync.Mutex
-	room       *room.Room // nil until the first run
-	freed      bool
-	failure    error // why it could not be loaded
+	room       *room.Room // nil once it has been freed
 	resyncAt   shared.Time
 	alarm      *alarm.Alarm
 	stopServer context.CancelFunc // nil unless Rules.Run is running
@@ -42,7 +47,7 @@ type host struct {
 }
 
 func newHost(r *Relay, name string, p placement) *host {
-	h := &host{relay: r, name: name}
+	h := &host{relay: r, name: name, loaded: make(chan struct{}), gone: make(chan struct{})}
 	h.placement.Store(&p)
 	h.alarm = r.clock.NewAlarm(func() {
 		h.run(func(shared.Time, *room.Room) { h.alarm.Rang() })
@@ -58,6 +63,24 @@ func (h *host) place(p placement) {
 			h.post(delivery{})
 		}
 	}
+}
+
+// start loads the room, once the disk has finished with the earlier copy, if there is one.
+func (h *host) start(earlier <-chan struct{}) {
+	defer close(h.loaded)
+	if earlier != nil {
+		<-earlier
+	}
+	now := h.relay.clock.Now()
+	h.refreshView(now)
+	h.failure = h.load(now)
+	if h.failure != nil {
+		h.relay.cfg.Logger.Error("a room cannot be loaded", "room", h.name, "error", h.failure)
+		h.room = nil
+		h.free(true)
+		return
+	}
+	h.publish()
 }
 
 // load makes the room, with what the disk has of it.
@@ -97,23 +120,17 @@ func (h *host) refreshView(now shared.Time) {
 	h.view = view
 }
 
-// run calls do with the room, and then has the room do what is due. It reports false if the room has been freed.
+// run waits for the room to load, calls do with it, and then has it do what is due.
+// It reports false if the room has been freed.
 func (h *host) run(do func(now shared.Time, r *room.Room)) bool {
+	<-h.loaded
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.freed {
+	if h.room == nil {
 		return false
 	}
 	now := h.relay.clock.Now()
-	if h.refreshView(now); h.room == nil {
-		if h.failure = h.load(now); h.failure != nil {
-			h.relay.cfg.Logger.Error("a room cannot be loaded", "room", h.name, "error", h.failure)
-			h.room = nil
-			h.free(true)
-			return false
-		}
-		now = h.relay.clock.Now()
-	}
+	h.refreshView(now)
 	h.room.Woke(now, h.alarm.Late(now))
 	do(now, h.room)
 	h.alarm.Set(now, h.room.Tick(now))
@@ -152,29 +169,28 @@ func (h *host) setServer(wanted bool) {
 }
 
 // free ends the room, unless it has mail and force is not set. The caller holds the lock.
+// It does not wait for the disk: a later copy does, before it loads.
 func (h *host) free(force bool) {
-	if !h.inbox.close(force) {
+	if !h.relay.rooms.remove(h, force) {
 		return
 	}
-	defer h.relay.rooms.remove(h) // last, so that a later copy's saves come after this one's
-	if h.room != nil && h.room.HandedOver() && h.room.Durable() && h.relay.store != nil {
-		dropped := make(chan struct{})
-		h.relay.store.Drop(h.name, func(error) { close(dropped) }) // a copy that stays is only handed over again
-		<-dropped
-	}
-	h.freed = true
+	defer h.writing.Done()
 	h.setServer(false)
 	h.alarm.Stop()
 	if h.room != nil {
+		if h.room.HandedOver() && h.room.Durable() && h.relay.store != nil {
+			disk{h}.drop()
+		}
 		h.room.Close(h.relay.clock.Now())
 		h.room = nil
 	}
 }
 
 func (h *host) close() {
+	<-h.loaded
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if !h.freed {
+	if h.room != nil {
 		h.free(true)
 	}
 }

@@ -104,11 +104,3 @@ func (h *host) receiveSync(now shared.Time, d delivery) {
 		h.relay.cfg.Logger.Warn("bad message from a peer", "peer", d.from, "room", h.name, "error", err)
 	}
 }
-
-// close stops the mail, unless some is waiting and force is not set.
-func (in *inbox) close(force bool) bool {
-	in.Lock()
-	defer in.Unlock()
-	in.shut = force || len(in.queue) == 0
-	return in.shut
-}

@@ -36,7 +36,7 @@ type Relay struct {
 	cfg       Config
 	listener  *transport.Listener
 	admin     net.Listener // nil without Config.Admin
-	store     *store.Store // nil without Config.DataDir
+	store     roomStore    // nil without Config.DataDir
 	fleet     *fleet       // nil without Config.NATS
 	mesh      *mesh.Mesh
 	clock     alarm.Clock
@@ -62,7 +62,7 @@ func Listen(cfg Config) (*Relay, error) {
 		return nil, err
 	}
 	r := &Relay{cfg: cfg, clock: alarm.NewClock(), serverToken: rand.Text()}
-	r.rooms.relay = r
+	r.rooms.relay, r.rooms.leaving = r, map[string]<-chan struct{}{}
 	if err := r.open(); err != nil {
 		_ = r.Close() // the first error is the one to tell
 		return nil, err
@@ -76,9 +76,11 @@ func (r *Relay) open() (err error) {
 		return err
 	}
 	if cfg.DataDir != "" {
-		if r.store, err = store.Open(cfg.DataDir); err != nil {
+		opened, err := store.Open(cfg.DataDir)
+		if err != nil {
 			return err
 		}
+		r.store = opened
 	}
 	identity, err := transport.LoadIdentity(cfg.DataDir)
 	if err != nil {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"iter"
-	"runtime"
 	"sync"
 
 	"github.com/driftless-go/driftless/entity"
@@ -25,6 +24,8 @@ type rooms struct {
 	mu      sync.Mutex // taken to make or free a room, after that room's own lock
 	size    int
 	stopped bool
+	// leaving has, for each room that has been freed and may still be writing to the disk, its last copy's gone.
+	leaving map[string]<-chan struct{}
 }
 
 func (rs *rooms) find(name string) *host {
@@ -69,15 +70,41 @@ func (rs *rooms) open(name string, p placement) (*host, error) {
 	h = newHost(rs.relay, name, p)
 	rs.byName.Store(name, h)
 	rs.size++
+	earlier := rs.leaving[name]
+	rs.workers.Go(func() { h.start(earlier) })
 	return h, nil
 }
 
-func (rs *rooms) remove(h *host) {
+// remove stops a room's mail and gives up its name, unless mail is waiting and force is not set.
+// The two are one step, so whoever is turned away by this copy can open the next at once.
+// If it reports true, the caller calls h.writing.Done once it has given the disk all that it will.
+func (rs *rooms) remove(h *host, force bool) bool {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
+	h.inbox.Lock()
+	defer h.inbox.Unlock()
+	if !force && len(h.inbox.queue) > 0 {
+		return false
+	}
+	h.inbox.shut = true
+	h.writing.Add(1)
+	rs.workers.Go(func() { rs.retire(h) }) // while closeAll can still find the room, so that it waits for this too
 	rs.byName.Delete(h.name)
 	rs.size--
+	rs.leaving[h.name] = h.gone
 	h.counters.AddTo(&rs.relay.counters)
+	return true
+}
+
+// retire waits until the disk has finished with a copy that has been removed, and then lets the next one load.
+func (rs *rooms) retire(h *host) {
+	h.writing.Wait()
+	close(h.gone)
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	if rs.leaving[h.name] == h.gone {
+		delete(rs.leaving, h.name)
+	}
 }
 
 // deliver hands a neighbour's Sync to its room. It never waits for the room.
@@ -101,10 +128,11 @@ func (rs *rooms) deliver(from entity.RelayID, link group.Link, frame []byte) err
 		if h == nil {
 			return nil
 		}
-		if h.place(p); h.post(letter) {
+		h.place(p)
+		if h.post(letter) {
 			return nil
 		}
-		runtime.Gosched() // the room is being freed
+		// That copy has just been freed, and will not be found again.
 	}
 }
 
