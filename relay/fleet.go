@@ -3,6 +3,7 @@ package relay
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -74,8 +75,10 @@ func (f *fleet) describe() directory.Relay {
 	r := f.relay
 	m, load := r.member(), int(r.connections.Load())
 	for h := range r.rooms.all() {
-		if load++; h.summary.Load() != nil {
-			load += int(h.summary.Load().Players)
+		load++
+		summary := h.summary.Load() // once, since the room clears it on parting
+		if summary != nil {
+			load += int(summary.Players)
 		}
 	}
 	return directory.Relay{ID: m.ID, Address: m.Address, Pin: m.Pin, Load: load, Draining: r.stopping.Load()}
@@ -84,7 +87,7 @@ func (f *fleet) describe() directory.Relay {
 func (f *fleet) placed(name string, p placement) {
 	if h := f.relay.rooms.find(name); h != nil {
 		h.place(p)
-	} else if store := f.relay.store; store != nil && store.Has(name) {
+	} else if f.onDisk(name) {
 		f.askReview()
 	}
 }
@@ -102,7 +105,7 @@ func (f *fleet) roomToJoin(name string) (*host, error) {
 	if h := r.rooms.find(name); h != nil && h.placement.Load().Has(r.cfg.ID) {
 		return h, nil
 	}
-	p, err := f.directory.Resolve(context.Background(), name, placement{Durable: r.store != nil && r.store.Has(name)})
+	p, err := f.directory.Resolve(context.Background(), name, placement{Durable: f.onDisk(name)})
 	if err != nil {
 		return nil, err
 	}
@@ -171,6 +174,7 @@ func (f *fleet) review(ctx context.Context, all bool) (finished bool) {
 	}
 	if all && r.store != nil {
 		stored, _ := r.store.Rooms() // a store that fails is reported when a room is loaded or saved
+		f.pruneWoken()
 		names = append(names, slices.DeleteFunc(stored, func(name string) bool { return r.rooms.find(name) != nil })...)
 	}
 	queue, wakes := make(chan string), make(chan struct{}, maxWakes)
@@ -195,12 +199,23 @@ func (f *fleet) review(ctx context.Context, all bool) (finished bool) {
 	return len(wakes) < maxWakes
 }
 
+// pruneWoken forgets the rooms that have left the disk.
+func (f *fleet) pruneWoken() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	maps.DeleteFunc(f.woken, func(name string, _ uint64) bool { return !f.onDisk(name) })
+}
+
+func (f *fleet) onDisk(name string) bool { return f.relay.store != nil && f.relay.store.Has(name) }
+
 func (f *fleet) reviewRoom(ctx context.Context, name string, wakes chan struct{}) {
 	r := f.relay
 	h, running := r.rooms.find(name), placement{Durable: true}
 	if h != nil {
 		running = *h.placement.Load()
 		running.Durable = h.durable.Load()
+	} else if !f.onDisk(name) {
+		return // it has been freed since the review began, and must not be placed as durable
 	}
 	p, err := f.directory.Resolve(ctx, name, running)
 	if err != nil {
@@ -220,9 +235,9 @@ func (f *fleet) reviewRoom(ctx context.Context, name string, wakes chan struct{}
 	default:
 		return
 	}
-	if h, err := r.rooms.open(name, p); err == nil {
+	h, err = r.rooms.open(name, p)
+	if err == nil && h.post(delivery{do: func(now shared.Time, r *room.Room) { r.Wake(now) }}) {
 		f.woken[name] = p.Epoch
-		h.post(delivery{do: func(now shared.Time, r *room.Room) { r.Wake(now) }})
 	}
 }
 
