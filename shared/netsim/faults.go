@@ -32,12 +32,15 @@ type pair [2]string
 
 func pairOf(a, b string) pair { return pair{min(a, b), max(a, b)} }
 
+// direction names one way of a link.
+type direction struct{ from, to string }
+
 // faults is what has been ordered. It goes by name, so that it covers hosts not yet made.
 type faults struct {
 	fallback Conditions
 	byLink   map[pair]Conditions
 	byHost   map[string]Conditions
-	cut      map[pair]bool
+	cut      map[direction]bool
 	isolated map[string]bool
 }
 
@@ -45,7 +48,7 @@ func newFaults() faults {
 	return faults{
 		byLink:   map[pair]Conditions{},
 		byHost:   map[string]Conditions{},
-		cut:      map[pair]bool{},
+		cut:      map[direction]bool{},
 		isolated: map[string]bool{},
 	}
 }
@@ -62,8 +65,8 @@ func (f *faults) conditions(a, b string) Conditions {
 	return f.fallback
 }
 
-func (f *faults) severed(a, b string) bool {
-	return f.cut[pairOf(a, b)] || (a != b && (f.isolated[a] || f.isolated[b]))
+func (f *faults) severed(from, to string) bool {
+	return f.cut[direction{from, to}] || (from != to && (f.isolated[from] || f.isolated[to]))
 }
 
 // SetDefault sets the conditions between every two hosts that SetLink and SetHost leave open.
@@ -81,10 +84,26 @@ func (n *Net) SetHost(name string, c Conditions) { n.change(func(f *faults) { f.
 
 // Cut breaks the link between a and b, both ways. Packets are dropped, those in flight too.
 // Streams and dials stall with no error, and go on when the link is mended.
-func (n *Net) Cut(a, b string) { n.change(func(f *faults) { f.cut[pairOf(a, b)] = true }) }
+func (n *Net) Cut(a, b string) {
+	n.change(func(f *faults) {
+		f.cut[direction{a, b}] = true
+		f.cut[direction{b, a}] = true
+	})
+}
 
-// Mend undoes Cut. It does not undo Isolate.
-func (n *Net) Mend(a, b string) { n.change(func(f *faults) { delete(f.cut, pairOf(a, b)) }) }
+// CutOneWay is Cut for what one host sends to another. Packets and the bytes of open streams still
+// come the other way. A dial needs both ways, so it stalls whichever host makes it.
+func (n *Net) CutOneWay(from, to string) {
+	n.change(func(f *faults) { f.cut[direction{from, to}] = true })
+}
+
+// Mend undoes Cut and CutOneWay, both ways. It does not undo Isolate.
+func (n *Net) Mend(a, b string) {
+	n.change(func(f *faults) {
+		delete(f.cut, direction{a, b})
+		delete(f.cut, direction{b, a})
+	})
+}
 
 // Isolate cuts a host off from all others. Stopping a program on an isolated host is a crash
 // that nobody is told of.
@@ -109,7 +128,7 @@ func (n *Net) change(edit func(*faults)) {
 	for _, l := range n.links {
 		l.update(&n.faults)
 	}
-	for p := range n.pipes {
+	for _, p := range n.openPipes() {
 		p.advance()
 	}
 	n.changed.Broadcast()

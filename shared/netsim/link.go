@@ -129,7 +129,7 @@ func (n *Net) handshake(ctx context.Context, from, to *Host) error {
 			return net.ErrClosed
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case there.cut:
+		case there.cut || back.cut:
 			due = time.Time{}
 		case due.IsZero():
 			if due = now.Add(there.latency() + back.latency()); due.After(now) {

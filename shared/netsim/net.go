@@ -33,8 +33,10 @@ type Net struct {
 	agenda   agenda
 
 	sockets map[socket]struct{}
-	pipes   map[*pipe]struct{}
 	ports   realPorts
+
+	pipes     map[*pipe]struct{}
+	pipesMade uint64
 }
 
 // socket is anything open that must end with the network.
@@ -80,7 +82,7 @@ func (n *Net) Close() {
 	n.stopAgenda()
 	open := n.sockets
 	n.sockets = nil
-	for p := range n.pipes {
+	for _, p := range n.openPipes() {
 		p.discard()
 	}
 	n.changed.Broadcast()

@@ -129,6 +129,21 @@ func TestCutsDropPackets(t *testing.T) {
 	})
 }
 
+func TestOneWayCutDropsPacketsOneWay(t *testing.T) {
+	onBoth(t, func(t *testing.T, n *netsim.Net) {
+		a, b := socket(t, n.Host("a")), socket(t, n.Host("b"))
+		for _, undo := range []func(){n.Heal, func() { n.Mend("a", "b") }, func() { n.Mend("b", "a") }} {
+			n.CutOneWay("a", "b")
+			send(t, a, b, "cut")
+			send(t, b, a, "back")
+			mustReceive(t, a, "back")
+			undo()
+			send(t, a, b, "mended")
+			mustReceive(t, b, "mended")
+		}
+	})
+}
+
 func TestPacketMeetsItsFaultsOnce(t *testing.T) {
 	onBoth(t, func(t *testing.T, n *netsim.Net) {
 		n.SetDefault(netsim.Conditions{Delay: 10 * ms, Duplicate: 1})

@@ -2,9 +2,12 @@ package netsim
 
 import (
 	"bytes"
+	"cmp"
 	"io"
+	"maps"
 	"net"
 	"os"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -22,6 +25,7 @@ const (
 // pipe is one direction of a stream. Net.mu guards it, and its methods are called with that held.
 type pipe struct {
 	link    *link
+	serial  uint64
 	changed sync.Cond
 
 	flying    []segment // written and not yet arrived, in order
@@ -44,10 +48,17 @@ type segment struct {
 }
 
 func newPipe(l *link) *pipe {
-	p := &pipe{link: l}
-	p.changed.L = &l.from.net.mu
-	l.from.net.pipes[p] = struct{}{}
+	n := l.from.net
+	n.pipesMade++
+	p := &pipe{link: l, serial: n.pipesMade}
+	p.changed.L = &n.mu
+	n.pipes[p] = struct{}{}
 	return p
+}
+
+// openPipes returns the pipes, oldest first, so that their readers wake in the same order in every run.
+func (n *Net) openPipes() []*pipe {
+	return slices.SortedFunc(maps.Keys(n.pipes), func(a, b *pipe) int { return cmp.Compare(a.serial, b.serial) })
 }
 
 // room returns how many bytes the next segment may have.

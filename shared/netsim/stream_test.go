@@ -91,6 +91,34 @@ func TestCutStallsAStreamSilently(t *testing.T) {
 	})
 }
 
+func TestOneWayCutStallsHalfAStream(t *testing.T) {
+	onBoth(t, func(t *testing.T, n *netsim.Net) {
+		a, b := stream(t, n)
+		n.CutOneWay("a", "b")
+		write(t, a, "there")
+		write(t, b, "back")
+		mustRead(t, a, "back")
+		mustBe(t, readBriefly(t, b), os.ErrDeadlineExceeded)
+		n.Mend("a", "b")
+		mustRead(t, b, "there")
+	})
+}
+
+func TestDialNeedsBothWays(t *testing.T) {
+	onBoth(t, func(t *testing.T, n *netsim.Net) {
+		l, err := n.Host("b").Listen(":0")
+		must(t, err)
+		for _, cut := range [][2]string{{"a", "b"}, {"b", "a"}} {
+			n.CutOneWay(cut[0], cut[1])
+			ctx, cancel := context.WithTimeout(t.Context(), 20*ms)
+			_, err = n.Host("a").Dial(ctx, l.Addr().String())
+			cancel()
+			mustBe(t, err, context.DeadlineExceeded)
+			n.Heal()
+		}
+	})
+}
+
 func TestCloseCrossesACutOnlyWhenMended(t *testing.T) {
 	onBoth(t, func(t *testing.T, n *netsim.Net) {
 		a, b := stream(t, n)
