@@ -1,6 +1,6 @@
 //go:build !js
 
-// Package natsd runs a real NATS server with JetStream inside the process, on loopback,
+// Package natsd runs a real NATS server with JetStream inside the process, on loopback or a simulated network,
 // as the directory of a fleet in a test or the demo.
 package natsd
 
@@ -28,16 +28,25 @@ func Start(dir string) (*Server, error) {
 
 // Restart starts a server that has been stopped.
 func (s *Server) Restart() error {
-	running, err := server.NewServer(s.options.Clone())
+	running, err := launch(s.options.Clone())
 	if err != nil {
 		return err
 	}
-	if running.Start(); !running.ReadyForConnections(30 * time.Second) {
-		running.Shutdown()
-		return errors.New("the NATS server did not start")
-	}
 	s.running, s.options.Port = running, running.Addr().(*net.TCPAddr).Port
 	return nil
+}
+
+func launch(options *server.Options) (*server.Server, error) {
+	running, err := server.NewServer(options)
+	if err != nil {
+		return nil, err
+	}
+	running.Start()
+	if !running.ReadyForConnections(30 * time.Second) {
+		running.Shutdown()
+		return nil, errors.New("the NATS server did not start")
+	}
+	return running, nil
 }
 
 // URL returns what to give a relay as --nats.

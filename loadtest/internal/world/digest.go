@@ -1,0 +1,48 @@
+package world
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"hash/crc64"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+)
+
+var digestTable = crc64.MakeTable(crc64.ECMA)
+
+// digest is a running hash of traffic. It is safe for concurrent use.
+type digest struct {
+	mu     sync.Mutex
+	hash   uint64
+	record []byte // reused, since every packet comes this way
+}
+
+// endpoint is a UDP or a TCP address.
+type endpoint interface{ AddrPort() netip.AddrPort }
+
+func (d *digest) add(from, to net.Addr, data []byte) {
+	if len(data) == 0 {
+		return
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	record := binary.BigEndian.AppendUint64(d.record[:0], uint64(time.Now().UnixNano()))
+	record = from.(endpoint).AddrPort().AppendTo(record)
+	record = to.(endpoint).AddrPort().AppendTo(record)
+	record = binary.BigEndian.AppendUint32(record, uint32(len(data)))
+	// The names of NATS's inboxes are drawn when the program starts, before anything can seed them.
+	if !isNATS(from) && !isNATS(to) {
+		record = binary.BigEndian.AppendUint32(record, crc32.ChecksumIEEE(data))
+	}
+	d.hash, d.record = crc64.Update(d.hash, digestTable, record), record
+}
+
+func isNATS(address net.Addr) bool { return address.(endpoint).AddrPort().Port() == natsPort }
+
+func (d *digest) sum() uint64 {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.hash
+}
