@@ -59,6 +59,18 @@ func (o *outbox) put(header, body []byte) bool {
 	return true
 }
 
+// putLast queues a few bytes, whatever the room, and seals the outbox in the same step.
+func (o *outbox) putLast(data []byte) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.sealed {
+		return
+	}
+	o.append(data)
+	o.sealed = true
+	o.flush()
+}
+
 // cork holds back what is put while it is on, so that the parts of a message leave together.
 func (o *outbox) cork(on bool) {
 	o.mu.Lock()

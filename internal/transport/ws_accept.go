@@ -31,7 +31,7 @@ var errWantsTLS = fmt.Errorf("%w: the port speaks TLS: use wss:// in place of ws
 
 var upgrader = websocket.Upgrader{
 	ReadBufferSize: readBuffer,
-	// A server's frames may be longer than this, and the outbox joins the parts.
+	// Gorilla writes only a server's control frames, which fit this.
 	WriteBufferSize: 128,
 	// serveHTTP has checked it.
 	CheckOrigin: func(*http.Request) bool { return true },

@@ -3,6 +3,7 @@
 package transport
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -16,10 +17,13 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// The first two bytes of a frame, from RFC 6455.
+// A frame's header, from RFC 6455.
 const (
-	finalBinary   = 0x82
-	twoByteLength = 126
+	finalBinary     = 0x82
+	finalClose      = 0x88
+	twoByteLength   = 126
+	eightByteLength = 127
+	maxFrameHeader  = 10 // without a mask
 )
 
 // wsConn carries each message as one binary WebSocket message.
@@ -28,7 +32,7 @@ type wsConn struct {
 	conn   *websocket.Conn
 	remote string
 	server bool
-	sendMu sync.Mutex // gorilla takes one writer at a time
+	sendMu sync.Mutex // gorilla takes one writer at a time; a server's Send does not use it
 }
 
 func newWSConn(conn *websocket.Conn, socket *wsSocket, remote string, server bool) *wsConn {
@@ -41,13 +45,11 @@ func (c *wsConn) Send(msg []byte) {
 		c.end(errSentTooLong, linger)
 		return
 	}
-	// A server's frames have no mask, so the usual small ones can go straight to the outbox.
-	if header := [4]byte{finalBinary, twoByteLength, byte(len(msg) >> 8), byte(len(msg))}; c.server && len(msg) <= math.MaxUint16 {
-		size := len(header)
-		if len(msg) < twoByteLength {
-			header[1], size = byte(len(msg)), 2
-		}
-		c.write(header[:size], msg)
+	// A server's frames have no mask, so each can go to the outbox whole. Gorilla would write a large one
+	// in two parts, and another could land between them. Its own pongs and close frames are one write each.
+	if c.server {
+		var header [maxFrameHeader]byte
+		c.write(appendFrameHeader(header[:0], len(msg)), msg)
 		return
 	}
 	c.sendMu.Lock()
@@ -55,6 +57,18 @@ func (c *wsConn) Send(msg []byte) {
 	c.out.cork(true)
 	_ = c.conn.WriteMessage(websocket.BinaryMessage, msg) // It fails only after a close frame.
 	c.out.cork(false)
+}
+
+// appendFrameHeader adds what goes before a whole binary message that has no mask.
+func appendFrameHeader(to []byte, size int) []byte {
+	switch {
+	case size < twoByteLength:
+		return append(to, finalBinary, byte(size))
+	case size <= math.MaxUint16:
+		return binary.BigEndian.AppendUint16(append(to, finalBinary, twoByteLength), uint16(size))
+	default:
+		return binary.BigEndian.AppendUint64(append(to, finalBinary, eightByteLength), uint64(size))
+	}
 }
 
 func (c *wsConn) SendDatagram(msg []byte) { c.Send(msg) }

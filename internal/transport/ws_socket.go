@@ -44,8 +44,13 @@ func (s *wsSocket) Read(buf []byte) (int, error) {
 	return size, err
 }
 
+// Write is given one whole frame, or a part of the upgrade, which is text.
 func (s *wsSocket) Write(data []byte) (int, error) {
-	s.duplex.write(nil, data)
+	if len(data) > 0 && data[0] == finalClose {
+		s.duplex.out.putLast(data) // RFC 6455 lets no message follow it
+	} else {
+		s.duplex.write(nil, data)
+	}
 	return len(data), nil
 }
 
