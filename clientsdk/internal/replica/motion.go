@@ -81,8 +81,8 @@ func (r *Replica) Sent(now shared.Time, k *Kind, id entity.ID) (*Value, time.Dur
 	case w == nil || !w.shown:
 	case w.stage != held:
 		value, made = w.value, w.made
-	case w.sentValue != nil:
-		value, made = w.sentValue, w.sentMade
+	case w.inFlight.value != nil:
+		value, made = w.inFlight.value, w.inFlight.made
 	}
 	return value, max(0, r.clock.estimate(now).Sub(made))
 }

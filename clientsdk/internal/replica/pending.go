@@ -20,19 +20,24 @@ const (
 	done
 )
 
-// write is a client's newest state of one entity, until the relay has acknowledged it.
-type write struct {
-	entry   *Entry
-	traits  entity.Traits
+// content is what a packet says of one write.
+type content struct {
 	value   *Value // nil for a deletion
 	made    shared.Time
 	at      shared.Time // what Now said then
 	place   wire.Place
 	urgency wire.Urgency
-	stage   stage
-	due     shared.Time // if held
-
 	unowned bool // it spawns the entity with no owner
+}
+
+// write is a client's newest state of one entity, until the relay has acknowledged it.
+type write struct {
+	content
+	entry  *Entry
+	traits entity.Traits
+	stage  stage
+	due    shared.Time // if held
+
 	// offered is a clock before any that a relay can have given this spawn on an earlier connection, or zero.
 	offered shared.Time
 
@@ -42,9 +47,8 @@ type write struct {
 
 	sentSeq   uint64 // the packet that first carried the last value sent, or zero once that is acknowledged
 	sentAt    shared.Time
-	sentValue *Value
-	sentMade  shared.Time
-	noticeSeq uint64 // the packet that first gave notice of the held value
+	inFlight  content // what was last sent, which is what a repeat says while something newer is held
+	noticeSeq uint64  // the packet that first gave notice of the held value
 	emitted   uint64
 	tickets   []*ticket
 
@@ -71,11 +75,11 @@ func (w *write) size() int {
 
 // skew returns how far the game's clock was ahead of the write's time. They differ while the estimate is being
 // corrected, and when the write had to be dated after something seen. Under a millisecond is not worth its bytes.
-func (w *write) skew() shared.Time {
-	if w.at.Sub(w.made).Abs() < time.Millisecond {
+func (c *content) skew() shared.Time {
+	if c.at.Sub(c.made).Abs() < time.Millisecond {
 		return 0
 	}
-	return w.at - w.made
+	return c.at - c.made
 }
 
 // put makes a state the entity's pending write. The caller then holds it or releases it.

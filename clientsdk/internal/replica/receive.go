@@ -251,7 +251,7 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	e.base, e.session, e.outdated = next, r.session, false
 
 	if w := e.own; w != nil {
-		echo := w.sentSeq != 0 && w.sentSeq <= r.conn.down.Ack && sameValue(next.value, w.sentValue)
+		echo := w.sentSeq != 0 && w.sentSeq <= r.conn.down.Ack && sameValue(next.value, w.inFlight.value)
 		w.contested = w.contested || !echo && next.version != previous.version && w.traits.Has(entity.TraitShared)
 		if next.version.Final || next.value != nil && next.version.Owner != r.me && !w.traits.Has(entity.TraitShared) && !behind {
 			// It will be refused, and the sooner the game hears why the better.

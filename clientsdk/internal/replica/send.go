@@ -128,21 +128,32 @@ func (b *batch) addRepeats() {
 			w.sentSeq, w.noticeSeq = 0, 0
 			b.conn.drafts.free(w.entry)
 			b.pending.release(w)
-		case w.sentSeq > up.Base:
+		case w.sentSeq > up.Base && w.stage != held:
 			b.addWrite(w)
 		default:
-			b.addNotice(w)
+			b.repeatHeld(w)
 		}
+	}
+}
+
+// repeatHeld repeats what was last said of a write whose newest value has yet to be sent. Sending that value
+// instead would make it news, to be repeated in turn, and lazy writes would leave at the rate of the game's frames.
+func (b *batch) repeatHeld(w *write) {
+	base := b.conn.up.Base
+	if w.sentSeq > base {
+		b.addContent(w, &w.inFlight, w.sentSeq)
+	}
+	if w.noticeSeq > base {
+		b.addNotice(w)
 	}
 }
 
 // addWrite adds the newest value of a write.
 func (b *batch) addWrite(w *write) {
-	c, e := b.conn, w.entry
-	isNews := w.stage != sent
-	if isNews {
+	c := b.conn
+	if w.stage != sent {
 		w.stage, w.sentSeq, w.sentAt, w.noticeSeq = sent, c.up.Seq, b.now, 0
-		w.sentValue, w.sentMade = w.value, w.made
+		w.inFlight = w.content
 		for _, t := range w.tickets {
 			if t.seq == 0 {
 				t.seq, t.session = c.up.Seq, b.session
@@ -152,15 +163,21 @@ func (b *batch) addWrite(w *write) {
 			c.timedAt = b.now
 		}
 	}
+	b.addContent(w, &w.inFlight, w.sentSeq)
+}
+
+// addContent adds one value of a write. first is the packet that first carried it.
+func (b *batch) addContent(w *write, what *content, first uint64) {
+	c, e := b.conn, w.entry
 	out := wire.Write{
-		First: w.sentSeq, Key: e.key(), Traits: w.traits, Seen: cmp.Or(e.known().version.Stamp.Clock, w.offered),
-		Made: w.made - c.epoch, Skew: w.skew(), Urgency: w.urgency, Deleted: w.value == nil, Unowned: w.unowned,
-		Placed: w.value != nil && w.traits.Has(entity.TraitMoves), Place: w.place,
+		First: first, Key: e.key(), Traits: w.traits, Seen: cmp.Or(e.known().version.Stamp.Clock, w.offered),
+		Made: what.made - c.epoch, Skew: what.skew(), Urgency: what.urgency, Deleted: what.value == nil, Unowned: what.unowned,
+		Placed: what.value != nil && w.traits.Has(entity.TraitMoves), Place: what.place,
 	}
 	out.Urgency.Start -= c.epoch
 	out.Urgency.Deadline -= c.epoch
-	if w.value != nil {
-		out.Value = w.value.Bytes
+	if what.value != nil {
+		out.Value = what.value.Bytes
 	}
 	c.drafts.shorten(e, &out, &c.up.Header)
 	c.up.Writes = append(c.up.Writes, out)
@@ -169,19 +186,25 @@ func (b *batch) addWrite(w *write) {
 	if !out.Patched {
 		size += out.Key.Size()
 	}
-	if b.size += size; isNews {
+	b.size += size
+	if first == c.up.Seq {
 		b.news += size
 	}
 	w.emitted = c.up.Seq
 	b.pending.fly(w)
 }
 
+// addNotices gives notice of the writes that stay behind. The relay can mark only an entity that it has, so
+// a held write whose entity has gone is released. Waiting for it would have every packet be partial and ask for the next.
 func (b *batch) addNotices(budget int) {
 	for queue := &b.pending.unnoticed; queue.Len() > 0; queue.Pop() {
 		w := *queue.At(0)
 		if (w.stage == held || w.stage == ready) && w.noticeSeq == 0 {
-			// The relay can mark only an entity that it has.
-			if b.news >= budget || w.entry.base.value == nil {
+			if w.entry.base.value == nil {
+				b.pending.release(w)
+				return
+			}
+			if b.news >= budget {
 				return
 			}
 			w.noticeSeq = b.conn.up.Seq

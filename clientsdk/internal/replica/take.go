@@ -58,7 +58,7 @@ func (r *Replica) sweepTakes(now shared.Time) {
 // stays may then have been taken and forgotten, which a relay can tell only if it is given a clock.
 func (w *write) doubt() {
 	if w.sentSeq != 0 && w.offered == 0 && w.traits.Has(entity.TraitStays) && !w.traits.Has(entity.TraitShared) {
-		w.offered = w.sentMade.Add(-wire.MaxClockError)
+		w.offered = w.inFlight.made.Add(-wire.MaxClockError)
 	}
 }
 

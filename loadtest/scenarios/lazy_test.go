@@ -1,0 +1,56 @@
+package scenarios
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/shared/netsim"
+)
+
+func TestLossDoesNotHurryLazyWrites(t *testing.T) {
+	const seconds = 60
+	for _, loss := range []float64{0.005, 0.02, 0.2} {
+		t.Run(fmt.Sprint(loss), func(t *testing.T) {
+			link := netsim.Conditions{Delay: 40 * ms, Jitter: 10 * ms, Loss: loss}
+			gametest.Run(t, gametest.Config{Link: link}, func(t *testing.T, w *world) {
+				ana, ben := join(t, w, 1), join(t, w, 1)
+				id := ana.avatars.spawn(0)
+				w.CatchUp()
+				accepted, packets := w.Cluster.Relay(1).Stats().WritesAccepted, ana.Stats().PacketsSent
+				frames := int32(seconds * time.Second / frame)
+				for n := range frames {
+					ana.avatars.write(id, n+1)
+					w.Sleep(frame)
+				}
+				accepted, packets = w.Cluster.Relay(1).Stats().WritesAccepted-accepted, ana.Stats().PacketsSent-packets
+				if accepted > seconds*3/2 || packets > seconds*10 {
+					t.Errorf("in %d lazy intervals, %d writes reached the relay and %d packets left", seconds, accepted, packets)
+				}
+				w.Await(10*time.Second, "the last write arrives", func() bool { return ben.avatars.has(id, frames) })
+			})
+		})
+	}
+}
+
+func TestAHeldWriteWhoseEntityHasGoneCostsFewPackets(t *testing.T) {
+	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, ben, gate := join(t, w, 1), join(t, w, 1), entity.Named("gate")
+		avatar := ana.avatars.spawn(0)
+		ana.tiles.write(gate, 1)
+		w.CatchUp()
+		ana.tiles.write(gate, 2)
+		w.Sleep(ms)
+		must(t, ben.tiles.Delete(gate))
+		w.Sleep(30 * ms)
+		packets := ana.Stats().PacketsSent
+		ana.avatars.writeTimed(avatar, 1, 50*ms)
+		w.Sleep(time.Second)
+		if packets = ana.Stats().PacketsSent - packets; packets > 8 {
+			t.Errorf("%d packets left in a second", packets)
+		}
+		ana.tiles.mustNotSee(gate)
+	})
+}
