@@ -11,10 +11,12 @@ import (
 
 // These are new files for the standard library, with what the patches call.
 var (
-	//go:embed runtime.go.txt
+	//go:embed additions/runtime.go.txt
 	runtimeAddition string
-	//go:embed maps.go.txt
+	//go:embed additions/maps.go.txt
 	mapsAddition string
+	//go:embed additions/sysrand.go.txt
+	sysrandAddition string
 )
 
 // patch replaces some text throughout a file of the standard library.
@@ -22,8 +24,10 @@ type patch struct{ file, old, new string }
 
 // patches take chance and real time out of a program that has one processor. See also runEnvironment.
 var patches = []patch{
-	// The keys of the hash functions are the same in every process.
+	// The keys of the hash functions are the same in every process. So is what packages draw from crypto/rand
+	// before a test can seed it, such as the names of NATS's inboxes.
 	{"runtime/rand.go", "globalRand.state.Init(*seed)", "globalRand.state.Init([32]byte{})"},
+	{"crypto/internal/sysrand/rand.go", "err := read(b)", "err := simulationRead(b)"},
 
 	// The order of maps, of select and of timers that are due together comes from the seed. So do random numbers.
 	{"runtime/synctest.go", "bubble.now = synctestBaseTime", "bubble.now = synctestBaseTime; simulationBegin()"},
@@ -34,8 +38,9 @@ var patches = []patch{
 	{"math/rand/v2/rand.go", "runtime_rand runtime.rand", "runtime_rand runtime.simulationRand"},
 	{"os/tempfile.go", "runtime_rand runtime.rand", "runtime_rand runtime.simulationRand"},
 
-	// The order of a map does not depend on the addresses of its keys.
-	{"internal/runtime/maps/table.go", "const maxTableCapacity = 1024", "const maxTableCapacity = 1 << 15"},
+	// The order of a map does not depend on the addresses of its keys. Such a map must fit in one table,
+	// so tables are as large as their 16-bit arithmetic allows.
+	{"internal/runtime/maps/table.go", "const maxTableCapacity = 1024", "const maxTableCapacity = 1 << 13"},
 	{"internal/runtime/maps/table.go", "typ.Hasher(", "m.simulationHash(typ, "},
 	{"internal/runtime/maps/map.go", "typ.Hasher(", "m.simulationHash(typ, "},
 	{"internal/runtime/maps/runtime.go", "typ.Hasher(", "m.simulationHash(typ, "},
@@ -50,8 +55,10 @@ var patches = []patch{
 	// Who gets a mutex does not depend on how long, in real time, each has waited.
 	{"internal/sync/mutex.go", "starvationThresholdNs = 1e6", "starvationThresholdNs = 1 << 62"},
 
-	// Garbage is collected only between two instants of virtual time.
+	// Garbage is collected only between two instants of virtual time. Which two can vary, so each sync.Pool keeps
+	// its contents: the size of a reused buffer can decide how a stream is split into writes.
 	{"runtime/synctest.go", "bubble.now = next", "bubble.now = next; simulationCollect(bubble)"},
+	{"runtime/mgc.go", "if poolcleanup != nil {", "if poolcleanup != nil && !simulationCollecting {"},
 }
 
 // writeOverlay writes patched copies of files under src into scratch, and returns the file to give to go build -overlay.
@@ -62,6 +69,7 @@ func writeOverlay(src, scratch string) (string, error) {
 	}
 	files["runtime/simulation.go"] = runtimeAddition
 	files["internal/runtime/maps/simulation.go"] = mapsAddition
+	files["crypto/internal/sysrand/simulation.go"] = sysrandAddition
 
 	overlay := struct{ Replace map[string]string }{map[string]string{}}
 	for name, text := range files {

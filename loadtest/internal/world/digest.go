@@ -32,14 +32,9 @@ func (d *digest) add(from, to net.Addr, data []byte) {
 	record = from.(endpoint).AddrPort().AppendTo(record)
 	record = to.(endpoint).AddrPort().AppendTo(record)
 	record = binary.BigEndian.AppendUint32(record, uint32(len(data)))
-	// The names of NATS's inboxes are drawn when the program starts, before anything can seed them.
-	if !isNATS(from) && !isNATS(to) {
-		record = binary.BigEndian.AppendUint32(record, crc32.ChecksumIEEE(data))
-	}
+	record = binary.BigEndian.AppendUint32(record, crc32.ChecksumIEEE(data))
 	d.hash, d.record = crc64.Update(d.hash, digestTable, record), record
 }
-
-func isNATS(address net.Addr) bool { return address.(endpoint).AddrPort().Port() == natsPort }
 
 func (d *digest) sum() uint64 {
 	d.mu.Lock()

@@ -24,7 +24,6 @@ const (
 	// NATSHost is the name of the host that runs a fleet's NATS server.
 	NATSHost    = "nats"
 	natsAddress = NATSHost + ":4222"
-	natsPort    = 4222
 
 	relayPort   = "7400"
 	linkTimeout = time.Minute

@@ -24,6 +24,10 @@ func TestSimulation(t *testing.T) {
 		case "103":
 			holdUpTime()
 		}
+		large := map[int]bool{} // it outgrows one table
+		for i := range 100_000 {
+			large[i] = true
+		}
 		var mu sync.Mutex
 		var workers sync.WaitGroup
 		for worker := range 20 {
