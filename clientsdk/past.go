@@ -23,7 +23,7 @@ func (r *Room) roomTag() []byte {
 // that it has seen of causal entities. Another client of the room, such as a shop service, passes it to
 // ImportPast. It is about 100 bytes of URL-safe text, however long the game has run, and is no secret.
 func (r *Room) ExportPast(ctx context.Context) (string, error) {
-	if _, err := r.call(ctx, func(shared.Time) *replica.Call { return r.replica.Confirmed() }); err != nil {
+	if _, err := r.call(ctx, r.replica.Confirmed); err != nil {
 		return "", fmt.Errorf("wait for causal writes to be confirmed: %w", err)
 	}
 	r.mu.Lock()

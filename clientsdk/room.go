@@ -10,7 +10,6 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,9 +20,6 @@ import (
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/shared"
 )
-
-// closePatience is how long Close waits for its last writes to be acknowledged. It covers a failover.
-const closePatience = 4 * time.Second
 
 // Room is one player's place in a room. It keeps a replica of the room's entities,
 // and reconnects by itself, to another relay of the group if need be, until it is closed.
@@ -222,7 +218,7 @@ func (r *Room) Flush(ctx context.Context) error {
 func (r *Room) Settle(ctx context.Context) error {
 	_, err := r.call(ctx, r.replica.Settle)
 	if err == nil {
-		_, err = r.call(ctx, func(shared.Time) *replica.Call { return r.replica.Confirmed() })
+		_, err = r.call(ctx, r.replica.Confirmed)
 	}
 	return err
 }
@@ -262,64 +258,4 @@ func (r *Room) play(do func(now shared.Time) error) error {
 		return r.change(func(shared.Time) error { return errSpectator })
 	}
 	return r.change(do)
-}
-
-// Close sends pending writes, waits a few seconds at most for a relay to acknowledge them,
-// and leaves the room. It returns an error if writes may have been lost.
-// The replica can still be looked at afterwards.
-func (r *Room) Close() error {
-	if r.closing.CompareAndSwap(false, true) {
-		r.closeErr = r.drain()
-		r.mu.Lock()
-		r.shut(nil)
-		r.mu.Unlock()
-		r.workers.Wait()
-		close(r.gone)
-	}
-	<-r.gone
-	return r.closeErr
-}
-
-// drain waits for the pending writes for as long as they keep getting fewer.
-func (r *Room) drain() error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if !r.closed {
-		r.refusing = shared.ErrClosed
-		r.replica.CancelAll(shared.ErrClosed)
-	}
-	for before := math.MaxInt; !r.closed && r.replica.PendingBytes() < before; {
-		before = r.replica.PendingBytes()
-		call := r.begin(r.replica.Flush)
-		r.mu.Unlock()
-		ctx, cancel := context.WithTimeout(context.Background(), closePatience)
-		err := r.wait(ctx, call)
-		cancel()
-		r.mu.Lock()
-		if err == nil {
-			break
-		}
-	}
-	if r.replica.PendingBytes() > 0 {
-		return fmt.Errorf("%w: the room was closed with writes that no relay had acknowledged", shared.ErrDisconnected)
-	}
-	return nil
-}
-
-// shut ends the room for good. The caller holds the lock.
-func (r *Room) shut(reason error) {
-	if r.closed {
-		return
-	}
-	r.closed, r.refusing, r.lastErr = true, shared.ErrClosed, reason
-	if reason != nil {
-		r.refusing = fmt.Errorf("%w: %w", shared.ErrClosed, reason)
-	}
-	if a := r.current; a != nil {
-		r.leave(r.clock.Now(), a, false)
-	}
-	r.replica.CancelAll(r.refusing)
-	r.alarm.Stop()
-	r.stop()
-	close(r.updated)
 }

@@ -1,6 +1,9 @@
 package wire
 
 import (
+	"cmp"
+	"time"
+
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -19,6 +22,16 @@ func PlayerKey(p entity.PlayerID) Key { return Key{SystemKind, entity.Spawned(p,
 
 // RoomKey returns the key of the room's record, whose value is its Settings.
 func RoomKey() Key { return Key{SystemKind, entity.Named("room")} }
+
+// Compare orders keys by kind, and then by name, creator and serial.
+func (k Key) Compare(other Key) int {
+	creator, serial := k.ID.Origin()
+	otherCreator, otherSerial := other.ID.Origin()
+	return cmp.Or(
+		cmp.Compare(k.Kind, other.Kind), cmp.Compare(k.ID.Name(), other.ID.Name()),
+		cmp.Compare(creator, otherCreator), cmp.Compare(serial, otherSerial),
+	)
+}
 
 // Size returns an upper bound of the key's size on the wire.
 func (k Key) Size() int { return len(k.Kind) + len(k.ID.Name()) + 20 }
@@ -82,6 +95,23 @@ type Record struct {
 	Place   Place // if its traits say that it moves
 	Value   []byte
 }
+
+// CarriedAt returns the Made of a grant that carries the record's value, by which a client tells whether the grant lacks a write
+// that it has shown. Patches give a write's own time only if the kind moves, so for other kinds the two compare the write's stamp.
+func (r *Record) CarriedAt() shared.Time {
+	if r.Traits.Has(entity.TraitMoves) || r.Version.Session == 0 {
+		return r.Made
+	}
+	return r.Version.Stamp.Clock
+}
+
+// FirstTerm returns the least term that a relay gives in an epoch, at a room time.
+func FirstTerm(epoch uint64, now shared.Time) uint64 {
+	return epoch<<32 | uint64(uint32(now.Std().Unix()))
+}
+
+// TermBegunBy returns a room time by which a term had been given.
+func TermBegunBy(term uint64) shared.Time { return shared.TimeOf(time.Unix(int64(uint32(term))+1, 0)) }
 
 // Size returns about how many bytes the record takes on the wire.
 func (r *Record) Size() int { return r.Key.Size() + len(r.Value) + 16 }

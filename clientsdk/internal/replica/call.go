@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -11,8 +12,6 @@ import (
 
 // maxCalls is how many calls can wait at once. It is within what a relay allows.
 const maxCalls = 4096
-
-var errCutOff = fmt.Errorf("%w: the client has lost its relay and is reconnecting", shared.ErrDisconnected)
 
 // Call is something that a game is waiting for. Value and Err are set before Done is closed.
 type Call struct {
@@ -29,8 +28,10 @@ type Call struct {
 	depend   *wire.Depend
 	serial   uint64 // of a bundle that is to be confirmed
 
-	giveUpAt shared.Time // for a transfer with no connection
-	asked    bool        // its question has been put on this connection
+	startedAt shared.Time
+	asked     bool // its question has been put on this connection
+	lostWrite bool // it gives up an entity whose last write has been rolled back since
+	ended     bool
 }
 
 // barrier is passed when the relay has acknowledged all that was ready when it was made.
@@ -44,25 +45,36 @@ type calls struct {
 	unasked  []*Call // receipts whose writes have yet to be sent
 	barriers []*Call
 	unleased *barrier    // behind the last write that was made with no lease
-	expireAt shared.Time // when to look for calls that can no longer succeed
+	expireAt shared.Time // when to look for calls that have run out of time
 }
 
-func (cs *calls) start(call *Call) *Call {
-	call.Done = make(chan struct{})
+func (cs *calls) nextID() uint64 {
+	cs.last++
+	return cs.last
+}
+
+// inOrder returns the open calls, oldest first.
+func (cs *calls) inOrder() []*Call {
+	return slices.SortedFunc(maps.Values(cs.open), func(a, b *Call) int { return cmp.Compare(a.id, b.id) })
+}
+
+func (cs *calls) start(now shared.Time, call *Call) *Call {
+	call.Done, call.startedAt = make(chan struct{}), now
 	if len(cs.open) >= maxCalls {
 		call.Err = fmt.Errorf("%w: more than %d calls are waiting", shared.ErrLimit, maxCalls)
 		close(call.Done)
 		return call
 	}
-	cs.last++
-	call.id, cs.open[cs.last] = cs.last, call
+	call.id = cs.nextID()
+	cs.open[call.id] = call
+	cs.expireAt = min(cs.expireAt, now.Add(expiryInterval))
 	return call
 }
 
 func (cs *calls) finish(call *Call, err error) {
 	if cs.open[call.id] == call {
 		delete(cs.open, call.id)
-		call.Err = err
+		call.Err, call.ended = err, true
 		close(call.Done)
 	}
 }
@@ -77,7 +89,7 @@ func (r *Replica) Cancel(call *Call, err error) {
 
 // CancelAll ends every call with err.
 func (r *Replica) CancelAll(err error) {
-	for _, call := range r.calls.open {
+	for _, call := range r.calls.inOrder() {
 		r.calls.finish(call, err)
 	}
 }
@@ -101,7 +113,7 @@ func (r *Replica) Settle(now shared.Time) *Call {
 }
 
 func (r *Replica) await(now shared.Time, b *barrier) *Call {
-	call := r.calls.start(&Call{barrier: b})
+	call := r.calls.start(now, &Call{barrier: b})
 	if call.Err == nil {
 		r.calls.barriers = append(r.calls.barriers, call)
 	}
@@ -139,50 +151,20 @@ func (cs *calls) acknowledge(ack uint64) {
 	})
 }
 
-// resendCalls puts the open questions again, on a new connection.
+// resendCalls puts the open questions again, on a new connection. Transfers wait until it has loaded.
 func (r *Replica) resendCalls(now shared.Time) {
 	cs := &r.calls
 	if cs.unleased != nil {
 		cs.unleased.seq = 0
 	}
-	for _, id := range slices.Sorted(maps.Keys(cs.open)) {
-		switch call := cs.open[id]; {
+	for _, call := range cs.inOrder() {
+		switch {
 		case call.barrier != nil:
 			call.barrier.seq, r.conn.urgent = 0, true
 		case call.fetch != nil:
 			r.askFetch(now, call)
-		case call.transfer != nil:
-			r.askTransfer(now, call)
 		case call.depend != nil:
 			r.tell(now, call.depend)
-		}
-	}
-}
-
-// expireCalls ends the calls that cannot succeed without a connection.
-// A read waits for the next one for as long as its lease lasts.
-func (r *Replica) expireCalls(now shared.Time) {
-	cs := &r.calls
-	cs.expireAt = shared.Never
-	if r.conn != nil {
-		return
-	}
-	for _, call := range cs.open {
-		end, err := shared.Never, errCutOff
-		switch {
-		case call.fetch != nil:
-			end = r.readUntil
-		case call.transfer != nil:
-			end = call.giveUpAt
-		case call.receipt.ticket != nil:
-			if end, err = now, errUnconfirmed; !call.asked {
-				end += call.receipt.deadline - r.clock.estimate(now)
-			}
-		}
-		if end <= now {
-			r.Cancel(call, err)
-		} else {
-			cs.expireAt = min(cs.expireAt, end)
 		}
 	}
 }

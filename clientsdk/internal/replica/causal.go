@@ -74,18 +74,19 @@ func (r *Replica) applyCut(now shared.Time, m *wire.Cut) {
 	c.frontier = m.Frontier
 	c.order.Observe(m.Order)
 	lost := map[*Entry]bool{}
+	var touched []*Entry
 	if !conn.hadCut { // the first of a connection is whole, so what it lacks is gone
 		conn.hadCut = true
-		for _, k := range r.kinds {
-			for _, e := range k.entries {
-				if _, staged := conn.staged[e.key()]; !staged && e.base.value != nil && e.base.traits.Has(entity.TraitCausal) {
-					e.base, lost[e] = state{}, true
-				}
-			}
+		touched = r.entriesWhere(func(e *Entry) bool {
+			_, staged := conn.staged[e.key()]
+			return !staged && e.base.value != nil && e.base.traits.Has(entity.TraitCausal)
+		})
+		for _, e := range touched {
+			e.base, lost[e] = state{}, true
 		}
 	}
-	touched := slices.Collect(maps.Keys(lost))
-	for key, next := range conn.staged {
+	for _, key := range slices.SortedFunc(maps.Keys(conn.staged), wire.Key.Compare) {
+		next := conn.staged[key]
 		e := r.Kind(key.Kind).entry(key.ID)
 		lost[e] = e.base.version.Supersedes(next.version)
 		if e.base = next; next.value == nil {
@@ -149,12 +150,15 @@ func (r *Replica) rejected(now shared.Time, m *wire.Rejection) {
 
 // Confirmed starts a call that ends when every causal write made so far is shown or refused.
 // It is nil if they all are.
-func (r *Replica) Confirmed() *Call {
+func (r *Replica) Confirmed(now shared.Time) *Call {
 	if r.causal.bundles.oldest() == nil {
 		return nil
 	}
-	return r.calls.start(&Call{serial: r.causal.bundles.serial})
+	return r.calls.start(now, &Call{serial: r.causal.bundles.serial})
 }
+
+// Unconfirmed returns how many causal writes and transactions have yet to be shown or refused.
+func (r *Replica) Unconfirmed() int { return r.causal.bundles.items.Len() }
 
 // Frontier returns what the client has seen of causal entities, its unconfirmed writes aside.
 func (r *Replica) Frontier() wire.Frontier { return r.causal.frontier }
@@ -164,7 +168,7 @@ func (r *Replica) Depend(now shared.Time, f wire.Frontier) *Call {
 	if r.causal.frontier.Vector.Covers(f.Vector) {
 		return nil
 	}
-	call := r.calls.start(&Call{depend: &wire.Depend{Frontier: f}})
+	call := r.calls.start(now, &Call{depend: &wire.Depend{Frontier: f}})
 	if call.depend.Call = call.id; call.Err == nil {
 		r.tell(now, call.depend)
 	}
@@ -173,7 +177,7 @@ func (r *Replica) Depend(now shared.Time, f wire.Frontier) *Call {
 
 func (r *Replica) checkCausalCalls() {
 	oldest := r.causal.bundles.oldest()
-	for _, call := range r.calls.open {
+	for _, call := range r.calls.inOrder() {
 		switch t := call.receipt.ticket; {
 		case call.depend != nil && r.causal.frontier.Vector.Covers(call.depend.Frontier.Vector),
 			call.serial != 0 && (oldest == nil || oldest.serial > call.serial):

@@ -116,7 +116,7 @@ type state struct {
 	made    shared.Time
 	at      shared.Time // if mine, what Now said when it was made
 	place   wire.Place  // as of the last whole state, or own write
-	mine    bool        // this client wrote it, and so must see that the group does not lose it
+	mine    bool        // this client wrote the value, and so must see that the group does not lose it
 }
 
 func (s *state) owner() entity.PlayerID {
@@ -150,6 +150,19 @@ func (r *Replica) find(key wire.Key) *Entry {
 		return k.entries[key.ID]
 	}
 	return nil
+}
+
+// entriesWhere returns the entities that match in order of key, so that map order never reaches the wire or the game.
+func (r *Replica) entriesWhere(match func(*Entry) bool) (found []*Entry) {
+	for _, k := range r.kinds {
+		for _, e := range k.entries {
+			if match(e) {
+				found = append(found, e)
+			}
+		}
+	}
+	slices.SortFunc(found, func(a, b *Entry) int { return a.key().Compare(b.key()) })
+	return found
 }
 
 func (e *Entry) key() wire.Key { return wire.Key{Kind: e.kind.name, ID: e.id} }

@@ -137,10 +137,13 @@ func (r *Replica) sweepEvents(now shared.Time) {
 
 func (r *Replica) bookmark() wire.Bookmark {
 	b := wire.Bookmark{Joined: r.events.joined, Heard: r.heard, Frontier: r.causal.frontier}
-	for id, last := range r.events.senders {
-		if len(b.Last) < wire.MaxBookmarks {
-			b.Last = append(b.Last, wire.LastEvent{From: id, Serial: last.serial})
-		}
+	senders := r.events.senders
+	latestFirst := func(a, b entity.PlayerID) int {
+		return cmp.Or(cmp.Compare(senders[b].at, senders[a].at), cmp.Compare(a, b))
+	}
+	ids := slices.SortedFunc(maps.Keys(senders), latestFirst)
+	for _, id := range ids[:min(len(ids), wire.MaxBookmarks)] {
+		b.Last = append(b.Last, wire.LastEvent{From: id, Serial: senders[id].serial})
 	}
 	return b
 }

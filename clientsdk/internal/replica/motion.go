@@ -42,7 +42,7 @@ func (r *Replica) Trail(k *Kind, id entity.ID) (*Value, *Trail) {
 	switch e := k.entries[id]; {
 	case e == nil || !e.exists:
 		return nil, nil
-	case e.owner == r.me || e.own != nil && e.own.shown || e.owner == 0 && e.known().mine:
+	case e.owner == r.me || e.own != nil && e.own.shown || e.known().mine && e.known().traits.Has(entity.TraitShared):
 		return e.value, nil
 	default:
 		return e.value, e.trail

@@ -38,6 +38,7 @@ type write struct {
 	stage  stage
 	due    shared.Time // if held
 
+	final *finalValue // goes ahead of a deletion
 	// offered is a clock before any that a relay can have given this spawn on an earlier connection, or zero.
 	offered shared.Time
 
@@ -55,6 +56,13 @@ type write struct {
 	inHeld, inUnnoticed, inReady, inFlying bool
 }
 
+// finalValue is a timed write that a deletion followed before it was acknowledged.
+// It is sent too, since readers are given an entity's last value with its removal.
+type finalValue struct {
+	content
+	seq uint64 // the packet that first carried it, or zero
+}
+
 // pending holds the writes. Its lists may name a write that has moved on, which is then skipped.
 type pending struct {
 	held      []*write
@@ -67,10 +75,13 @@ type pending struct {
 }
 
 func (w *write) size() int {
-	if w.value == nil {
-		return writeOverhead
+	switch {
+	case w.value != nil:
+		return writeOverhead + len(w.value.Bytes)
+	case w.final != nil:
+		return writeOverhead + len(w.final.value.Bytes)
 	}
-	return writeOverhead + len(w.value.Bytes)
+	return writeOverhead
 }
 
 // skew returns how far the game's clock was ahead of the write's time. They differ while the estimate is being
@@ -91,6 +102,13 @@ func (p *pending) put(e *Entry, s *state) *write {
 	} else {
 		p.bytes -= w.size()
 	}
+	w.final = nil
+	if s.value == nil && w.value != nil && w.shown && len(w.tickets) > 0 {
+		w.final = &finalValue{content: w.content}
+		if w.stage == sent {
+			w.final.seq = w.sentSeq
+		}
+	}
 	if w.stage == sent {
 		w.stage, w.urgency = 0, wire.Urgency{}
 	}
@@ -98,6 +116,26 @@ func (p *pending) put(e *Entry, s *state) *write {
 	w.shown, w.contested, w.unowned = true, false, false
 	p.bytes += w.size()
 	return w
+}
+
+// drop ends a write that is not to be sent, and fails its receipts.
+func (p *pending) drop(w *write, reason error) {
+	w.failTickets(reason)
+	p.bytes -= w.size()
+	w.stage, w.sentSeq, w.noticeSeq, w.entry.own = done, 0, 0, nil
+}
+
+// dropFinal leaves a deletion to go alone, and fails the receipts of the value before it.
+func (p *pending) dropFinal(w *write, reason error) {
+	w.failTickets(reason)
+	p.bytes -= len(w.final.value.Bytes)
+	w.final = nil
+}
+
+func (w *write) failTickets(reason error) {
+	for _, t := range w.tickets {
+		t.err = reason
+	}
 }
 
 // hold keeps a write back until due, unless an earlier value of it is to go sooner.
@@ -173,7 +211,10 @@ func (r *Replica) resendWrites() {
 	p := &r.pending
 	p.releaseAll()
 	for _, w := range p.flying {
-		w.doubt()
+		w.markInDoubt()
+		if w.final != nil && w.final.seq != 0 {
+			p.dropFinal(w, errUnconfirmed) // the deletion may have arrived, and the value would then be refused
+		}
 		w.inFlying, w.sentSeq, w.noticeSeq, w.emitted = false, 0, 0, 0
 		for _, t := range w.tickets {
 			t.seq = 0
@@ -206,11 +247,12 @@ func (r *Replica) complete(now shared.Time, w *write) {
 	if w.stage != sent {
 		return
 	}
-	if e.session == r.session && sameValue(e.base.value, w.value) && e.base.absence == wire.Present && r.answersFor(w) {
+	if e.session == r.session && sameValue(e.base.value, w.value) && e.base.absence == wire.Present {
 		e.base.mine, e.base.made, e.base.at, e.base.place = true, min(w.made, e.base.version.Stamp.Clock), w.at, w.place
 	}
 	// A version that displaced the write, and that this relay lacks, stays until it is sent again or rolled back.
-	if w.stage, e.own = done, nil; w.shown || e.ahead == nil {
+	w.stage, e.own = done, nil
+	if w.shown || e.ahead == nil {
 		e.ahead, e.highest = nil, e.base.version
 	}
 	r.pending.bytes -= w.size()

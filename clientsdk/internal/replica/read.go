@@ -29,7 +29,7 @@ func (r *Replica) Read(now shared.Time, k *Kind, id entity.ID, causal, timed boo
 	if !validID(id) {
 		return nil, nil
 	}
-	call := r.calls.start(&Call{fetch: &wire.Fetch{Key: wire.Key{Kind: k.name, ID: id}, Bound: bound}})
+	call := r.calls.start(now, &Call{fetch: &wire.Fetch{Key: wire.Key{Kind: k.name, ID: id}, Bound: bound}})
 	if call.Err == nil {
 		r.stats.Fetches++
 		r.askFetch(now, call)
@@ -63,7 +63,8 @@ func (r *Replica) askFetch(now shared.Time, call *Call) {
 	r.tell(now, call.fetch)
 }
 
-func (r *Replica) answered(m *wire.Answer) {
+func (r *Replica) answered(now shared.Time, m *wire.Answer) {
+	r.missingAnswered(now, m.Call, m.Outside, m.Err)
 	call := r.calls.open[m.Call]
 	if call == nil || call.fetch == nil {
 		return
@@ -105,8 +106,12 @@ func (w *write) ticket() *ticket {
 
 // Wait starts a call that ends with the verdict on a timed write.
 func (r *Replica) Wait(now shared.Time, receipt Receipt) *Call {
-	call := r.calls.start(&Call{receipt: receipt})
+	call := r.calls.start(now, &Call{receipt: receipt})
 	if call.Err != nil {
+		return call
+	}
+	if receipt.ticket.err != nil {
+		r.calls.finish(call, receipt.ticket.err)
 		return call
 	}
 	r.calls.unasked = append(r.calls.unasked, call)
@@ -142,7 +147,8 @@ func (r *Replica) queueConfirms() {
 	cs.unasked = kept
 }
 
-func (r *Replica) judged(m *wire.Verdict) {
+func (r *Replica) judged(now shared.Time, m *wire.Verdict) {
+	r.missingAnswered(now, m.Call, false, m.Err)
 	call := r.calls.open[m.Call]
 	switch {
 	case call == nil:
@@ -150,10 +156,9 @@ func (r *Replica) judged(m *wire.Verdict) {
 		r.calls.finish(call, call.receipt.ticket.err)
 	case call.fetch != nil && m.Err == nil:
 		r.calls.finish(call, wire.Unexpected(m))
-	case call.transfer != nil && call.transfer.Take && m.Err == nil:
-		r.took(call)
+	case call.transfer != nil:
+		r.transferDecided(call, m.Err)
 	default:
-		r.news = r.news || call.transfer != nil
 		r.calls.finish(call, m.Err)
 	}
 }

@@ -160,9 +160,9 @@ func (r *Replica) operation(now shared.Time, m wire.Message) error {
 	case *wire.Poll:
 		r.report(now, r.find(m.Key))
 	case *wire.Answer:
-		r.answered(m)
+		r.answered(now, m)
 	case *wire.Verdict:
-		r.judged(m)
+		r.judged(now, m)
 	case *wire.Event:
 		r.receiveEvent(now, m)
 	case *wire.EventsHeld:
@@ -200,16 +200,9 @@ func (r *Replica) applyEntry(now shared.Time, in *wire.Entry) {
 	e := r.Kind(in.Key.Kind).entry(in.Key.ID)
 	e.slot = in.Slot
 	r.conn.slots.set(in.Slot, e)
-	previous := *e.known()
 	r.advance(now, e, next)
 	if next.value == nil && !e.exists {
 		r.removed.add(now, e)
-	}
-	// Relays that have not heard of each other's writes can stamp an earlier write later.
-	// If that has cost this client its own, it says it again.
-	if previous.mine && e.ahead == nil && previous.made > next.made && in.Traits.Has(entity.TraitShared) &&
-		!next.version.Final && next.absence == wire.Present && !sameValue(previous.value, next.value) {
-		r.rewrite(now, e, &previous)
 	}
 }
 
@@ -238,7 +231,7 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	r.stats.Updates++
 	previous := *e.known()
 	if previous.mine && sameValue(previous.value, next.value) {
-		next.mine, next.made, next.at, next.place = next.version.Owner == previous.version.Owner, previous.made, previous.at, previous.place
+		next.mine, next.made, next.at, next.place = true, previous.made, previous.at, previous.place
 	}
 	behind := previous.version.Supersedes(next.version) && previous.absence == wire.Present &&
 		(next.absence == wire.Present || previous.value == nil)
@@ -266,9 +259,21 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	if next.version.Supersedes(e.highest) {
 		e.highest = next.version
 	}
-	// An entity that has been out of sight can come back, from another relay, in an older form.
-	if r.refresh(now, e) && e.exists && e.own == nil && e.highest.Supersedes(e.known().version) {
-		r.markRollback(e, errLost)
+	if !behind && next.absence == wire.Present {
+		r.resendIfLacking(now, e, &previous)
+	} else if e.ahead != nil && r.conn.loaded {
+		r.resendIfLacking(now, e, e.ahead)
+	}
+	changed := r.refresh(now, e)
+	switch {
+	case !changed || !e.exists || e.own != nil && e.own.shown:
+	case next.drops(&previous):
+		r.markRollback(e, errFormerOwner)
+		if previous.mine {
+			r.noteLostWrite(e)
+		}
+	case e.own == nil && e.highest.Supersedes(e.known().version):
+		r.markRollback(e, errLost) // it has been out of sight, and is back from another relay in an older form
 	}
 	if late && r.conn.loaded { // the relay did not have the entity at all when it sent the room
 		r.rollbackAt = min(r.rollbackAt, now.Add(catchUp))

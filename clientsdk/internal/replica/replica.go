@@ -9,6 +9,8 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -78,6 +80,7 @@ type Replica struct {
 	spawned uint64
 	pending pending
 	calls   calls
+	giveUps map[wire.Key]*giveUp
 	takes   map[wire.Key]take
 	tickets uint32 // how many takes there have been
 
@@ -102,6 +105,7 @@ type connection struct {
 	staged       map[wire.Key]state // causal entities that wait for a cut
 	hadCut       bool
 	drafts       drafts
+	missing      missing
 
 	loaded   bool
 	complete bool // the replica is a cut of the relay's room: nothing is missing without a notice
@@ -131,7 +135,7 @@ func New(cfg Config) *Replica {
 	return &Replica{
 		cfg: cfg, me: cfg.Secret.Player(), kinds: map[string]*Kind{}, loose: map[string]time.Duration{},
 		pending: pending{heldDue: shared.Never}, calls: calls{open: map[uint64]*Call{}}, rollbackAt: shared.Never,
-		takes: map[wire.Key]take{}, area: cfg.Area, roster: roster{players: map[entity.PlayerID]Player{}},
+		giveUps: map[wire.Key]*giveUp{}, takes: map[wire.Key]take{}, area: cfg.Area, roster: roster{players: map[entity.PlayerID]Player{}},
 		events: events{inboxes: map[string]*Inbox{}, senders: map[entity.PlayerID]lastEvent{}, stubs: map[entity.PlayerID]sentEvent{}},
 	}
 }
@@ -225,6 +229,7 @@ func (r *Replica) Tick(now shared.Time) error {
 		r.sweepRemoved(now)
 		r.sweepEvents(now)
 		r.sweepTakes(now)
+		r.sweepGiveUps(now)
 	}
 	if now >= r.rollbackAt {
 		r.rollBackAhead(now)
@@ -324,8 +329,8 @@ func (r *Replica) Loosen(now shared.Time, kind string, delta time.Duration) {
 
 // settings returns the operations that every connection starts with.
 func (r *Replica) settings() (ops [][]byte) {
-	for kind, delta := range r.loose {
-		ops = append(ops, wire.Encode(&wire.Loosen{Kind: kind, Delta: shared.Time(0).Add(delta)}))
+	for _, kind := range slices.Sorted(maps.Keys(r.loose)) {
+		ops = append(ops, wire.Encode(&wire.Loosen{Kind: kind, Delta: shared.Time(0).Add(r.loose[kind])}))
 	}
 	return append(ops, wire.Encode(&r.area))
 }

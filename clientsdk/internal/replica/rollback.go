@@ -3,7 +3,6 @@ package replica
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -15,7 +14,10 @@ import (
 // By then their writers have failed over too, and sent them again.
 const catchUp = 3 * time.Second
 
-var errLost = fmt.Errorf("%w: the write was lost with its writer's relay", shared.ErrDisconnected)
+var (
+	errLost        = fmt.Errorf("%w: the write was lost with its writer's relay", shared.ErrDisconnected)
+	errFormerOwner = fmt.Errorf("%w: the entity changed owner before the write reached the deciding relay", shared.ErrNotOwner)
+)
 
 // refused acts on the relay's refusal of writes. The entity's true state has already come.
 func (r *Replica) refused(now shared.Time, m *wire.Refusal) {
@@ -35,12 +37,46 @@ func (r *Replica) refused(now shared.Time, m *wire.Refusal) {
 	if !last && errors.Is(m.Err, shared.ErrStale) {
 		return
 	}
+	r.takeBack(now, w, m.Err)
+}
+
+// takeBack stops showing a pending write, and tells the game why.
+func (r *Replica) takeBack(now shared.Time, w *write, reason error) {
+	e := w.entry
 	w.shown, e.ahead = false, nil
 	if e.session != r.session {
 		e.base = state{}
 	}
 	r.refresh(now, e)
-	r.markRollback(e, m.Err)
+	r.markRollback(e, reason)
+	_, byTheGame := errors.AsType[*shared.RefusedError](reason)
+	gone := errors.Is(reason, shared.ErrNotOwner) || errors.Is(reason, shared.ErrNotFound)
+	if gone && !byTheGame && !sameValue(e.base.value, w.value) {
+		r.noteLostWrite(e)
+	}
+}
+
+// drops reports whether next, a version under a later owner, is without the write that s shows.
+//
+// A grant carries the value that the deciding relay had, and says when that was written. The new owner's writes
+// do not, but a term says when it began, and a write that was stamped after that cannot have been carried over.
+func (next *state) drops(s *state) bool {
+	if s.value == nil || next.value == nil || next.version.Term < s.version.Term || sameValue(s.value, next.value) {
+		return false
+	}
+	if next.version.Term == s.version.Term {
+		return next.version.Owner > s.version.Owner // two players created one named entity
+	}
+	isWrite := s.version.Session != 0
+	writtenAt := s.made
+	if isWrite && !s.traits.Has(entity.TraitMoves) {
+		writtenAt = s.version.Stamp.Clock // see wire.Record.CarriedAt
+	}
+	// A patch gives the time of a moving entity to the nearest millisecond.
+	if next.made < writtenAt && (!s.traits.Has(entity.TraitMoves) || writtenAt.Sub(next.made) > time.Millisecond) {
+		return true
+	}
+	return isWrite && s.version.Stamp.Clock > wire.TermBegunBy(next.version.Term)
 }
 
 func (r *Replica) keepAhead(e *Entry, s state) {
@@ -48,61 +84,33 @@ func (r *Replica) keepAhead(e *Entry, s state) {
 	r.ahead = append(r.ahead, e)
 }
 
-// finishLoading deals with what the relay turns out to lack, now that it has sent all it has.
-func (r *Replica) finishLoading(now shared.Time) {
-	r.conn.loaded, r.loaded, r.news = true, true, true
-	for _, k := range r.kinds {
-		for _, e := range k.entries {
-			switch {
-			case e.session == r.session || e.known().traits.Has(entity.TraitCausal):
-			case e.ahead == nil && e.base.value == nil:
-				// A tombstone stays, against the entity's turning up later from another relay.
-				if e.base.mine {
-					r.rewrite(now, e, &e.base)
-				}
-			case r.area.Radius > 0 && e.known().traits.Has(entity.TraitMoves) && e.known().value != nil && e.owner != r.me && !e.known().mine:
-				r.advance(now, e, state{version: e.known().version, traits: e.known().traits, absence: wire.Outside})
-			default:
-				if e.ahead == nil {
-					r.keepAhead(e, e.base)
-				}
-				if e.base, e.session = (state{}), r.session; e.ahead.value == nil {
-					e.base, e.session = *e.ahead, 0
-				}
-			}
-		}
-	}
-	r.ahead = slices.DeleteFunc(r.ahead, func(e *Entry) bool { return e.ahead == nil })
-	for _, e := range r.ahead {
-		// The group may have forgotten by now who took what nobody owned.
-		if e.ahead.mine = e.ahead.mine && (!r.lapsed || !e.ahead.unowned()); e.ahead.mine {
-			r.rewrite(now, e, e.ahead)
-		}
-	}
-	r.rollbackAt, r.lapsed = now.Add(catchUp), false
-}
-
-// rewrite sends a write of this client again, unless a newer one is pending.
-func (r *Replica) rewrite(now shared.Time, e *Entry, s *state) {
-	if e.own != nil {
-		return
-	}
-	w := r.pending.put(e, s)
-	w.urgency.Pace, w.contested, w.unowned = wire.AtOnce, true, s.unowned()
-	r.release(w, now)
-	r.refresh(now, e)
-}
-
 // rollBackAhead gives up the versions that the group has lost.
 func (r *Replica) rollBackAhead(now shared.Time) {
+	var waiting []*Entry
 	for _, e := range r.ahead {
-		if e.ahead == nil {
-			continue
-		}
-		if e.ahead = nil; r.refresh(now, e) {
-			r.extendTrail(now, e)
-			r.markRollback(e, errLost)
+		switch {
+		case e.ahead == nil:
+		case r.conn.missing.has(e):
+			waiting = append(waiting, e)
+		default:
+			r.dropAhead(now, e)
 		}
 	}
-	r.ahead, r.rollbackAt = nil, shared.Never
+	r.ahead, r.rollbackAt = waiting, shared.Never
+	if len(waiting) > 0 {
+		r.rollbackAt = now.Add(sweepInterval)
+	}
+}
+
+func (r *Replica) dropAhead(now shared.Time, e *Entry) {
+	lost := e.ahead
+	e.ahead = nil
+	if !r.refresh(now, e) {
+		return
+	}
+	r.extendTrail(now, e)
+	r.markRollback(e, errLost)
+	if lost.mine && !sameValue(lost.value, e.base.value) {
+		r.noteLostWrite(e)
+	}
 }

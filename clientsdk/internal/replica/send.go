@@ -44,10 +44,18 @@ type batch struct {
 
 func (r *Replica) sendDue() shared.Time {
 	c := r.conn
-	if c.link.Budget() == 0 {
+	if r.budget() == 0 {
 		return c.link.Due()
 	}
 	return min(c.sendAt, c.link.Due())
+}
+
+// budget returns how many bytes of news the next packet may have.
+func (r *Replica) budget() int {
+	if r.mustLoadFirst() {
+		return 0
+	}
+	return r.conn.link.Budget()
 }
 
 // send builds and sends one packet. Whatever is ready goes with it, due or not.
@@ -59,7 +67,7 @@ func (r *Replica) send(now shared.Time, reliable bool) {
 	c.link.Begin(now, &up.Header)
 	up.Time = r.clock.estimate(now) - c.epoch
 
-	budget := c.link.Budget()
+	budget := r.budget()
 	r.queueArea(now)
 	// An operation may rest on the writes that were ready before it, but waits for no later ones.
 	if c.gatedOps == 0 {
@@ -126,6 +134,9 @@ func (b *batch) addRepeats() {
 		case w.emitted == up.Seq || max(w.sentSeq, w.noticeSeq) <= up.Base:
 		case b.size-b.news >= link.MaxRepeat:
 			w.sentSeq, w.noticeSeq = 0, 0
+			if w.final != nil && w.final.seq > up.Base {
+				w.final.seq = 0
+			}
 			b.conn.drafts.free(w.entry)
 			b.pending.release(w)
 		case w.sentSeq > up.Base && w.stage != held:
@@ -161,6 +172,12 @@ func (b *batch) addWrite(w *write) {
 		}
 		if w.urgency.Pace == wire.Timed {
 			c.timedAt = b.now
+		}
+	}
+	if f := w.final; f != nil {
+		f.seq = cmp.Or(f.seq, c.up.Seq)
+		if f.seq > c.up.Base {
+			b.addContent(w, &f.content, f.seq)
 		}
 	}
 	b.addContent(w, &w.inFlight, w.sentSeq)

@@ -41,9 +41,8 @@ func (r *Replica) Take(now shared.Time, k *Kind, id entity.ID) (*Call, error) {
 func (r *Replica) took(winner *Call) {
 	key := winner.transfer.Key
 	delete(r.takes, key)
-	r.news = true
 	r.calls.finish(winner, nil)
-	for _, call := range r.calls.open {
+	for _, call := range r.calls.inOrder() {
 		if m := call.transfer; m != nil && m.Take && m.Key == key {
 			r.calls.finish(call, fmt.Errorf("%q entity %v: %w: this player has taken it already", key.Kind, key.ID, shared.ErrNotFound))
 		}
@@ -52,22 +51,4 @@ func (r *Replica) took(winner *Call) {
 
 func (r *Replica) sweepTakes(now shared.Time) {
 	maps.DeleteFunc(r.takes, func(_ wire.Key, t take) bool { return now.Sub(t.askedAt) >= takeMemory })
-}
-
-// doubt notes that a write's connection has ended with no word of whether it arrived. An entity that
-// stays may then have been taken and forgotten, which a relay can tell only if it is given a clock.
-func (w *write) doubt() {
-	if w.sentSeq != 0 && w.offered == 0 && w.traits.Has(entity.TraitStays) && !w.traits.Has(entity.TraitShared) {
-		w.offered = w.inFlight.made.Add(-wire.MaxClockError)
-	}
-}
-
-func (s *state) unowned() bool {
-	return s.value != nil && s.version.Owner == 0 && !s.traits.Has(entity.TraitShared)
-}
-
-// answersFor reports whether the client is to send an acknowledged write again if its next relay lacks it.
-// A lone relay that lacks an unowned entity has restarted, and so has also forgotten who took it.
-func (r *Replica) answersFor(w *write) bool {
-	return !w.unowned || len(r.group) > 1 && w.entry.base.version.Owner == 0
 }

@@ -2,6 +2,8 @@ package replica
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -9,8 +11,28 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// transferPatience is how long a change of owner waits for a connection. It covers a failover.
-const transferPatience = 10 * time.Second
+const (
+	// reconnectTimeout is how long a change of owner waits for a connection. It covers a failover.
+	reconnectTimeout = 10 * time.Second
+	// transferTimeout is how long it waits in all.
+	transferTimeout = 15 * time.Second
+)
+
+var (
+	errTransferTimeout = fmt.Errorf("%w from the relay within %v", shared.ErrUnavailable, transferTimeout)
+	errGivenWithout    = fmt.Errorf("%w: the entity is no longer this player's, and a write made before it was given up may have been lost", shared.ErrDisconnected)
+	errGivingUp        = fmt.Errorf("%w: the write was made after a call of Release or HandOver", shared.ErrNotOwner)
+)
+
+// giveUp is the client's releases and hand-overs of one entity, for as long as one may have taken effect unheard.
+type giveUp struct {
+	calls  []*Call
+	sentAt shared.Time // when a request last left, or zero
+}
+
+func (g *giveUp) open() bool {
+	return g != nil && slices.ContainsFunc(g.calls, func(call *Call) bool { return !call.ended })
+}
 
 // Transfer starts a claim or, if claim is not set, gives an entity to a player or to nobody.
 func (r *Replica) Transfer(now shared.Time, k *Kind, id entity.ID, claim bool, to entity.PlayerID) (*Call, error) {
@@ -27,21 +49,107 @@ func (r *Replica) Transfer(now shared.Time, k *Kind, id entity.ID, claim bool, t
 }
 
 func (r *Replica) startTransfer(now shared.Time, m *wire.Transfer) *Call {
-	call := r.calls.start(&Call{transfer: m, giveUpAt: now.Add(transferPatience)})
-	if call.Err == nil {
-		r.askTransfer(now, call)
+	call := r.calls.start(now, &Call{transfer: m})
+	if call.Err != nil {
+		return call
 	}
+	if r.givesUp(m) {
+		if r.giveUps[m.Key] == nil {
+			r.giveUps[m.Key] = new(giveUp)
+		}
+		r.giveUps[m.Key].calls = append(r.giveUps[m.Key].calls, call)
+	}
+	r.askTransfer(now, call)
 	return call
 }
 
-// askTransfer puts the question, behind the lazy writes: the entity's own, and any that the relay's rules may look at.
+func (r *Replica) givesUp(m *wire.Transfer) bool { return !m.Claim && m.To != r.me }
+
+// askTransfer puts the question, behind the writes that it rests on: lazy ones, which the relay's rules
+// may look at too, and those that a new connection turns out to lack. So it waits until the room has loaded.
 func (r *Replica) askTransfer(now shared.Time, call *Call) {
-	if r.conn == nil {
-		r.calls.expireAt = now
+	if r.conn == nil || !r.conn.loaded {
 		return
 	}
 	call.transfer.Call = call.id
+	if r.givesUp(call.transfer) {
+		r.giveUps[call.transfer.Key].sentAt = now
+	}
 	r.pending.releaseAll()
 	r.report(now, nil)
 	r.tell(now, call.transfer)
+}
+
+// resumeTransfers puts the open questions again, once a new connection has loaded.
+func (r *Replica) resumeTransfers(now shared.Time) {
+	for _, key := range slices.SortedFunc(maps.Keys(r.giveUps), wire.Key.Compare) {
+		e := r.find(key)
+		if e != nil && e.own != nil && r.mayHaveGivenUp(e) && (e.session != r.session || e.base.version == entity.Version{}) {
+			w := e.own
+			r.takeBack(now, w, fmt.Errorf("%q entity %v: %w", key.Kind, key.ID, shared.ErrNotFound))
+			r.pending.drop(w, shared.ErrNotFound)
+		}
+	}
+	for _, call := range r.calls.inOrder() {
+		if call.transfer != nil {
+			r.askTransfer(now, call)
+		}
+	}
+}
+
+// mayHaveGivenUp reports whether a request to give e up has left, and may have been granted unheard. If the relay then
+// lacks e, its next owner may have deleted it or left with it, and a write from this client would bring it back.
+func (r *Replica) mayHaveGivenUp(e *Entry) bool {
+	g := r.giveUps[e.key()]
+	return g != nil && g.sentAt != 0
+}
+
+// mustLoadFirst reports whether some pending write is not to be sent until it is known that the relay has its entity.
+func (r *Replica) mustLoadFirst() bool {
+	if r.conn.loaded {
+		return false
+	}
+	for key, g := range r.giveUps {
+		if e := r.find(key); g.sentAt != 0 && e != nil && e.own != nil {
+			return true
+		}
+	}
+	return false
+}
+
+// noteLostWrite keeps the calls that are giving e up from reporting that its last write was kept.
+func (r *Replica) noteLostWrite(e *Entry) {
+	if g := r.giveUps[e.key()]; g != nil {
+		for _, call := range g.calls {
+			call.lostWrite = true
+		}
+	}
+}
+
+// transferDecided ends a transfer with the relay's verdict.
+func (r *Replica) transferDecided(call *Call, err error) {
+	r.news = true
+	switch {
+	case err == nil && call.transfer.Take:
+		r.took(call)
+	case err == nil && call.lostWrite:
+		r.calls.finish(call, errGivenWithout)
+	default:
+		r.calls.finish(call, err)
+	}
+}
+
+// sweepGiveUps forgets the requests whose outcome the replica shows by now.
+func (r *Replica) sweepGiveUps(now shared.Time) {
+	maps.DeleteFunc(r.giveUps, func(key wire.Key, g *giveUp) bool {
+		g.calls = slices.DeleteFunc(g.calls, func(call *Call) bool { return call.ended })
+		if len(g.calls) > 0 {
+			return false
+		}
+		e := r.find(key)
+		if e == nil || g.sentAt == 0 || e.own == nil && e.owner != r.me {
+			return true
+		}
+		return now.Sub(g.sentAt) > transferTimeout && now.Sub(r.removed.doubtAt) > catchUp
+	})
 }

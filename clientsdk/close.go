@@ -1,0 +1,80 @@
+package clientsdk
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/shared"
+)
+
+// closeTimeout is how long Close waits with none of its last writes getting through. It covers a failover.
+const closeTimeout = 4 * time.Second
+
+// Close sends pending writes, waits until a relay has them and causal ones are confirmed, and leaves the room.
+// It gives up after four seconds in which none got through, and then returns an error, since writes may have been lost.
+// The replica can still be looked at afterwards.
+func (r *Room) Close() error {
+	if r.closing.CompareAndSwap(false, true) {
+		r.closeErr = r.drain()
+		r.mu.Lock()
+		r.shut(nil)
+		r.mu.Unlock()
+		r.workers.Wait()
+		close(r.gone)
+	}
+	<-r.gone
+	return r.closeErr
+}
+
+// drain refuses new writes, and waits for those that have been made.
+func (r *Room) drain() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.closed {
+		r.refusing = shared.ErrClosed
+		r.replica.CancelAll(shared.ErrClosed)
+	}
+	if !r.awaitNone(r.replica.PendingBytes, r.replica.Flush) {
+		return fmt.Errorf("%w: the room was closed with writes that no relay had acknowledged", shared.ErrDisconnected)
+	}
+	if !r.awaitNone(r.replica.Unconfirmed, r.replica.Confirmed) {
+		return fmt.Errorf("%w from the ring of relays: the room was closed with causal writes that were not confirmed", shared.ErrUnavailable)
+	}
+	return nil
+}
+
+// awaitNone waits on the calls that start makes for as long as left keeps falling, and reports whether it reached zero.
+// The caller holds the lock, which is let go meanwhile.
+func (r *Room) awaitNone(left func() int, start func(now shared.Time) *replica.Call) bool {
+	for before := math.MaxInt; !r.closed && left() > 0 && left() < before; {
+		before = left()
+		call := r.begin(start)
+		r.mu.Unlock()
+		ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
+		_ = r.wait(ctx, call) // left tells how it went
+		cancel()
+		r.mu.Lock()
+	}
+	return left() == 0
+}
+
+// shut ends the room for good. The caller holds the lock.
+func (r *Room) shut(reason error) {
+	if r.closed {
+		return
+	}
+	r.closed, r.refusing, r.lastErr = true, shared.ErrClosed, reason
+	if reason != nil {
+		r.refusing = fmt.Errorf("%w: %w", shared.ErrClosed, reason)
+	}
+	if a := r.current; a != nil {
+		r.leave(r.clock.Now(), a, false)
+	}
+	r.replica.CancelAll(r.refusing)
+	r.alarm.Stop()
+	r.stop()
+	close(r.updated)
+}
