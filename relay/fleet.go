@@ -158,7 +158,7 @@ func (f *fleet) keepReviewing(ctx context.Context) {
 		case <-f.nudge:
 			all = true
 		case <-cold.C:
-			f.directory.Collect(ctx, coldInterval)
+			f.directory.Collect(ctx, coldInterval, f.relay.archive.has)
 			all = true
 		}
 	}

@@ -101,7 +101,11 @@ func (h *host) load(now shared.Time) error {
 		cfg.Disk = disk{h}
 	}
 	h.room = room.New(now, cfg, h.view)
-	return h.restore(now)
+	if err := h.restore(now); err != nil {
+		return err
+	}
+	h.room.Adopt(now, r.archive.take(h.name))
+	return nil
 }
 
 // refreshView tells the room of any change in the links or in its placement.
@@ -181,7 +185,9 @@ func (h *host) free(force bool) {
 		if h.room.HandedOver() && h.room.Durable() && h.relay.store != nil {
 			disk{h}.drop()
 		}
-		h.room.Close(h.relay.clock.Now())
+		now := h.relay.clock.Now()
+		h.room.Close(now)
+		h.relay.archive.put(h.name, h.room.Snapshots(now))
 		h.room = nil
 	}
 }

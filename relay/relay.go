@@ -43,6 +43,7 @@ type Relay struct {
 	roomClock *group.Clock
 	started   shared.Time
 	rooms     rooms
+	archive   *archive
 	checks    checks
 
 	sealKey     []byte
@@ -63,6 +64,7 @@ func Listen(cfg Config) (*Relay, error) {
 	}
 	r := &Relay{cfg: cfg, clock: alarm.NewClock(), serverToken: rand.Text()}
 	r.rooms.relay, r.rooms.leaving = r, map[string]<-chan struct{}{}
+	r.archive = newArchive(&r.counters)
 	if err := r.open(); err != nil {
 		_ = r.Close() // the first error is the one to tell
 		return nil, err
@@ -148,6 +150,7 @@ func (r *Relay) Serve(ctx context.Context) error {
 	network, stopNetwork := context.WithCancel(context.WithoutCancel(ctx))
 	var workers sync.WaitGroup
 	workers.Go(func() { r.mesh.Run(network) })
+	workers.Go(func() { r.sweepArchive(network) })
 	if r.fleet != nil {
 		workers.Go(func() { r.fleet.run(network) })
 	}

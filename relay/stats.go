@@ -42,6 +42,8 @@ type Stats struct {
 	ClientsDropped int64
 	// PeerMessagesDropped counts what a full queue between relays has dropped. It is sent again.
 	PeerMessagesDropped int64
+	// MemoryDropped counts the times that the relay forgot, for want of space, a freed room or a player who had timed out.
+	MemoryDropped int64
 	// DigestMismatches counts the times that a room at rest differed from a neighbour's copy, and was mended.
 	DigestMismatches int64
 	// DatagramsDropped and SendOverflows count full send queues, in the whole process.
@@ -79,7 +81,7 @@ func (r *Relay) Stats() Stats {
 	s.ClientsDropped, s.PeerMessagesDropped = c.Get(count.ClientsDropped), c.Get(count.PeerMessagesDropped)
 	s.Redirects, s.SaveFailures = c.Get(count.Redirects), c.Get(count.SaveFailures)
 	s.HandshakesRefused, s.RateLimited = int64(r.listener.Refused()), c.Get(count.RateLimited)
-	s.DigestMismatches = c.Get(count.DigestMismatches)
+	s.DigestMismatches, s.MemoryDropped = c.Get(count.DigestMismatches), c.Get(count.MemoryDropped)
 	s.DatagramsDropped, s.SendOverflows = int64(transport.Dropped()), int64(transport.Overflows())
 	return s
 }

@@ -30,6 +30,7 @@ const (
 	SaveFailures
 	Redirects
 	RateLimited
+	MemoryDropped
 	events
 )
 

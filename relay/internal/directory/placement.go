@@ -218,11 +218,12 @@ func (d *Directory) noteLoad(old, next Placement) {
 
 // Collect deletes the placements that this relay has not resolved for the given time, if it is the first
 // of their members that is alive, or of the fleet if none is. A relay resolves the rooms that it hosts.
-func (d *Directory) Collect(ctx context.Context, idle time.Duration) {
+// needed keeps a room on the relays that still know something of it, and must not call the directory.
+func (d *Directory) Collect(ctx context.Context, idle time.Duration, needed func(room string) bool) {
 	d.mu.Lock()
 	c, kv, unused := census{d.self, d.live(), d.sure(time.Now())}, d.rooms, map[string]uint64{}
 	for room, s := range d.placements {
-		if c.sure && !s.Durable && time.Since(s.usedAt) > idle && c.keeper(s.Placement) == d.self {
+		if c.sure && !s.Durable && time.Since(s.usedAt) > idle && c.keeper(s.Placement) == d.self && !needed(room) {
 			unused[room] = s.revision
 		}
 	}

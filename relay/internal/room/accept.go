@@ -206,7 +206,7 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 // nextTerm returns a term above that of e, which may be nil. The epoch and then room time in seconds are a
 // further lower bound, so that it is also above a tombstone or a replaced arbiter's grant that is elsewhere.
 func (r *Room) nextTerm(now shared.Time, e *entry) uint64 {
-	term := r.view.Epoch<<32 | uint64(uint32(r.cfg.RoomTime(now).Std().Unix()))
+	term := wire.FirstTerm(r.view.Epoch, r.cfg.RoomTime(now))
 	if e != nil {
 		term = max(term, e.version.Term+1)
 	}

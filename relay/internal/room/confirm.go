@@ -16,6 +16,9 @@ import (
 // besides the time that the reader's link takes.
 const ackPatience = 200 * time.Millisecond
 
+// probeTimeout is how long past a deadline another relay can take to answer a question that needs no work.
+const probeTimeout = 2 * time.Second
+
 // confirmation is a receipt being waited on. Nothing is tracked for a timed write until then:
 // the answer is read from the logs of when each reader got what.
 type confirmation struct {
@@ -24,8 +27,11 @@ type confirmation struct {
 	cover   shared.Time // the clock by which the room had the write and its causal past, once known
 	readers []*Session  // those not yet known to have had it in time
 	relays  canvass
-	err     error
-	saved   int // how many other relays have the write on their disks
+	// probe tells a relay that is waiting for a reader's looser deadline from one whose link is hardly delivering.
+	probe    canvass
+	probedAt shared.Time
+	err      error
+	saved    int // how many other relays have the write on their disks
 }
 
 // confirm starts a confirmation. If a relay asks, m.Sent is already by this relay's clock.
@@ -93,6 +99,9 @@ func (r *Room) advanceConfirmation(now shared.Time, c *confirmation, thorough bo
 	if away := r.unreachable(&c.relays); c.err == nil && len(away) > 0 {
 		c.err = fmt.Errorf("%w: relay %d cannot be reached, and may have readers", shared.ErrMissed, away[0])
 	}
+	if c.err == nil {
+		c.err = r.probeRelays(now, c)
+	}
 	if c.err == nil && len(c.readers)+len(c.relays.pending) > 0 {
 		r.ask(now, &c.relays, &c.confirm)
 		return false
@@ -103,6 +112,22 @@ func (r *Room) advanceConfirmation(now shared.Time, c *confirmation, thorough bo
 	}
 	r.answer(now, c.asker, &verdict)
 	return true
+}
+
+// probeRelays keeps asking after the relays whose verdicts are overdue, and returns an error if one is slow to answer that too.
+func (r *Room) probeRelays(now shared.Time, c *confirmation) error {
+	if len(c.relays.pending) == 0 || r.cfg.RoomTime(now) < c.confirm.Deadline.Add(askAgain) {
+		return nil
+	}
+	c.probe.pending = slices.DeleteFunc(c.probe.pending, func(id entity.RelayID) bool { return !slices.Contains(c.relays.pending, id) })
+	if len(c.probe.pending) == 0 && now.Sub(c.probedAt) >= askAgain {
+		c.probe, c.probedAt = r.newCanvass(slices.Clone(c.relays.pending)), now
+	}
+	if len(c.probe.pending) > 0 && now.Sub(c.probedAt) >= probeTimeout {
+		return fmt.Errorf("%w: the link to relay %d is too slow to confirm the write", shared.ErrMissed, c.probe.pending[0])
+	}
+	r.ask(now, &c.probe, &wire.Witness{Call: c.probe.call})
+	return nil
 }
 
 // judgeDisks completes the verdict on a durable write, and reports false if this relay's disk has yet to answer.

@@ -3,6 +3,8 @@ package room
 import (
 	"bytes"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -93,7 +95,7 @@ func (r *Room) save() {
 	d := &r.durable
 	var put []wire.Record
 	var remove []wire.Key
-	for key := range d.dirty {
+	for _, key := range slices.SortedFunc(maps.Keys(d.dirty), wire.Key.Compare) {
 		if e := r.store.find(key); e != nil {
 			record := e.record()
 			record.Value = bytes.Clone(record.Value)

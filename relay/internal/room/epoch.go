@@ -86,7 +86,9 @@ func (r *Room) SetView(now shared.Time, view *group.View) {
 func (r *Room) beginEpoch(now shared.Time, old *group.View) {
 	r.cfg.Instance++
 	r.briefing = r.newCanvass(r.view.Others())
+	r.vacatedAt = now
 	r.Wake(now)
+	r.advanceSnapshots()
 	for _, m := range old.Members {
 		if r.view.Member(m.ID) == nil {
 			if r.formerMembers[m.ID] = now; !m.Up {
@@ -106,17 +108,6 @@ func (r *Room) beginEpoch(now shared.Time, old *group.View) {
 	for _, s := range r.sessions {
 		s.mail.witnessed = s.mail.held
 	}
-}
-
-// Wake keeps the room, even with no players, until every member has its entities.
-func (r *Room) Wake(now shared.Time) {
-	r.awakeUntil = now.Add(handOverPatience)
-	r.greet(now)
-}
-
-// awake reports whether the room is being kept for members that have yet to get their copy.
-func (r *Room) awake(now shared.Time) bool {
-	return now < r.awakeUntil && (r.durable.exists || r.present > 0) && !r.inStepWithAll()
 }
 
 // inStepWithAll reports whether the room has every other member's copy or, if it is parting, their receipts.

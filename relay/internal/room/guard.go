@@ -53,7 +53,7 @@ func (v Entities) Owned(kindName string, owner entity.PlayerID) (ids []entity.ID
 		}
 	}
 	if p := v.room.players[owner]; p != nil {
-		for e := range p.owned {
+		for _, e := range inSlotOrder(p.owned) {
 			add(e)
 		}
 	} else if k != nil && owner == 0 {

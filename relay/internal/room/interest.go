@@ -3,6 +3,7 @@ package room
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
@@ -119,18 +120,27 @@ func (r *Room) setArea(now shared.Time, s *Session, m *wire.Area) error {
 
 func (r *Room) moveArea(s *Session, cross func(e *entry, entering bool)) {
 	a := s.area
+	var crossing []*entry
 	for e := range a.seen {
 		if !s.wants(e, true) {
-			delete(a.seen, e)
-			cross(e, false)
+			crossing = append(crossing, e)
 		}
 	}
 	r.grid.near(a.Center, a.Radius, func(e *entry) {
 		if s.wants(e, false) && !s.sees(e) {
-			a.seen[e] = struct{}{}
-			cross(e, true)
+			crossing = append(crossing, e)
 		}
 	})
+	slices.SortFunc(crossing, bySlot)
+	for _, e := range crossing {
+		entering := !s.sees(e)
+		if entering {
+			a.seen[e] = struct{}{}
+		} else {
+			delete(a.seen, e)
+		}
+		cross(e, entering)
+	}
 }
 
 // grid finds the moving entities near a point. It is kept only once some client has an area,

@@ -108,6 +108,9 @@ func (r *Room) hearWitness(now shared.Time, from entity.RelayID, m *wire.Witness
 	for _, t := range r.transfers {
 		t.relays.answered(m.Call, from)
 	}
+	for _, c := range r.confirmations {
+		c.probe.answered(m.Call, from)
+	}
 	for _, s := range r.lobby {
 		if a := s.application; a.relays.answered(m.Call, from) {
 			a.ahead = append(a.ahead, m.Waiting...)

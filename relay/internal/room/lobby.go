@@ -129,6 +129,7 @@ func (r *Room) checkSeat(s *Session) error {
 
 func (r *Room) welcome(now shared.Time, s *Session) error {
 	hello, id := s.application.hello, s.application.id
+	r.restoreFor(now, id, shared.Never)
 	if e := r.store.find(wire.PlayerKey(id)); e != nil && e.version.Session >= hello.Session {
 		return errReplaced
 	}

@@ -36,8 +36,15 @@ func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
 	if u.Traits.Has(entity.TraitDurable) {
 		r.markDirty(now, u.Key)
 	}
+	// A full sync has no deadlines, but no reader's Δ delays a creation or a deletion, and a cut waits for all its entities.
+	if e.deleted != u.Deleted || u.Traits.Has(entity.TraitCausal) {
+		u.Urgency = atOnce
+	}
 	rev := revision{held: e.track.Rev(), urgency: u.Urgency, writer: from.session}
 	wasVisible, wasAt := e.visible(), e.place.At
+	if wasVisible && u.Deleted {
+		r.keepLastValue(now, e, from.session)
+	}
 	if r.replace(now, e, u) {
 		rev.glided = &wasAt
 	}
@@ -86,6 +93,9 @@ func (r *Room) replace(now shared.Time, e *entry, u *wire.Update) bool {
 func (r *Room) setOrphan(now shared.Time, e *entry, orphan bool) {
 	if e.orphan == orphan {
 		return
+	}
+	if orphan && !e.traits.Has(entity.TraitStays) {
+		r.keepLastValue(now, e, nil)
 	}
 	held := e.track.Rev()
 	e.orphan = orphan

@@ -57,6 +57,7 @@ type peer struct {
 type change struct {
 	urgency       wire.Urgency
 	record, holds bool
+	lastValue     bool // it was deleted with a value still to be sent
 }
 
 // owes reports whether a neighbour has yet to be sent something.
@@ -141,7 +142,10 @@ func (p *peer) queue(e *entry, c change, due shared.Time) {
 		e.refs++
 		p.order.Push(e)
 	}
-	p.changes[e] = change{old.urgency.Merge(c.urgency), old.record || c.record, old.holds || c.holds}
+	p.changes[e] = change{
+		urgency: old.urgency.Merge(c.urgency), record: old.record || c.record, holds: old.holds || c.holds,
+		lastValue: e.deleted && (old.lastValue || old.record && c.record),
+	}
 	p.due = min(p.due, due)
 }
 
@@ -164,7 +168,7 @@ func (r *Room) nextSync(now shared.Time, p *peer) *wire.Sync {
 	*m = wire.Sync{
 		SyncHead: wire.SyncHead{
 			Room: r.cfg.Name, Epoch: r.view.Epoch, Parting: r.view.Parting(),
-			Wanted: r.present+len(r.lobby) > 0 || r.awake(now),
+			Wanted: r.wanted(now),
 		},
 		From: r.cfg.Instance, To: p.theirs, Clock: r.clock.Last(), Purged: r.durable.purged, PurgedLive: r.store.purged,
 		Updates: m.Updates[:0], Holds: m.Holds[:0], Events: m.Events[:0], Letters: m.Letters[:0],
@@ -185,6 +189,10 @@ func (r *Room) nextSync(now shared.Time, p *peer) *wire.Sync {
 		c := p.changes[e]
 		delete(p.changes, e)
 		e.refs--
+		if c.record && c.lastValue && e.last != nil {
+			m.Updates = append(m.Updates, e.last.Update)
+			size += e.last.Size()
+		}
 		if c.record {
 			u := e.update(c.urgency)
 			m.Updates = append(m.Updates, u)

@@ -1,6 +1,8 @@
 package room
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -67,22 +69,30 @@ func (r *Room) disown(e *entry) {
 	}
 }
 
-// writePresence records that a player is here as described or, given nil, that it has left.
+// writePresence records that a player is here as described.
 func (r *Room) writePresence(now shared.Time, id entity.PlayerID, session uint32, presence *wire.Presence) {
-	stamp := r.stamp(now)
-	u := wire.Update{Urgency: atOnce, Record: wire.Record{
-		Key: wire.PlayerKey(id), Made: stamp.Clock, Deleted: presence == nil,
-		Version: entity.Version{Owner: id, Session: session, Stamp: stamp},
-	}}
-	if presence != nil {
-		u.Value = wire.Encode(presence)
-	}
+	u := r.presenceUpdate(now, id, session)
+	u.Value = wire.Encode(presence)
 	r.merge(now, &u, source{})
 }
 
-func (r *Room) depart(now shared.Time, p *player) {
+func (r *Room) presenceUpdate(now shared.Time, id entity.PlayerID, session uint32) wire.Update {
+	stamp := r.stamp(now)
+	return wire.Update{Urgency: atOnce, Record: wire.Record{
+		Key: wire.PlayerKey(id), Made: stamp.Clock, Version: entity.Version{Owner: id, Session: session, Stamp: stamp},
+	}}
+}
+
+// depart records that a player has left for good.
+func (r *Room) depart(now shared.Time, p *player) { r.departAfter(now, p, 0) }
+
+// departAfter records that a player has left, having been silent for the given time. The deletion is made that
+// long before its stamp, which is how every relay tells a player who timed out from one who said goodbye.
+func (r *Room) departAfter(now shared.Time, p *player, silence time.Duration) {
 	if p.here {
-		r.writePresence(now, p.id, p.record.version.Session, nil)
+		u := r.presenceUpdate(now, p.id, p.record.version.Session)
+		u.Deleted, u.Made = true, u.Made.Add(-silence)
+		r.merge(now, &u, source{})
 	}
 }
 
@@ -111,6 +121,10 @@ func (r *Room) presenceChanged(now shared.Time, e *entry) {
 		presence, _ := wire.ParseAs[*wire.Presence](e.track.Value()) // vetted on the way in
 		p.presence = *presence
 	}
+	delete(r.absent, p.id)
+	if e.deleted && e.made < e.version.Stamp.Clock {
+		r.expectBack(p.id, now)
+	}
 	if s := p.session; s != nil && s.number < e.version.Session {
 		s.resumed = true
 		r.Drop(now, s, errReplaced)
@@ -118,6 +132,7 @@ func (r *Room) presenceChanged(now shared.Time, e *entry) {
 	if p.seated() != wasSeated {
 		if wasSeated {
 			r.present--
+			r.vacatedAt = now
 		} else {
 			r.present++
 			r.occupied = true
@@ -128,7 +143,7 @@ func (r *Room) presenceChanged(now shared.Time, e *entry) {
 	if p.here == wasHere {
 		return
 	}
-	for owned := range p.owned {
+	for _, owned := range inSlotOrder(p.owned) {
 		r.setOrphan(now, owned, !p.here)
 		if p.here {
 			r.forward(now, owned, atOnce, nil) // a relay that waited longer for the player has dropped it
@@ -167,24 +182,32 @@ func (r *Room) graceEnd(p *player) shared.Time {
 }
 
 func (r *Room) sweepPlayers(now shared.Time) {
+	var due []*player
 	for _, p := range r.players {
-		switch end := r.graceEnd(p); {
-		case end <= now:
-			r.depart(now, p)
-		case p.here:
+		end := r.graceEnd(p)
+		if end <= now || !p.here && now.Sub(p.idleAt) >= r.retention() {
+			due = append(due, p)
+		} else {
 			r.sweepBy(end)
-		case now.Sub(p.idleAt) >= r.retention():
+		}
+	}
+	slices.SortFunc(due, func(a, b *player) int { return cmp.Compare(a.id, b.id) })
+	for _, p := range due {
+		if p.here {
+			r.departAfter(now, p, r.cfg.Grace)
+		} else {
 			p.idleAt = now
 			r.forget(p)
 		}
 	}
 }
 
-// forget drops an absent player and its hidden entities, with no tombstones.
-// Should it return, its client brings them back.
+// forget drops an absent player and its hidden entities, with no tombstones. Should it return, its client brings back
+// those that it created. No relay would take its word for what it was handed or had claimed, so those wait for it.
 func (r *Room) forget(p *player) {
-	for e := range p.owned {
-		if e.hidden() && r.store.remove(e) {
+	_, expected := r.absent[p.id]
+	for _, e := range inSlotOrder(p.owned) {
+		if e.hidden() && (!expected || e.ownerCanRecreate()) && r.store.remove(e) {
 			r.grid.remove(e)
 			r.disown(e)
 		}
@@ -192,4 +215,10 @@ func (r *Room) forget(p *player) {
 	if len(p.owned) == 0 {
 		delete(r.players, p.id)
 	}
+}
+
+// ownerCanRecreate reports whether the entity is named or of its owner's spawning, and was written last by the owner.
+func (e *entry) ownerCanRecreate() bool {
+	creator, _ := e.id.Origin()
+	return e.version.Session != 0 && (creator == 0 || creator == e.version.Owner)
 }

@@ -7,7 +7,6 @@
 package room
 
 import (
-	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -23,8 +22,6 @@ const (
 	sweepInterval = time.Second
 	// syncPatience is how long a new room keeps its first players waiting for a neighbour that says nothing.
 	syncPatience = 1500 * time.Millisecond
-	// linger keeps a room that a neighbour asked for from being made and freed in a tight loop.
-	linger = 2 * time.Second
 )
 
 // Config is what a room needs of its relay.
@@ -65,15 +62,20 @@ type Room struct {
 	causal  causalState
 	durable durableState
 	summary *wire.RoomInfo
-	created shared.Time
 	sweepAt shared.Time
 	wokeAt  shared.Time
 	strain  time.Duration // the least gap between a client's packets, for want of processor time
 
 	players   map[entity.PlayerID]*player
-	present   int             // players who have a seat
-	occupied  bool            // has ever had a player
-	knownHost entity.PlayerID // zero when it has to be found again
+	present   int                             // players who have a seat
+	occupied  bool                            // has ever had a player
+	knownHost entity.PlayerID                 // zero when it has to be found again
+	vacatedAt shared.Time                     // when it was made, or a player last gave up a seat, or its epoch began
+	wantedAt  shared.Time                     // when it was made, or a neighbour last asked for it
+	absent    map[entity.PlayerID]shared.Time // since when each player who timed out has been gone
+	snapshots []*Snapshot                     // of earlier copies, not yet restored
+
+	withLastValue []*entry
 
 	lobby    []*Session // not yet welcomed, because the room is still loading
 	sessions []*Session
@@ -103,7 +105,7 @@ type Room struct {
 // New returns an empty room, which starts to load from the neighbours in view.
 func New(now shared.Time, cfg Config, view *group.View) *Room {
 	r := &Room{
-		cfg: cfg, view: view, created: now, sweepAt: now.Add(sweepInterval),
+		cfg: cfg, view: view, wantedAt: now, vacatedAt: now, absent: map[entity.PlayerID]shared.Time{}, sweepAt: now.Add(sweepInterval),
 		store:   store{kinds: map[string]*kind{}},
 		journal: journal{first: 1}, parcels: map[group.Link]*parcel{},
 		players: map[entity.PlayerID]*player{},
@@ -174,6 +176,8 @@ func (r *Room) sweep(now shared.Time) {
 	r.sweepSessions(now)
 	r.trimJournal(now, maxJournal)
 	r.sweepPlayers(now)
+	r.sweepLastValues(now)
+	r.sweepSnapshots(now)
 	r.sweepTombstones(now)
 	r.sweepDurableTombstones(now)
 	r.sweepEvents(now)
@@ -185,16 +189,6 @@ func (r *Room) sweep(now shared.Time) {
 
 // sweepBy brings the next sweep forward.
 func (r *Room) sweepBy(t shared.Time) { r.sweepAt = min(r.sweepAt, t) }
-
-// Empty reports whether the room can be freed: nobody is in it on any relay, or it has moved,
-// and neither the neighbours nor the disk have anything more to get.
-func (r *Room) Empty(now shared.Time) bool {
-	if r.view.Parting() {
-		return !r.awake(now) && !r.durable.unsaved()
-	}
-	return r.present == 0 && len(r.lobby) == 0 && (r.occupied || now.Sub(r.created) >= linger) &&
-		!slices.ContainsFunc(r.peers, r.owes) && !r.awake(now) && !r.expecting() && !r.durable.unsaved()
-}
 
 // Size returns the number of players on this relay, and of entities, tombstones included.
 func (r *Room) Size() (connected, entities int) { return len(r.sessions), r.store.size() }

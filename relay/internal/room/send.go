@@ -239,6 +239,10 @@ func (p *packet) add(it *item) {
 	case held != 0 && e.visible() && !outside && !e.causal() && e.track.Reaches(held):
 		size = p.addPatch(e, held)
 	default:
+		if s.lacksLastValue(e, held) {
+			d.Entries = append(d.Entries, wire.Entry{Slot: e.slot, Record: e.last.Record})
+			size += e.last.Size()
+		}
 		entry := wire.Entry{Slot: e.slot, Orphan: e.orphan, Record: e.record()}
 		if e.hidden() {
 			entry.Absence, entry.Deleted, entry.Value = wire.OwnerGone, true, nil

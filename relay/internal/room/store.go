@@ -1,6 +1,9 @@
 package room
 
 import (
+	"cmp"
+	"slices"
+
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/patch"
 	"github.com/driftless-go/driftless/internal/wire"
@@ -16,7 +19,7 @@ type store struct {
 	bytes int
 
 	tombstones  tombstones
-	inherited   tombstones  // are kept longer, for a relay that a fleet has replaced
+	awaited     tombstones  // are kept by number and not by age, for a relay that is away or that a fleet has replaced
 	purged      shared.Time // the highest clock of any tombstone that has been dropped
 	purgedOrder shared.Time // likewise, of causal entities
 	missed      shared.Time // likewise, of those that such a relay may never have had
@@ -50,6 +53,7 @@ type entry struct {
 	noted     uint64 // the index of its last note in the journal, or zero
 	patches   *patchCache
 	holding   *holding
+	last      *lastValue
 }
 
 // patchCache lets receivers share the work of making a patch. Nearly all of them need one of two.
@@ -162,6 +166,18 @@ func (e *entry) patchFrom(base uint64) *cachedPatch {
 	s.short.Set(s.body)
 	return s
 }
+
+// inSlotOrder returns the entries of a set, so that map order never reaches the wire.
+func inSlotOrder(set map[*entry]struct{}) []*entry {
+	entries := make([]*entry, 0, len(set))
+	for e := range set {
+		entries = append(entries, e)
+	}
+	slices.SortFunc(entries, bySlot)
+	return entries
+}
+
+func bySlot(a, b *entry) int { return cmp.Compare(a.slot, b.slot) }
 
 func isSpawned(id entity.ID) bool {
 	creator, _ := id.Origin()

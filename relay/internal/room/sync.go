@@ -21,6 +21,9 @@ func (r *Room) ReceiveSync(now shared.Time, from entity.RelayID, link group.Link
 	}
 	r.clock.Observe(m.Clock)
 	r.recheck = true
+	if m.Wanted {
+		r.wantedAt = now
+	}
 	p := r.peer(from)
 	switch current := p != nil && p.link == link && m.Epoch == r.view.Epoch; {
 	case m.Receipt:
@@ -94,9 +97,7 @@ func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock sha
 	case u.Version.Stamp.Clock > clock && !u.Traits.Has(entity.TraitCausal) || !possible(&u.Record):
 		err = fmt.Errorf("%w: an impossible update", shared.ErrProtocol)
 	case u.Key.Kind == wire.SystemKind:
-		if err = checkSystem(&u.Record); err == nil && r.vouch(now, u) {
-			return nil
-		}
+		err = checkSystem(&u.Record)
 	case !u.Deleted:
 		err = entity.Validate(u.Value, shared.MaxValueDepth)
 	}
@@ -104,9 +105,21 @@ func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock sha
 		r.count(count.WritesRefused)
 		return err
 	}
+	if u.Key.Kind == wire.SystemKind {
+		r.restoreFor(now, u.Version.Owner, joinedAt(&u.Record))
+		if r.vouch(now, u) {
+			return nil
+		}
+	}
+	r.mergeRemote(now, u, p)
+	return nil
+}
+
+// mergeRemote merges an update from another copy of the room. p is the neighbour that sent it, or nil.
+func (r *Room) mergeRemote(now shared.Time, u *wire.Update, p *peer) {
 	inherited := r.view.Epoch != 0 && (p == nil || !p.loaded)
 	switch e := r.store.find(u.Key); {
-	case e == nil && r.rebury(u):
+	case e == nil && r.rebury(u), e != nil && renew(e, u):
 		p = nil // the sender needs to hear of it too
 	case e != nil && p != nil && e.version == u.Version:
 		if c, ok := p.changes[e]; ok {
@@ -114,8 +127,27 @@ func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock sha
 			p.changes[e] = c
 		}
 	}
-	if e := r.merge(now, u, source{peer: p}); inherited {
+	e := r.merge(now, u, source{peer: p})
+	if inherited {
 		e.inherit()
 	}
-	return nil
+}
+
+// renew handles two versions with one owner and different terms, of which the one with the earlier term is the later write.
+// That happens when the owner writes through a relay that has yet to hear of its new term. The write would lose,
+// though its writer is the owner, so u becomes that write under the new term. Every relay makes the same of the same two.
+func renew(e *entry, u *wire.Update) bool {
+	if e.version.Term == u.Version.Term || e.version.Owner != u.Version.Owner || isSpawned(e.id) && (e.deleted || u.Deleted) {
+		return false
+	}
+	write, grant := e.update(atOnce), *u
+	if write.Version.Term > grant.Version.Term {
+		write, grant = grant, write
+	}
+	write.Version.Term = grant.Version.Term
+	if write.Version.Session == 0 || write.Made <= grant.Made || !write.Version.Supersedes(grant.Version) {
+		return false
+	}
+	*u = write
+	return true
 }

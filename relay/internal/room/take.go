@@ -21,7 +21,12 @@ func disclaim(u *wire.Update) error {
 }
 
 func (e *entry) taken() bool {
-	return e.deleted && !e.version.Final && isSpawned(e.id) && e.kind.name != wire.SystemKind
+	record := e.record()
+	return isTake(&record)
+}
+
+func isTake(record *wire.Record) bool {
+	return record.Deleted && !record.Version.Final && isSpawned(record.Key.ID) && record.Key.Kind != wire.SystemKind
 }
 
 // takenBy reports whether m is the take that deleted the entity, asked again.

@@ -12,7 +12,8 @@ import (
 const (
 	// settling is how long the group must have been whole before the room trusts that it has heard everything.
 	settling = 10 * time.Second
-	// While a member is away, tombstones are kept for it, up to this age and this number.
+	// While a member is away, tombstones are kept for it up to this age, and past that if the entity could come back.
+	// A room keeps this number at most, and half as many again past the age.
 	maxTombstoneAge = time.Hour
 	maxTombstones   = 250_000
 )
@@ -59,18 +60,26 @@ func (r *Room) sweepTombstones(now shared.Time) {
 		r.store.synced = r.cfg.RoomTime(now).Add(-settling)
 		keep = r.retention()
 	}
+	waiting := keep == maxTombstoneAge
 	queue := &r.store.tombstones
 	for n := queue.Len(); n > 0 && (n > maxTombstones || now.Sub(queue.At(0).at) >= keep); n-- {
-		if e := queue.At(0).entry; e.inherited && e.deleted {
-			r.store.inherited.Push(queue.Pop())
+		if e := queue.At(0).entry; e.deleted && (e.inherited || waiting && e.outlivesItsWriter()) {
+			r.store.awaited.Push(queue.Pop())
 		} else {
-			r.store.purge(now, queue, keep == maxTombstoneAge)
+			r.store.purge(now, queue, waiting)
 		}
 	}
-	queue = &r.store.inherited
-	for n := queue.Len(); n > 0 && (n > maxTombstones/2 || now.Sub(queue.At(0).at) >= maxTombstoneAge); n-- {
+	// A fleet never learns that the relays it has replaced are gone for good.
+	queue = &r.store.awaited
+	allBack := !waiting && r.view.Epoch == 0
+	for n := queue.Len(); n > 0 && (n > maxTombstones/2 || allBack); n-- {
 		r.store.purge(now, queue, true)
 	}
+}
+
+// outlivesItsWriter reports whether a relay that lacks the entity's tombstone would go on showing it.
+func (e *entry) outlivesItsWriter() bool {
+	return e.traits.Has(entity.TraitShared) || e.traits.Has(entity.TraitStays) || e.taken()
 }
 
 // purge forgets the oldest of a queue. missed says that some relay may have the entity and not its tombstone.

@@ -106,7 +106,7 @@ func (r *Room) finishBatch(now shared.Time, s *Session) {
 func (r *Room) release(now shared.Time, s *Session) {
 	s.writer.released, s.writer.leases = true, nil
 	r.finishBatch(now, s)
-	for e := range s.writer.held {
+	for _, e := range inSlotOrder(s.writer.held) {
 		r.dropHold(now, s, e)
 	}
 }
@@ -152,7 +152,7 @@ func (r *Room) expireHolds(now shared.Time, s *Session) {
 	} else if w.partial != 0 {
 		r.sweepBy(w.partialAt.Add(batchPatience))
 	}
-	for e := range s.writer.held {
+	for _, e := range inSlotOrder(s.writer.held) {
 		if slices.ContainsFunc(e.holding.local, func(h hold) bool { return h.session == s && h.until <= now }) {
 			r.dropHold(now, s, e)
 		}
