@@ -175,6 +175,13 @@ func (e *Entry) known() *state {
 	return &e.base
 }
 
+func (e *Entry) traits() entity.Traits {
+	if e.own != nil {
+		return e.own.traits
+	}
+	return e.known().traits
+}
+
 // Get returns what is shown of an entity, or nil.
 func (k *Kind) Get(id entity.ID) *Value {
 	if e := k.entries[id]; e != nil && e.exists {

@@ -42,7 +42,8 @@ type write struct {
 	// offered is a clock before any that a relay can have given this spawn on an earlier connection, or zero.
 	offered shared.Time
 
-	shown bool // false once the game has been shown that it will probably be refused
+	shown     bool // false once the game has been shown that it will probably be refused
+	takenBack bool // and has been told so, as a rollback
 	// contested says that somebody else's version has come since, and only the relay can say which is later.
 	contested bool
 
@@ -113,7 +114,7 @@ func (p *pending) put(e *Entry, s *state) *write {
 		w.stage, w.urgency = 0, wire.Urgency{}
 	}
 	w.traits, w.value, w.made, w.at, w.place = s.traits, s.value, s.made, s.at, s.place
-	w.shown, w.contested, w.unowned = true, false, false
+	w.shown, w.takenBack, w.contested, w.unowned = true, false, false, false
 	p.bytes += w.size()
 	return w
 }

@@ -243,12 +243,14 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	}
 	e.base, e.session, e.outdated = next, r.session, false
 
+	doomed := false
 	if w := e.own; w != nil {
 		echo := w.sentSeq != 0 && w.sentSeq <= r.conn.down.Ack && sameValue(next.value, w.inFlight.value)
 		w.contested = w.contested || !echo && next.version != previous.version && w.traits.Has(entity.TraitShared)
 		if next.version.Final || next.value != nil && next.version.Owner != r.me && !w.traits.Has(entity.TraitShared) && !behind {
 			// It will be refused, and the sooner the game hears why the better.
-			if w.shown = false; w.stage == held {
+			doomed, w.shown = w.shown && next.value != nil && !sameValue(w.value, next.value), false
+			if w.stage == held {
 				r.release(w, now)
 			}
 		}
@@ -267,6 +269,8 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	changed := r.refresh(now, e)
 	switch {
 	case !changed || !e.exists || e.own != nil && e.own.shown:
+	case doomed:
+		r.takeBack(now, e.own, notOwner(e))
 	case next.drops(&previous):
 		r.markRollback(e, errFormerOwner)
 		if previous.mine {

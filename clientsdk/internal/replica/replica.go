@@ -97,6 +97,7 @@ type connection struct {
 	conn         link.Conn
 	link         *link.Link[struct{}]
 	relay        entity.RelayID
+	attachedAt   shared.Time
 	epoch        shared.Time
 	lease, grace time.Duration
 	area         wire.Area // as last sent
@@ -159,7 +160,7 @@ func (r *Replica) Hello() *wire.Hello {
 // Attach starts on a connection whose Hello, sent at the given time, has been welcomed.
 func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welcome) {
 	r.conn = &connection{
-		conn: conn, link: link.New[struct{}](now, conn), relay: w.Relay, epoch: w.Time, lease: w.Lease.Sub(0),
+		conn: conn, link: link.New[struct{}](now, conn), relay: w.Relay, attachedAt: now, epoch: w.Time, lease: w.Lease.Sub(0),
 		grace: w.Grace.Sub(0), area: r.area, staged: map[wire.Key]state{},
 		sendAt: now, report: true,
 	}

@@ -37,13 +37,24 @@ func (r *Replica) refused(now shared.Time, m *wire.Refusal) {
 	if !last && errors.Is(m.Err, shared.ErrStale) {
 		return
 	}
-	r.takeBack(now, w, m.Err)
+	if !w.takenBack {
+		r.takeBack(now, w, m.Err)
+	}
+}
+
+// notOwner returns why this client cannot write e.
+func notOwner(e *Entry) error {
+	cause := shared.ErrNotOwner
+	if e.owner == 0 {
+		cause = shared.ErrUnowned
+	}
+	return fmt.Errorf("%q entity %v: %w", e.kind.name, e.id, cause)
 }
 
 // takeBack stops showing a pending write, and tells the game why.
 func (r *Replica) takeBack(now shared.Time, w *write, reason error) {
 	e := w.entry
-	w.shown, e.ahead = false, nil
+	w.shown, w.takenBack, e.ahead = false, true, nil
 	if e.session != r.session {
 		e.base = state{}
 	}

@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -26,8 +27,9 @@ var (
 
 // giveUp is the client's releases and hand-overs of one entity, for as long as one may have taken effect unheard.
 type giveUp struct {
-	calls  []*Call
-	sentAt shared.Time // when a request last left, or zero
+	calls               []*Call
+	stays               bool
+	firstSentAt, sentAt shared.Time // when a request first left and last did, or zero
 }
 
 func (g *giveUp) open() bool {
@@ -55,7 +57,7 @@ func (r *Replica) startTransfer(now shared.Time, m *wire.Transfer) *Call {
 	}
 	if r.givesUp(m) {
 		if r.giveUps[m.Key] == nil {
-			r.giveUps[m.Key] = new(giveUp)
+			r.giveUps[m.Key] = &giveUp{stays: r.find(m.Key).traits().Has(entity.TraitStays)}
 		}
 		r.giveUps[m.Key].calls = append(r.giveUps[m.Key].calls, call)
 	}
@@ -73,7 +75,8 @@ func (r *Replica) askTransfer(now shared.Time, call *Call) {
 	}
 	call.transfer.Call = call.id
 	if r.givesUp(call.transfer) {
-		r.giveUps[call.transfer.Key].sentAt = now
+		g := r.giveUps[call.transfer.Key]
+		g.firstSentAt, g.sentAt = cmp.Or(g.firstSentAt, now), now
 	}
 	r.pending.releaseAll()
 	r.report(now, nil)
@@ -97,11 +100,12 @@ func (r *Replica) resumeTransfers(now shared.Time) {
 	}
 }
 
-// mayHaveGivenUp reports whether a request to give e up has left, and may have been granted unheard. If the relay then
-// lacks e, its next owner may have deleted it or left with it, and a write from this client would bring it back.
+// mayHaveGivenUp reports whether a request to give e up may have been granted unheard, and the relays may since have
+// forgotten e, because its next owner deleted it or left with it. A write from this client would then bring it back.
+// For a kind that stays, relays can tell that themselves.
 func (r *Replica) mayHaveGivenUp(e *Entry) bool {
 	g := r.giveUps[e.key()]
-	return g != nil && g.sentAt != 0
+	return g != nil && !g.stays && g.firstSentAt != 0 && r.conn.attachedAt.Sub(g.firstSentAt) >= retention/2
 }
 
 // mustLoadFirst reports whether some pending write is not to be sent until it is known that the relay has its entity.
@@ -109,8 +113,8 @@ func (r *Replica) mustLoadFirst() bool {
 	if r.conn.loaded {
 		return false
 	}
-	for key, g := range r.giveUps {
-		if e := r.find(key); g.sentAt != 0 && e != nil && e.own != nil {
+	for key := range r.giveUps {
+		if e := r.find(key); e != nil && e.own != nil && r.mayHaveGivenUp(e) {
 			return true
 		}
 	}

@@ -172,7 +172,7 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 		switch {
 		// A relay that is behind takes the writer's word that a spawned entity exists,
 		// unless it may have purged its tombstone.
-		case e == nil && spawned && (seen == 0 && creator != me || seen != 0 && seen <= r.store.purged && !u.Deleted):
+		case e == nil && spawned && (seen == 0 && creator != me || !u.Deleted && r.mayHavePurged(now, u.Key.ID, me, seen)):
 			return refuse(shared.ErrNotFound)
 		case e == nil && !spawned && u.Made < r.store.purged, e != nil && u.Made < e.made && !u.Version.Final:
 			return refuse(shared.ErrStale)
@@ -187,7 +187,7 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 	case e != nil && e.version.Owner == me:
 		u.Version.Term = e.version.Term
 	// What stays is never dropped with its owner, so if it is missing it may have been claimed and deleted.
-	case e == nil && creator == me && (!u.Traits.Has(entity.TraitStays) || seen == 0 || seen > r.store.purged):
+	case e == nil && creator == me && (!u.Traits.Has(entity.TraitStays) || !r.mayHavePurged(now, u.Key.ID, me, seen)):
 		u.Version.Term = 1
 	case spawned && e == nil:
 		return refuse(shared.ErrNotFound)

@@ -123,7 +123,7 @@ func (r *Room) presenceChanged(now shared.Time, e *entry) {
 	}
 	delete(r.absent, p.id)
 	if e.deleted && e.made < e.version.Stamp.Clock {
-		r.expectBack(p.id, now)
+		r.expectBack(now, p.id, now)
 	}
 	if s := p.session; s != nil && s.number < e.version.Session {
 		s.resumed = true

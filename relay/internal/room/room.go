@@ -73,7 +73,9 @@ type Room struct {
 	vacatedAt shared.Time                     // when it was made, or a player last gave up a seat, or its epoch began
 	wantedAt  shared.Time                     // when it was made, or a neighbour last asked for it
 	absent    map[entity.PlayerID]shared.Time // since when each player who timed out has been gone
-	snapshots []*Snapshot                     // of earlier copies, not yet restored
+	// exactSince is the room time since which the room has kept the tombstones of what absent players spawned.
+	exactSince shared.Time
+	snapshots  []*Snapshot // of earlier copies, not yet restored
 
 	withLastValue []*entry
 
@@ -105,7 +107,7 @@ type Room struct {
 // New returns an empty room, which starts to load from the neighbours in view.
 func New(now shared.Time, cfg Config, view *group.View) *Room {
 	r := &Room{
-		cfg: cfg, view: view, wantedAt: now, vacatedAt: now, absent: map[entity.PlayerID]shared.Time{}, sweepAt: now.Add(sweepInterval),
+		cfg: cfg, view: view, exactSince: cfg.RoomTime(now).Add(-wire.MaxClockError), wantedAt: now, vacatedAt: now, absent: map[entity.PlayerID]shared.Time{}, sweepAt: now.Add(sweepInterval),
 		store:   store{kinds: map[string]*kind{}},
 		journal: journal{first: 1}, parcels: map[group.Link]*parcel{},
 		players: map[entity.PlayerID]*player{},

@@ -31,6 +31,7 @@ type Snapshot struct {
 	epoch               uint64
 	updates             []wire.Update
 	purged, purgedOrder shared.Time
+	exactSince          shared.Time
 	size                int
 
 	players map[entity.PlayerID]struct{}
@@ -75,7 +76,7 @@ func (r *Room) Snapshots(now shared.Time) []*Snapshot {
 		return nil
 	}
 	s := &Snapshot{
-		takenAt: now, epoch: r.view.Epoch, purged: r.store.purged, purgedOrder: r.store.purgedOrder,
+		takenAt: now, epoch: r.view.Epoch, purged: r.store.purged, purgedOrder: r.store.purgedOrder, exactSince: r.exactSince,
 		players: map[entity.PlayerID]struct{}{}, absent: r.absent, links: map[entity.RelayID]group.Link{},
 		split: !r.inStepWithAll() || len(r.formerMembers) > 0,
 	}
@@ -132,6 +133,7 @@ func (r *Room) restoreFor(now shared.Time, id entity.PlayerID, joined shared.Tim
 		if !had && joined >= r.cfg.RoomTime(s.takenAt) {
 			return false
 		}
+		r.exactSince = min(r.exactSince, s.exactSince)
 		if r.occupied && !s.split && len(s.links) == 0 {
 			r.restoreOwn(now, s, id)
 			return len(s.absent) == 0
@@ -157,7 +159,7 @@ func (r *Room) restoreAll(now shared.Time, s *Snapshot) {
 	r.store.purged, r.store.purgedOrder = max(r.store.purged, s.purged), max(r.store.purgedOrder, s.purgedOrder)
 	for _, id := range slices.Sorted(maps.Keys(s.absent)) {
 		if !r.isHere(id) {
-			r.expectBack(id, s.absent[id])
+			r.expectBack(now, id, s.absent[id])
 		}
 	}
 }
@@ -178,7 +180,7 @@ func (r *Room) restoreOwn(now shared.Time, s *Snapshot, id entity.PlayerID) {
 }
 
 // expectBack notes that a player timed out, and did not say goodbye.
-func (r *Room) expectBack(id entity.PlayerID, since shared.Time) {
+func (r *Room) expectBack(now shared.Time, id entity.PlayerID, since shared.Time) {
 	r.absent[id] = since
 	if len(r.absent) <= maxAbsent {
 		return
@@ -190,6 +192,7 @@ func (r *Room) expectBack(id entity.PlayerID, since shared.Time) {
 		}
 	}
 	delete(r.absent, longest)
+	r.exactSince = r.cfg.RoomTime(now)
 	r.count(count.MemoryDropped)
 }
 

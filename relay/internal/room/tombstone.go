@@ -66,15 +66,45 @@ func (r *Room) sweepTombstones(now shared.Time) {
 		if e := queue.At(0).entry; e.deleted && (e.inherited || waiting && e.outlivesItsWriter()) {
 			r.store.awaited.Push(queue.Pop())
 		} else {
-			r.store.purge(now, queue, waiting)
+			r.purgeOrKeep(now, queue, n > maxTombstones, waiting)
 		}
 	}
 	// A fleet never learns that the relays it has replaced are gone for good.
 	queue = &r.store.awaited
 	allBack := !waiting && r.view.Epoch == 0
 	for n := queue.Len(); n > 0 && (n > maxTombstones/2 || allBack); n-- {
-		r.store.purge(now, queue, true)
+		r.purgeOrKeep(now, queue, n > maxTombstones/2, true)
 	}
+}
+
+// purgeOrKeep purges the oldest of a queue, unless its spawner may yet send the spawn again and there is room to wait for that.
+func (r *Room) purgeOrKeep(now shared.Time, queue *tombstones, full, missed bool) {
+	e := queue.At(0).entry
+	creator, _ := e.id.Origin()
+	if e.outlivesItsWriter() && r.mayResend(now, creator) {
+		if !full {
+			queue.Pop()
+			r.store.tombstones.Push(tombstone{e, e.version.Stamp, now})
+			return
+		}
+		r.exactSince = r.cfg.RoomTime(now)
+	}
+	r.store.purge(now, queue, missed)
+}
+
+// mayResend reports whether a player is away, or has not been back for long.
+func (r *Room) mayResend(now shared.Time, id entity.PlayerID) bool {
+	_, absent := r.absent[id]
+	p := r.players[id]
+	return absent || p != nil && p.here && now.Sub(p.idleAt) < r.retention()
+}
+
+// mayHavePurged reports whether a spawned entity that the room does not have may be one whose tombstone has gone.
+// seen is the clock of the version that its writer had, or zero for a new spawn.
+func (r *Room) mayHavePurged(now shared.Time, id entity.ID, writer entity.PlayerID, seen shared.Time) bool {
+	creator, _ := id.Origin()
+	kept := writer == creator && seen >= max(r.exactSince, r.cfg.RoomTime(now).Add(-maxAbsence))
+	return seen != 0 && seen <= r.store.purged && !kept
 }
 
 // outlivesItsWriter reports whether a relay that lacks the entity's tombstone would go on showing it.
