@@ -53,7 +53,8 @@ var (
 	ErrStale = shared.ErrStale
 	// ErrKindMismatch means that this program declared a kind with other options than the room has for it.
 	ErrKindMismatch = shared.ErrKindMismatch
-	// ErrBadValue means that a value could not be encoded or decoded.
+	// ErrBadValue means that a value could not be encoded or decoded, or that a write would replace one that
+	// this build cannot decode.
 	ErrBadValue = shared.ErrBadValue
 	// ErrInvalid means that an argument makes no sense, such as a malformed URL or a negative Δ.
 	ErrInvalid = shared.ErrInvalid

@@ -2,6 +2,7 @@ package clientsdk
 
 import (
 	"iter"
+	"reflect"
 	"sync"
 	"time"
 
@@ -25,7 +26,9 @@ func Open[T any](room *Room, kind entity.Kind[T]) *Set[T] {
 	}
 	room.mu.Lock()
 	defer room.mu.Unlock()
-	return &Set[T]{room, kind, room.replica.Kind(kind.Name()), room.replica.Cursor()}
+	entries := room.replica.Kind(kind.Name())
+	entries.OpenAs(reflect.TypeFor[T]())
+	return &Set[T]{room, kind, entries, room.replica.Cursor()}
 }
 
 // decode runs on the game's goroutine with no lock held, since a type can have decoding methods of its own.
@@ -44,7 +47,7 @@ func (s *Set[T]) shown(id entity.ID) *replica.Value {
 }
 
 // Get returns an entity's value as the replica has it. Own writes show at once.
-// An entity whose value does not decode as a T counts as absent.
+// An entity whose value does not decode as a T counts as absent, but a write to it fails with ErrBadValue.
 func (s *Set[T]) Get(id entity.ID) (T, bool) { return s.valueOf(s.shown(id)) }
 
 func (s *Set[T]) valueOf(v *replica.Value) (value T, ok bool) {

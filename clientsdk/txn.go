@@ -18,7 +18,7 @@ type Tx struct {
 	room     *Room
 	txn      *replica.Txn // nil once it has ended
 	readOnly bool
-	err      error // the first misuse
+	err      error // the first misuse, or write to a value that does not decode
 }
 
 // View runs read on the causal entities as they are at one moment. It never waits and never aborts.
@@ -134,17 +134,32 @@ func (s TxSet[T]) Spawn(value T) (entity.ID, error) {
 	return w.ID, err
 }
 
-// Write is Set.Write within the transaction.
+// Write is Set.Write within the transaction. If the value to be replaced does not decode, the whole transaction fails.
 func (s TxSet[T]) Write(id entity.ID, value T) error { return s.write(&replica.Write{ID: id}, &value) }
 
 // Delete is Set.Delete within the transaction.
 func (s TxSet[T]) Delete(id entity.ID) error { return s.write(&replica.Write{ID: id}, nil) }
 
 func (s TxSet[T]) write(w *replica.Write, value *T) error {
-	if err := s.set.encode(w, value, s.shown(w.ID)); err != nil {
+	var previous *replica.Value
+	var decodes bool
+	_ = s.use(false, func(txn *replica.Txn) error { // the second use reports any error
+		previous = txn.Get(s.set.entries, w.ID)
+		decodes = s.set.entries.Decodes(previous)
+		return nil
+	})
+	var undecodable error
+	if value != nil && !decodes {
+		undecodable = s.set.checkReplaced(w.ID, previous)
+	}
+	if err := s.set.encode(w, value, previous); err != nil {
 		return err
 	}
 	return s.use(true, func(txn *replica.Txn) error {
+		if undecodable != nil {
+			s.tx.err = cmp.Or(s.tx.err, undecodable) // or a game that ignores it would commit the other writes alone
+			return undecodable
+		}
 		if w.Spawn {
 			w.ID = s.tx.room.replica.NewID()
 		}

@@ -1,7 +1,9 @@
 package clientsdk
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -9,6 +11,10 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/shared"
 )
+
+// maxWriteTries keeps a write from waiting for ever on an entity that changes faster than it decodes.
+// The last try replaces a value that has only just come, as any write may replace one still on its way.
+const maxWriteTries = 16
 
 // Spawn creates an entity, which goes out at once. Unless its kind is shared, this player owns it.
 func (s *Set[T]) Spawn(value T) (entity.ID, error) { return s.spawn(value, false) }
@@ -34,6 +40,9 @@ func (s *Set[T]) spawn(value T, unowned bool) (entity.ID, error) {
 // Write is a lazy write. The value shows here at once, and stays here until a read asks for it,
 // the entity gets a timed write, or the lazy interval ends. Writing to a named entity creates it.
 // A write to a causal kind goes out at once.
+//
+// No kind of write replaces a value that is known not to decode as a T, since Get hides it: the error
+// is ErrBadValue. To replace it on purpose, Delete it first.
 func (s *Set[T]) Write(id entity.ID, value T) error {
 	_, err := s.write(&replica.Write{ID: id}, &value)
 	return err
@@ -72,22 +81,68 @@ func (s *Set[T]) encode(w *replica.Write, value *T, previous *replica.Value) (er
 	return err
 }
 
-func (s *Set[T]) write(w *replica.Write, value *T) (receipt Receipt, err error) {
-	if err := s.encode(w, value, s.shown(w.ID)); err != nil {
-		return Receipt{}, err
+// checkReplaced says why a write must not replace v, which may be nil.
+func (s *Set[T]) checkReplaced(id entity.ID, v *replica.Value) error {
+	if v == nil {
+		return nil
 	}
+	_, err := s.decode(v)
+	if err == nil {
+		return nil
+	}
+	if !errors.Is(err, shared.ErrBadValue) { // it may have passed a limit
+		err = fmt.Errorf("%w: %w", shared.ErrBadValue, err)
+	}
+	return fmt.Errorf("%q entity %v has a value that this build cannot decode, and a write would erase it: "+
+		"update the game, or Delete the entity first: %w", s.kind.Name(), id, err)
+}
+
+// write makes a write, or with a nil value a deletion. Values are decoded and encoded with no lock held,
+// so it starts again if the one to be replaced changes meanwhile.
+func (s *Set[T]) write(w *replica.Write, value *T) (Receipt, error) {
+	for try := 1; ; try++ {
+		receipt, again, err := s.tryWrite(w, value, try < maxWriteTries)
+		if !again {
+			return receipt, err
+		}
+	}
+}
+
+func (s *Set[T]) tryWrite(w *replica.Write, value *T, mayRetry bool) (receipt Receipt, again bool, err error) {
 	r := s.room
+	r.mu.Lock()
+	previous := s.entries.Replaced(w.ID)
+	needsCheck := !s.entries.Decodes(previous) && (value != nil || s.entries.Get(w.ID) == nil)
+	r.mu.Unlock()
+
+	var undecodable error
+	if needsCheck {
+		undecodable = s.checkReplaced(w.ID, previous)
+	}
+	if err := s.encode(w, value, previous); err != nil {
+		return Receipt{}, false, err
+	}
 	err = r.play(func(now shared.Time) (err error) {
+		switch current := s.entries.Replaced(w.ID); {
+		case value == nil:
+			w.Unseen = undecodable != nil // or one outside the area could be neither written nor deleted
+		case current != previous && !s.entries.Decodes(current) && mayRetry:
+			again = true
+			return nil
+		case undecodable != nil:
+			return cmp.Or(r.replica.Check(s.entries, w), undecodable)
+		}
 		if w.Spawn {
 			w.ID = r.replica.NewID()
 		}
-		if receipt.write, err = r.replica.Write(now, s.entries, w); err == nil {
+		receipt.write, err = r.replica.Write(now, s.entries, w)
+		if err == nil {
 			receipt.room = r
 			r.replica.SendLone(now)
 		}
 		return err
 	})
-	return receipt, err
+	return receipt, again, err
 }
 
 // Receipt stands for one timed write.

@@ -26,7 +26,7 @@ func (k Kind[T]) Encode(value T, previous []byte) ([]byte, error) {
 }
 
 // Decode returns a new value that shares no memory with data. Fields that data lacks
-// are zero, those that T lacks are skipped, and times are in UTC.
+// are zero, as is a nil at any depth. Those that T lacks are skipped, and times are in UTC.
 //
 // Data may come from anyone. A wrong type, a number that does not fit or a repeated key
 // wraps shared.ErrBadValue. A value that would take more memory than 256 KiB and

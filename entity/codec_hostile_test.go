@@ -57,7 +57,6 @@ func TestHostileValues(t *testing.T) {
 		"declared string":       {decodeError[string], "\xdb\xff\xff\xff\xff", bad, "cut short", small},
 		"deep any":              {decodeError[any], nested, limit, "deep", small},
 		"deep unknown field":    {decodeError[Vec], "\x81\xa1Z" + nested, limit, "deep", small},
-		"nil time":              {decodeError[struct{ T time.Time }], "\x81\xa1T\xc0", bad, "found nil", small},
 		"short time":            {decodeError[time.Time], "\xd4\xff\x00", bad, "1 bytes", small},
 		"repeated any field":    {decodeError[struct{ A any }], "\x82\xa1A\x01\xa1A\x02", bad, "twice", small},
 		"repeated map key":      {decodeError[map[int]int], "\x82\x01\x01\x01\x02", bad, "twice", small},

@@ -50,7 +50,7 @@ func (r *Replica) commit(now shared.Time, writes []wire.CausalWrite) (*ticket, e
 		w := &writes[i]
 		s := &state{version: w.Record(r.me, bundle.Order).Version, traits: w.Traits}
 		if !w.Deleted {
-			s.value = &Value{Bytes: w.Value}
+			s.value = &Value{Bytes: w.Value, own: true}
 		}
 		e := r.Kind(w.Key.Kind).entry(w.Key.ID)
 		sent.writes[i] = localWrite{e, s}

@@ -2,6 +2,7 @@ package replica
 
 import (
 	"bytes"
+	"reflect"
 	"slices"
 	"sync"
 
@@ -14,7 +15,8 @@ import (
 type Value struct {
 	Bytes []byte
 	once  sync.Once
-	cache any // a *decoded[T], for the first T that asked
+	own   bool // this client encoded it
+	cache any  // a *decoded[T], for the first T that asked
 }
 
 // copyValue returns a Value with a copy of data. A small one is one allocation, and lies in one place.
@@ -73,6 +75,8 @@ type Kind struct {
 	gaps    int
 	newest  *Entry // the end of a list in order of last change
 	cursors cursors
+	goType  reflect.Type // what the game has opened it as
+	mixed   bool         // it has been opened as more than one
 
 	leaseUntil shared.Time // until when lazy writes to it can be held back, if it is shared
 	fresh      shared.Time // in room time: the replica has, or has notice of, every write made before
@@ -94,6 +98,7 @@ type Entry struct {
 	draft    uint8
 	locals   int32 // unconfirmed causal writes to it; the one that wins is ahead
 	trail    *Trail
+	outside  *Value // the last value known, if it is outside the client's area
 
 	value  *Value // what is shown, or was last
 	exists bool
@@ -228,6 +233,7 @@ func (k *Kind) AppendAll(items []Item) []Item {
 
 // refresh brings what is shown of e up to date, and reports whether that changed it.
 func (r *Replica) refresh(now shared.Time, e *Entry) bool {
+	e.noteOutside()
 	known := e.known()
 	value, owner := known.value, known.owner()
 	if w := e.own; w != nil && w.shown {

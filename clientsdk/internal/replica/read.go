@@ -74,6 +74,9 @@ func (r *Replica) answered(now shared.Time, m *wire.Answer) {
 	if call.Value = k.Get(call.fetch.Key.ID); m.Outside && call.Value == nil {
 		call.Value = &Value{Bytes: bytes.Clone(m.Value)}
 	}
+	if m.Err == nil {
+		r.noteRead(now, k, call.fetch.Key.ID, call.Value)
+	}
 	if _, waiting := r.conn.staged[call.fetch.Key]; waiting && m.Err == nil {
 		m.Err = fmt.Errorf("%w from the ring of relays: this relay is still catching up", shared.ErrUnavailable)
 	}

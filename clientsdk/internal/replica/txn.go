@@ -104,7 +104,7 @@ func (t *Txn) Write(k *Kind, req *Write) error {
 		t.writes = append(t.writes, wire.CausalWrite{})
 	}
 	if w.value = nil; req.Value != nil {
-		w.value = &Value{Bytes: req.Value}
+		w.value = &Value{Bytes: req.Value, own: true}
 	}
 	t.written[key] = w
 	t.writes[w.index] = wire.CausalWrite{Key: key, Traits: req.Traits, Deleted: req.Value == nil, Value: req.Value}

@@ -30,6 +30,7 @@ type Write struct {
 	Traits         entity.Traits
 	Value          []byte // nil deletes; the replica keeps the slice
 	Spawn, Unowned bool
+	Unseen         bool // a deletion need not be of an entity that is shown
 	Timed          bool
 	Delta          time.Duration
 	// For a kind that moves: where it is, whether it jumped there, and whether to skip a lazy write that changes nothing.
@@ -39,9 +40,8 @@ type Write struct {
 
 // Write shows a write at once, and sends it when it is due. It returns the receipt of a timed one.
 func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
-	e := k.entries[req.ID]
-	if err := r.checkWrite(e, req); err != nil {
-		return Receipt{}, fmt.Errorf("%q entity %v: %w", k.name, req.ID, err)
+	if err := r.Check(k, req); err != nil {
+		return Receipt{}, err
 	}
 	if req.Traits.Has(entity.TraitCausal) {
 		start := r.clock.estimate(now)
@@ -50,10 +50,10 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 		}})
 		return Receipt{t, start, start.Add(req.Delta)}, err
 	}
-	e = k.entry(req.ID)
+	e := k.entry(req.ID)
 	var value *Value
 	if req.Value != nil {
-		value = &Value{Bytes: req.Value}
+		value = &Value{Bytes: req.Value, own: true}
 	}
 	if req.IfChanged && !req.Timed && e.exists && sameValue(value, e.value) {
 		return Receipt{}, nil
@@ -109,6 +109,14 @@ func validID(id entity.ID) bool {
 	return id != entity.ID{} && len(id.Name()) <= shared.MaxNameSize && utf8.ValidString(id.Name())
 }
 
+// Check returns why Write would refuse a write, or nil.
+func (r *Replica) Check(k *Kind, req *Write) error {
+	if err := r.checkWrite(k.entries[req.ID], req); err != nil {
+		return fmt.Errorf("%q entity %v: %w", k.name, req.ID, err)
+	}
+	return nil
+}
+
 func (r *Replica) checkWrite(e *Entry, req *Write) error {
 	exists := e != nil && e.exists
 	switch {
@@ -116,7 +124,7 @@ func (r *Replica) checkWrite(e *Entry, req *Write) error {
 		return errBadID
 	case req.Delta < 0:
 		return fmt.Errorf("%w: Δ is negative (%v)", shared.ErrInvalid, req.Delta)
-	case !exists && !req.Spawn && (req.ID.Name() == "" || req.Value == nil):
+	case !exists && !req.Spawn && !req.Unseen && (req.ID.Name() == "" || req.Value == nil):
 		return shared.ErrNotFound
 	case exists && e.known().value != nil && e.known().traits != req.Traits:
 		return fmt.Errorf("%w: it is (%v) in the room, and (%v) in this program", shared.ErrKindMismatch, e.known().traits, req.Traits)

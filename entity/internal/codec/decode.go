@@ -23,7 +23,7 @@ func (d *decoder) into(p *plan, v reflect.Value) error {
 	start := d.pos
 	t := d.next()
 	switch {
-	case t.family == famNil && (p.nilable() || p.shape == shapeCustom && p.methods.raw):
+	case t.family == famNil: // other languages write it for whatever is missing
 		return nil
 	case p.shape == shapePointer:
 		d.pos = start
