@@ -35,6 +35,7 @@ type Room struct {
 	gone     chan struct{} // closed when the first Close has finished
 	closeErr error
 	bad      atomic.Int64 // values and messages that could not be decoded
+	turns    turns
 
 	mu         sync.Mutex
 	replica    *replica.Replica
@@ -100,7 +101,7 @@ func newRoom(target transport.Target, s settings) *Room {
 	r := &Room{
 		settings: s, clock: alarm.NewClock(), route: route{first: target},
 		updated: make(chan struct{}, 1), loaded: make(chan struct{}), gone: make(chan struct{}),
-		replica: replica.New(s.replica),
+		replica: replica.New(s.replica), turns: newTurns(),
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())
 	r.alarm = r.clock.NewAlarm(func() {

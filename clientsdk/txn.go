@@ -10,8 +10,15 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// maxRuns is how often Update runs its function at most.
-const maxRuns = 8
+const (
+	// maxRuns is how often Update runs its function at most.
+	maxRuns = 100
+	// freeRuns is how many of those go without a turn, unless another Update has one.
+	freeRuns = 3
+)
+
+var errContended = fmt.Errorf("%w: Update wrote nothing, since what it read changed during each of %d runs: "+
+	"make its function quicker, or have it read less", shared.ErrStale, maxRuns)
 
 // Tx is a transaction over causal entities. It is good only until its function returns.
 type Tx struct {
@@ -24,25 +31,36 @@ type Tx struct {
 // View runs read on the causal entities as they are at one moment. It never waits and never aborts.
 // Its only errors are read's own, and those of misuse, such as a kind that is not causal.
 func (r *Room) View(read func(tx *Tx) error) error {
-	_, err := r.transact(&Tx{readOnly: true}, read, false)
+	_, err := r.transact(&Tx{readOnly: true}, read)
 	return err
 }
 
 // Update runs change on the causal entities as they are at one moment. If it returns nil, its writes show
 // here at once, and to everyone else all together or not at all. Update never waits for the network.
-// If something that change read has changed in this replica meanwhile, change is run again.
+// If something that change read has changed in this replica meanwhile, change is run again. Updates that keep
+// undoing each other's runs take turns. After 100 runs the error is ErrStale, and nothing is written.
 //
 // This is weak snapshot isolation. Two players' transactions can both commit without seeing each other,
 // and where they write the same entity one write is lost. For "only one player gets it", use Take or Claim.
 func (r *Room) Update(change func(tx *Tx) error) error {
-	for run := 1; ; run++ {
-		if again, err := r.transact(&Tx{}, change, run < maxRuns); !again {
+	for run := range maxRuns {
+		again, err := r.runUpdate(change, run >= freeRuns || r.turns.taken())
+		if !again {
 			return err
 		}
 	}
+	return errContended
 }
 
-func (r *Room) transact(tx *Tx, do func(tx *Tx) error, mayRerun bool) (again bool, err error) {
+func (r *Room) runUpdate(change func(tx *Tx) error, inTurn bool) (again bool, err error) {
+	if inTurn {
+		end := r.turns.take()
+		defer end()
+	}
+	return r.transact(&Tx{}, change)
+}
+
+func (r *Room) transact(tx *Tx, do func(tx *Tx) error) (again bool, err error) {
 	r.mu.Lock()
 	txn := r.replica.Begin()
 	tx.room, tx.txn = r, txn
@@ -62,8 +80,12 @@ func (r *Room) transact(tx *Tx, do func(tx *Tx) error, mayRerun bool) (again boo
 		return false, tx.err
 	}
 	err = r.change(func(now shared.Time) error {
-		if again = tx.err == nil && mayRerun && txn.Outdated(); again || tx.err != nil {
+		if tx.err != nil {
 			return tx.err
+		}
+		again = r.replica.Outdated(txn)
+		if again {
+			return nil
 		}
 		return r.replica.Commit(now, txn)
 	})
@@ -144,7 +166,7 @@ func (s TxSet[T]) write(w *replica.Write, value *T) error {
 	var previous *replica.Value
 	var decodes bool
 	_ = s.use(false, func(txn *replica.Txn) error { // the second use reports any error
-		previous = txn.Get(s.set.entries, w.ID)
+		previous = txn.Replaced(s.set.entries, w.ID)
 		decodes = s.set.entries.Decodes(previous)
 		return nil
 	})

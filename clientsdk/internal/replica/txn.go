@@ -51,10 +51,18 @@ func (r *Replica) preserve(e *Entry) {
 // Get returns an entity's value in the transaction, or nil.
 func (t *Txn) Get(k *Kind, id entity.ID) *Value {
 	key := wire.Key{Kind: k.name, ID: id}
+	if _, ok := t.written[key]; !ok {
+		t.read[key] = struct{}{}
+	}
+	return t.Replaced(k, id)
+}
+
+// Replaced returns the value that a write would replace, or nil. Unlike Get it does not count as a read.
+func (t *Txn) Replaced(k *Kind, id entity.ID) *Value {
+	key := wire.Key{Kind: k.name, ID: id}
 	if w, ok := t.written[key]; ok {
 		return w.value
 	}
-	t.read[key] = struct{}{}
 	if v, ok := t.before[key]; ok {
 		return v
 	}
@@ -95,7 +103,8 @@ func (t *Txn) Write(k *Kind, req *Write) error {
 	if !validID(req.ID) {
 		return fmt.Errorf("%q entity %v: %w", k.name, req.ID, errBadID)
 	}
-	if !req.Spawn && (req.ID.Name() == "" || req.Value == nil) && t.Get(k, req.ID) == nil {
+	if !req.Spawn && (req.ID.Name() == "" || req.Value == nil) && t.Replaced(k, req.ID) == nil {
+		t.read[key] = struct{}{} // the error tells the game that it is absent
 		return fmt.Errorf("%q entity %v: %w", k.name, req.ID, shared.ErrNotFound)
 	}
 	w, ok := t.written[key]
@@ -111,11 +120,18 @@ func (t *Txn) Write(k *Kind, req *Write) error {
 	return nil
 }
 
-// Outdated reports whether the transaction has writes, and has read something that has changed since it began.
-func (t *Txn) Outdated() bool {
+// Outdated reports whether a transaction has writes, and rests on something that has changed since it began.
+// An entity that it writes without reading only has to be there still, with a value that decodes.
+func (r *Replica) Outdated(t *Txn) bool {
+	if len(t.writes) == 0 {
+		return false
+	}
 	for key := range t.before {
 		_, read := t.read[key]
-		if _, scanned := t.scanned[key.Kind]; (read || scanned) && len(t.writes) > 0 {
+		_, scanned := t.scanned[key.Kind]
+		_, written := t.written[key]
+		k := r.Kind(key.Kind)
+		if read || scanned || written && !k.Decodes(k.Get(key.ID)) {
 			return true
 		}
 	}
