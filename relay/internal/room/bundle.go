@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/causal"
 	"github.com/driftless-go/driftless/relay/internal/count"
@@ -79,6 +80,9 @@ func (r *Room) acceptBundle(now shared.Time, s *Session, m *wire.Bundle) bool {
 	}
 	r.cfg.Count.Add(count.WritesAccepted, len(m.Writes))
 	w.accepted = m.Serial
+	for i := range m.Writes { // now, so that no other write can take other traits while this one is hidden
+		r.store.declare(m.Writes[i].Key.Kind, m.Writes[i].Traits)
+	}
 	c.footprints.Push(size)
 	c.reserved = footprint{c.reserved.entities + size.entities, c.reserved.bytes + size.bytes}
 	r.withRing(now, nil, func(ring *causal.Ring) {
@@ -105,18 +109,41 @@ func (r *Room) checkBundle(now shared.Time, s *Session, m *wire.Bundle, encoded 
 	case m.Order > max(r.cfg.RoomTime(now).Add(maxOrderLead), c.order+maxOrderStep):
 		return size, fmt.Errorf("%w: the write's clock is far ahead of the room's", shared.ErrInvalid)
 	}
+	newKinds := map[string]entity.Traits{}
 	for i := range m.Writes {
 		record := m.Writes[i].Record(s.player.id, m.Order)
 		e := r.store.find(record.Key)
 		besides := footprint{c.reserved.entities + size.entities, c.reserved.bytes + size.bytes}
-		if err := cmp.Or(r.checkWrite(s, e, &record, besides), r.checkRevival(now, e, &m.Writes[i], m.Order)); err != nil {
+		err := cmp.Or(
+			r.checkWrite(s, e, &record, besides),
+			r.checkNewKind(newKinds, &m.Writes[i]),
+			r.checkRevival(now, e, &m.Writes[i], m.Order),
+		)
+		if err != nil {
 			return size, err
 		}
-		r.store.declare(record.Key.Kind, record.Traits)
 		growth := footprintOf(e, &record)
 		size = footprint{size.entities + growth.entities, size.bytes + growth.bytes}
 	}
 	return size, nil
+}
+
+// checkNewKind checks a write against the kinds that its bundle's earlier writes would add to the room,
+// and adds its own to those. The room is not changed, since the bundle may yet be refused.
+func (r *Room) checkNewKind(newKinds map[string]entity.Traits, w *wire.CausalWrite) error {
+	name := w.Key.Kind
+	if r.store.kinds[name] != nil {
+		return nil
+	}
+	traits, listed := newKinds[name]
+	switch {
+	case listed && traits != w.Traits:
+		return fmt.Errorf("%w: %q is both (%v) and (%v) in one transaction", shared.ErrKindMismatch, name, traits, w.Traits)
+	case !listed && len(r.store.kinds)+len(newKinds) > wire.MaxKinds:
+		return fmt.Errorf("%w: a room has at most %d kinds", shared.ErrLimit, wire.MaxKinds)
+	}
+	newKinds[name] = w.Traits
+	return nil
 }
 
 // footprintOf returns what a write adds to the room. e may be nil.
