@@ -37,11 +37,14 @@ func (s *Set[T]) Move(id entity.ID, value T) (timed bool, err error) {
 }
 
 // Teleport is Move for a jump. It is always timed, and other players see the entity snap and not glide.
-func (s *Set[T]) Teleport(id entity.ID, value T) (err error) {
-	w := replica.Write{ID: id, Timed: true, Jump: true}
-	if w.Delta, _, err = s.choose(id, value); err == nil {
-		_, err = s.write(&w, &value)
+// If the policy chooses a lazy write and gives no Δ, it goes at once.
+func (s *Set[T]) Teleport(id entity.ID, value T) error {
+	delta, timed, err := s.choose(id, value)
+	if err != nil {
+		return err
 	}
+	w := replica.Write{ID: id, Timed: true, Delta: delta, AtOnce: !timed && delta == 0, Jump: true}
+	_, err = s.write(&w, &value)
 	return err
 }
 

@@ -91,6 +91,6 @@ func (r *Replica) SetSettings(now shared.Time, settings *wire.Settings) error {
 		return fmt.Errorf("%w: only the host can change the room's settings", shared.ErrNotHost)
 	}
 	key := wire.RoomKey()
-	_, err := r.Write(now, r.Kind(key.Kind), &Write{ID: key.ID, Traits: entity.TraitShared, Value: wire.Encode(settings), Timed: true})
+	_, err := r.Write(now, r.Kind(key.Kind), &Write{ID: key.ID, Traits: entity.TraitShared, Value: wire.Encode(settings), AtOnce: true})
 	return err
 }

@@ -33,6 +33,7 @@ type Write struct {
 	Unseen         bool // a deletion need not be of an entity that is shown
 	Timed          bool
 	Delta          time.Duration
+	AtOnce         bool // it goes as a spawn does, with no deadline to miss
 	// For a kind that moves: where it is, whether it jumped there, and whether to skip a lazy write that changes nothing.
 	At              wire.Point
 	Jump, IfChanged bool
@@ -71,7 +72,7 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 		place.Jumps++
 	}
 	holdUntil := r.leaseEnd(now, e, req)
-	lifecycle := value == nil || !e.exists
+	atOnce := req.AtOnce || value == nil || !e.exists
 	w := r.pending.put(e, &state{traits: req.Traits, value: value, made: r.clock.next(now), at: r.Now(now), place: place})
 	w.unowned = req.Unowned
 	r.refresh(now, e)
@@ -82,15 +83,15 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 		receipt = Receipt{w.ticket(), start, start.Add(req.Delta)}
 		w.urgency = w.urgency.Merge(wire.Urgency{Pace: wire.Timed, Start: receipt.start, Deadline: receipt.deadline})
 	}
-	if lifecycle {
+	if atOnce {
 		w.urgency.Pace = wire.AtOnce
 	}
-	leased := holdUntil > now && !lifecycle
+	leased := holdUntil > now && !atOnce
 	if !leased {
 		r.calls.unleased = &barrier{}
 	}
 	switch {
-	case req.Timed && !lifecycle:
+	case req.Timed && !atOnce:
 		r.release(w, r.timedDue(now, req.Delta))
 	case !leased:
 		r.release(w, now)
