@@ -124,10 +124,10 @@ func (rm *removals) add(now shared.Time, e *Entry) {
 }
 
 // needed reports whether a removal is still to be remembered. A deletion may be on one relay only. Its writer
-// may then have to send it again, and until it has, another relay can show the entity.
+// may then have to send it again, and until it has, another relay can show the entity in an older form.
 func (rm *removals) needed(now shared.Time, e *Entry) bool {
 	age := now.Sub(rm.at[e])
-	return age < retention || (e.base.mine || e.base.version.Final) && now.Sub(rm.doubtAt) < retention && rm.doubtAt >= rm.at[e] && age < maxRetention
+	return age < retention || now.Sub(rm.doubtAt) < retention && rm.doubtAt >= rm.at[e] && age < maxRetention
 }
 
 func (r *Replica) sweepRemoved(now shared.Time) {

@@ -45,10 +45,15 @@ func (r *Replica) answers(now shared.Time, e *Entry, bound shared.Time) bool {
 		return false
 	case !e.exists:
 		return e.base.version.Final
-	case e.own != nil && (e.own.contested || !e.own.shown):
+	case e.unconfirmed(r.session), e.own != nil && (e.own.contested || !e.own.shown):
 		return false
 	}
 	return c.complete && !e.outdated && (bound == 0 || bound < e.kind.fresh)
+}
+
+// unconfirmed reports whether e is shown only because an earlier connection brought it. It may have been deleted long ago.
+func (e *Entry) unconfirmed(session uint32) bool {
+	return e.exists && e.own == nil && !e.known().traits.Has(entity.TraitCausal) && (e.session != session || e.base.version == entity.Version{})
 }
 
 func (r *Replica) askFetch(now shared.Time, call *Call) {
@@ -71,14 +76,20 @@ func (r *Replica) answered(now shared.Time, m *wire.Answer) {
 	}
 	k := r.Kind(call.fetch.Key.Kind)
 	k.fresh = max(k.fresh, m.AsOf)
-	if call.Value = k.Get(call.fetch.Key.ID); m.Outside && call.Value == nil {
+	e := k.entries[call.fetch.Key.ID]
+	_, awaitsCut := r.conn.staged[call.fetch.Key]
+	call.Value = k.Get(call.fetch.Key.ID)
+	switch {
+	case m.Err != nil:
+	case awaitsCut:
+		m.Err = fmt.Errorf("%w from the ring of relays: this relay is still catching up", shared.ErrUnavailable)
+	case m.Outside && (call.Value == nil || e.unconfirmed(r.session)):
 		call.Value = &Value{Bytes: bytes.Clone(m.Value)}
+	case e != nil && e.unconfirmed(r.session):
+		m.Err = fmt.Errorf("%w from the entity's writer: this relay does not have it, and may be catching up", shared.ErrUnavailable)
 	}
 	if m.Err == nil {
 		r.noteRead(now, k, call.fetch.Key.ID, call.Value)
-	}
-	if _, waiting := r.conn.staged[call.fetch.Key]; waiting && m.Err == nil {
-		m.Err = fmt.Errorf("%w from the ring of relays: this relay is still catching up", shared.ErrUnavailable)
 	}
 	r.calls.finish(call, m.Err)
 }

@@ -181,8 +181,10 @@ func (r *Room) judge(now shared.Time, c *confirmation, s *Session) (known bool, 
 			o.urgent = true
 			s.prompt(now)
 		}
-	case min(o.due(), o.later.due()) == shared.Never: // the write changed nothing that it sees
-		o.report = true
+	case min(o.due(), o.later.due()) != shared.Never:
+	// The write changed nothing that it sees, so it is sent an empty report. One that waits for a cut is not covered even by that.
+	case s.reader.promptedCover < c.cover || now.Sub(s.reader.nudgedAt) >= s.link.Patience():
+		o.report, s.reader.promptedCover = true, c.cover
 		s.prompt(now)
 	}
 	return false, nil

@@ -21,11 +21,12 @@ const (
 type reader struct {
 	loose map[string]time.Duration // its own Δ for each kind, and for the room under ""
 
-	since     shared.Time // the clock when it joined
-	sentCover shared.Time
-	nudgedAt  shared.Time // when it was last asked to acknowledge at once
-	arrivals  timeLog     // from a clock to the room time by which the client had everything up to it
-	retired   bool        // it has said that it reads no more
+	since         shared.Time // the clock when it joined
+	sentCover     shared.Time
+	promptedCover shared.Time // the last clock for which it was sent an empty report
+	nudgedAt      shared.Time // when it was last asked to acknowledge at once
+	arrivals      timeLog     // from a clock to the room time by which the client had everything up to it
+	retired       bool        // it has said that it reads no more
 
 	missed   wire.Missed
 	missedAt shared.Time

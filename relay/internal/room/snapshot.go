@@ -29,7 +29,7 @@ const (
 type Snapshot struct {
 	takenAt             shared.Time
 	epoch               uint64
-	updates             []wire.Update
+	updates             []wire.Update // in order of key
 	purged, purgedOrder shared.Time
 	exactSince          shared.Time
 	size                int
@@ -63,6 +63,16 @@ func (s *Snapshot) KeepOnlyTombstones() {
 	s.measure()
 }
 
+// supersede gives the snapshot a newer version of a spawned entity that it has, before a later copy of the room forgets that.
+// That copy can have had the entity from a relay that restored its own snapshot.
+func (s *Snapshot) supersede(e *entry) {
+	i, found := slices.BinarySearchFunc(s.updates, e.key(), func(u wire.Update, key wire.Key) int { return u.Key.Compare(key) })
+	if found && isSpawned(e.id) && e.version.Supersedes(s.updates[i].Version) {
+		s.size += len(e.track.Value()) - len(s.updates[i].Value)
+		s.updates[i] = e.update(atOnce)
+	}
+}
+
 func (s *Snapshot) measure() {
 	s.size = recordOverhead * (1 + len(s.players))
 	for i := range s.updates {
@@ -94,10 +104,14 @@ func (r *Room) Snapshots(now shared.Time) []*Snapshot {
 			s.players[e.version.Owner] = struct{}{}
 		}
 		s.updates = append(s.updates, e.update(atOnce))
+		for _, earlier := range r.snapshots {
+			earlier.supersede(e)
+		}
 	}
 	if len(s.players) == 0 || !s.Needed(now, r.view) {
 		return r.snapshots
 	}
+	slices.SortFunc(s.updates, func(a, b wire.Update) int { return a.Key.Compare(b.Key) })
 	s.measure()
 	return append(r.snapshots, s)
 }

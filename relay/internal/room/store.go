@@ -22,7 +22,7 @@ type store struct {
 	awaited     tombstones  // are kept by number and not by age, for a relay that is away or that a fleet has replaced
 	purged      shared.Time // the highest clock of any tombstone that has been dropped
 	purgedOrder shared.Time // likewise, of causal entities
-	missed      shared.Time // likewise, of those that such a relay may never have had
+	missed      shared.Time // likewise, of those that were dropped for want of space before such a relay had them
 	synced      shared.Time // a clock up to which the room has held all that the group had
 }
 

@@ -66,19 +66,19 @@ func (r *Room) sweepTombstones(now shared.Time) {
 		if e := queue.At(0).entry; e.deleted && (e.inherited || waiting && e.outlivesItsWriter()) {
 			r.store.awaited.Push(queue.Pop())
 		} else {
-			r.purgeOrKeep(now, queue, n > maxTombstones, waiting)
+			r.purgeOrKeep(now, queue, n > maxTombstones)
 		}
 	}
 	// A fleet never learns that the relays it has replaced are gone for good.
 	queue = &r.store.awaited
 	allBack := !waiting && r.view.Epoch == 0
 	for n := queue.Len(); n > 0 && (n > maxTombstones/2 || allBack); n-- {
-		r.purgeOrKeep(now, queue, n > maxTombstones/2, true)
+		r.purgeOrKeep(now, queue, n > maxTombstones/2)
 	}
 }
 
 // purgeOrKeep purges the oldest of a queue, unless its spawner may yet send the spawn again and there is room to wait for that.
-func (r *Room) purgeOrKeep(now shared.Time, queue *tombstones, full, missed bool) {
+func (r *Room) purgeOrKeep(now shared.Time, queue *tombstones, full bool) {
 	e := queue.At(0).entry
 	creator, _ := e.id.Origin()
 	if e.outlivesItsWriter() && r.mayResend(now, creator) {
@@ -89,7 +89,12 @@ func (r *Room) purgeOrKeep(now shared.Time, queue *tombstones, full, missed bool
 		}
 		r.exactSince = r.cfg.RoomTime(now)
 	}
-	r.store.purge(now, queue, missed)
+	if e.deleted {
+		for _, s := range r.snapshots {
+			s.supersede(e)
+		}
+	}
+	r.store.purge(now, queue, full && (queue == &r.store.awaited || !r.view.Whole()))
 }
 
 // mayResend reports whether a player is away, or has not been back for long.
@@ -130,13 +135,10 @@ func (s *store) purge(now shared.Time, queue *tombstones, missed bool) {
 func (e *entry) inherit() { e.inherited = !e.causal() && e.kind.name != wire.SystemKind }
 
 // rebury turns a neighbour's update into a deletion if the room must once have held it and has
-// since purged its tombstone, as after a very long partition or from an old file. Owned entities
+// since purged its tombstone for want of space, while the neighbour was away. Owned entities
 // that do not stay are left alone: they are also dropped while their owner is away, and come back with the owner.
 func (r *Room) rebury(u *wire.Update) bool {
-	horizon := min(r.store.purged, r.store.synced)
-	if r.view.Epoch != 0 { // synced says nothing of what a replaced relay has accepted
-		horizon = min(horizon, r.store.missed)
-	}
+	horizon := min(r.store.missed, r.store.synced)
 	switch {
 	case u.Traits.Has(entity.TraitDurable):
 		horizon = r.durable.purged

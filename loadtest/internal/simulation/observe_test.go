@@ -1,0 +1,145 @@
+package simulation
+
+import (
+	"bytes"
+	"errors"
+	"time"
+
+	"github.com/driftless-go/driftless/clientsdk"
+	"github.com/driftless-go/driftless/entity"
+)
+
+// sighting is what Changes has told a player of one entity.
+type sighting struct {
+	shown             bool
+	n                 int32
+	owner             entity.PlayerID
+	highest           *write       // since the last rollback
+	stamp             entity.Stamp // likewise
+	deleted           bool         // it went, and not for being outside the area or with its owner
+	goneAt, givenUpAt time.Duration
+}
+
+// observe takes in all that a game would in a frame, and checks the promises that hold at every moment.
+func (p *player) observe() {
+	for _, k := range allKinds {
+		p.observeChanges(k.Name())
+	}
+	p.observeCut()
+	p.observeShouts()
+	for c := range p.roster.Changes() {
+		p.s.check("joins and leaves alternate", c.Joined != p.others[c.ID], "%s got %+v", p.name, c)
+		p.others[c.ID] = !c.Left
+	}
+	p.observeTraffic()
+	p.observeConnection()
+}
+
+func (p *player) observeChanges(kind string) {
+	for c := range p.sets[kind].Changes() {
+		k := key{kind, c.ID}
+		if p.sightings[k] == nil {
+			p.sightings[k] = new(sighting)
+		}
+		if kind != clocks.Name() {
+			p.s.note("  %s sees %v: %d owner %v removed %v outside %v rollback %v", p.name, k, c.Value.N, c.Owner, c.Removed, c.Outside, c.Reason)
+		}
+		seen := p.sightings[k]
+		if r := p.s.ledger.entities[k]; r != nil {
+			p.checkChange(k, c, seen, r)
+		}
+		seen.shown, seen.n, seen.owner = !c.Removed, c.Value.N, c.Owner
+	}
+}
+
+func (p *player) checkChange(k key, c clientsdk.Change[value], seen *sighting, r *record) {
+	s := p.s
+	if c.Rollback {
+		seen.highest, seen.stamp, seen.deleted = nil, entity.Stamp{}, false
+		if w := r.lastBy(p); w != nil {
+			w.rolledBack = true
+		}
+		p.checkRollback(k, c, r)
+	}
+	if c.Removed {
+		seen.goneAt = s.now()
+		p.checkRemoval(k, c, seen, r)
+		return
+	}
+	w := s.ledger.writes[c.Value.N]
+	genuine := w != nil && (w.key == k || k.kind == doors.Name() && w.key.id == k.id) && bytes.Equal(w.Pad, c.Value.Pad) && w.X == c.Value.X
+	s.check("a value is one that was written", genuine, "%s has %v as %d", p.name, k, c.Value.N)
+	if !genuine {
+		return
+	}
+	s.check("a refused write reaches nobody", !w.Forbidden || w.by == p, "%s has %v as %d", p.name, k, w.N)
+	if seen.deleted {
+		// "A fault can undo a take that nobody was told of."
+		undone := r.takeAsked && (r.taker == nil || s.log.grantsLost(r.takenAt))
+		s.check("what has gone comes back only in a rollback", undone || s.log.groupLost(r.writes[0].at), "%s has %v again", p.name, k)
+		seen.deleted = false
+	}
+	p.checkProgress(k, w, seen)
+}
+
+// checkProgress checks that an entity does not go back. Writes to a shared one are ordered by their stamps.
+func (p *player) checkProgress(k key, w *write, seen *sighting) {
+	const promise = "an entity goes back only in a rollback"
+	info, _ := p.sets[k.kind].Info(k.id)
+	switch {
+	case k.is(entity.TraitCausal):
+	case !k.is(entity.TraitShared):
+		p.s.check(promise, seen.highest == nil || !w.precedes(seen.highest), "%s has %v as %d, after %d", p.name, k, w.N, seen.n)
+		seen.highest = w
+	case !info.Pending:
+		p.s.check(promise, info.Stamp.Clock >= seen.stamp.Clock, "%s has %v at %v, after %v", p.name, k, info.Stamp, seen.stamp)
+		seen.stamp = info.Stamp
+	}
+}
+
+func (p *player) checkRemoval(k key, c clientsdk.Change[value], seen *sighting, r *record) {
+	if c.Outside {
+		left := false
+		for _, w := range r.writes {
+			left = left || w.X == farAway
+		}
+		p.s.check("only what has left the area is Outside", p.Area && left, "%s was told so of %v", p.name, k)
+		return
+	}
+	lasting := k.is(entity.TraitShared) || k.is(entity.TraitStays)
+	seen.deleted = seen.deleted || lasting && k.spawned() && !c.Rollback
+	if !k.spawned() {
+		seen.highest = nil // it can be created again
+	}
+}
+
+// checkRollback checks that a rollback has a cause.
+func (p *player) checkRollback(k key, c clientsdk.Change[value], r *record) {
+	s, born := p.s, r.writes[0].at
+	s.checkError("a rollback", c.Reason, clientsdk.ErrNotOwner, clientsdk.ErrNotFound, clientsdk.ErrStale, clientsdk.ErrRefused, clientsdk.ErrDisconnected)
+	switch {
+	case k.is(entity.TraitCausal):
+		lost := s.log.groupLost(born) || !k.is(entity.TraitDurable) && s.log.mayHaveEmptied(born)
+		s.check("no confirmed causal write is lost", lost, "%s rolled back %v: %v", p.name, k, c.Reason)
+	case (k.kind == avatars.Name() || k.kind == ships.Name()) && r.writes[0].by == p && r.deletion() == nil:
+		s.check("a sole writer is never rolled back", false, "%s rolled back %v: %v", p.name, k, c.Reason)
+	}
+}
+
+func (p *player) observeShouts() {
+	s := p.s
+	for e, err := range p.shouts.Received() {
+		switch {
+		case errors.Is(err, clientsdk.ErrLimit):
+			s.note("  %s has lost events from %v", p.name, e.From)
+			p.lostFrom[e.From] = true
+		case err != nil:
+			s.check("only a forbidden event is refused", e.From == p.id && e.Value.Forbidden, "%s got %d with: %v", p.name, e.Value.N, err)
+		default:
+			s.note("  %s hears %d", p.name, e.Value.N)
+			s.check("events come once and in order", e.Value.N > p.lastHeard[e.From], "%s got %d after %d", p.name, e.Value.N, p.lastHeard[e.From])
+			s.check("an event reaches whom it is for", !e.Value.Forbidden && (e.To == 0 || e.To == p.id), "%s got %d", p.name, e.Value.N)
+			p.lastHeard[e.From], p.heard[e.Value.N] = e.Value.N, true
+		}
+	}
+}
