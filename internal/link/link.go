@@ -30,6 +30,8 @@ const (
 	// lossMemory how long a path counts as one.
 	RepeatDelay = 20 * time.Millisecond
 	lossMemory  = 20 * time.Second
+	// It also counts as one for lossMemoryPackets, since a few dozen that all arrive do not show it to be clean.
+	lossMemoryPackets = 200
 	// Losses that are fewer than rareLoss packets apart too often come two in a row.
 	rareLoss = 25
 )
@@ -67,6 +69,7 @@ type Link[N any] struct {
 	repeatAt         shared.Time // when to say the last news again, in case it is lost
 	repairedAt       shared.Time // when a packet last did
 	lossyUntil       shared.Time
+	lossyThrough     uint64
 	lossSeq, lossGap uint64      // the last packet sent when a loss was reported, and the usual number between two reports
 	mendUntil        shared.Time // until when every packet repeats all that is not settled
 	flights          ring.Ring[Flight[N]]
@@ -117,7 +120,7 @@ func (l *Link[N]) Acked() uint64 { return l.acked }
 func (l *Link[N]) Settled() uint64 { return max(l.acked, l.anchor) }
 
 // Lossy reports whether the path has lost packets lately.
-func (l *Link[N]) Lossy(now shared.Time) bool { return now < l.lossyUntil }
+func (l *Link[N]) Lossy(now shared.Time) bool { return now < l.lossyUntil || l.seq < l.lossyThrough }
 
 func (l *Link[N]) ackDelay() time.Duration {
 	if l.datagrams {

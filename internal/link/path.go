@@ -24,20 +24,25 @@ const (
 	maxQueueing = 200 * time.Millisecond
 	// hiccup is by how much one round trip can stand out from the usual ones and still count in full.
 	hiccup = 2 * time.Millisecond
+	// The first round trips are on the stream, where a loss stretches them, and repairs would be late for as long
+	// as the estimate remembered that. So one of the first earlySamples that is far shorter starts it afresh.
+	earlySamples = 4
 )
 
 // path estimates the round trip, and how many bytes may be on their way.
 type path struct {
 	smooth, spread, best time.Duration
 	last                 time.Duration
-	sampled              bool
+	samples              int // counted up to earlySamples
 	window, flying       int
 	shrunkAt             shared.Time
 }
 
 func (p *path) sample(rtt time.Duration) {
-	if !p.sampled {
-		p.smooth, p.spread, p.best, p.sampled = rtt, rtt/16, rtt, true
+	afresh := p.samples == 0 || p.samples < earlySamples && rtt < p.best/2
+	p.samples = min(p.samples+1, earlySamples)
+	if afresh {
+		p.smooth, p.spread, p.best, p.last = rtt, rtt/16, rtt, 0
 		return
 	}
 	// A lone hiccup says nothing of the next packet, and allowing for it would only have more of them sent.
@@ -69,7 +74,7 @@ func (l *Link[N]) RTT() time.Duration { return l.path.smooth }
 
 // Transit returns how long to allow for a packet to reach the other end.
 func (l *Link[N]) Transit() time.Duration {
-	if !l.path.sampled {
+	if l.path.samples == 0 {
 		return Heartbeat
 	}
 	return l.path.smooth/2 + 2*l.path.spread

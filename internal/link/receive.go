@@ -53,6 +53,11 @@ func (l *Link[N]) Receive(now shared.Time, h *wire.Header) (d Delivery[N], apply
 func (l *Link[N]) noticeLoss(now shared.Time, h *wire.Header) {
 	if h.Seq > l.highest+1 {
 		l.sawLoss = true
+		// What loses packets one way mostly does so both ways, and a game that says little would be long in finding
+		// out. A packet that builds on the gap proves nothing: it may have overtaken the stream.
+		if l.applied > 0 && h.Base <= l.applied {
+			l.markLossy(now)
+		}
 	}
 	l.highest = max(l.highest, h.Seq)
 	// While the stream is in use, a datagram that overtakes it looks like a loss.
@@ -67,7 +72,12 @@ func (l *Link[N]) noticeLoss(now shared.Time, h *wire.Header) {
 		l.repairAt = now
 	}
 	l.lossGap, l.lossSeq = (3*l.lossGap+min(l.seq-l.lossSeq, 4*rareLoss))/4, l.seq
-	l.lossyUntil, l.mendUntil = now.Add(lossMemory), now.Add(l.Patience())
+	l.mendUntil = now.Add(l.Patience())
+	l.markLossy(now)
+}
+
+func (l *Link[N]) markLossy(now shared.Time) {
+	l.lossyUntil, l.lossyThrough = now.Add(lossMemory), l.seq+lossMemoryPackets
 }
 
 func (l *Link[N]) acknowledge(now shared.Time, h *wire.Header, d *Delivery[N]) {

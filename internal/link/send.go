@@ -35,8 +35,10 @@ func (l *Link[N]) Rewind() { l.repairAt = 0 }
 // add the newest form of all that it first sent after h.Base, may add news, and then calls Send.
 func (l *Link[N]) Begin(now shared.Time, h *wire.Header) {
 	h.Seq, h.Base = l.seq+1, l.news
-	switch repeating := l.Lossy(now) && l.Budget() > 0; {
-	case now >= l.repairAt || l.bulk > l.Settled() || repeating && l.mending(now):
+	repeating := l.Lossy(now) && l.Budget() > 0
+	repairing := now >= l.repairAt || now >= l.repeatAt && !l.Lossy(now) // on a clean path only a repair is repeated
+	switch {
+	case repairing || l.bulk > l.Settled() || repeating && l.mending(now):
 		h.Base = min(l.news, l.Settled())
 	case repeating: // Losses are far apart, so it is enough to make up for one.
 		h.Base = min(l.news, max(l.earlier, l.Settled()))
@@ -79,6 +81,7 @@ func (l *Link[N]) Seal(now shared.Time, h *wire.Header, news int) {
 
 // Send sends the frame made from h. With reliable set it takes the stream whatever its size.
 func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reliable bool, note N) {
+	overdue := now >= l.repairAt
 	l.seq, l.sentAt, l.ackAt, l.sawLoss = h.Seq, now, shared.Never, false
 	if h.Base <= l.Settled() {
 		l.repairedAt = now
@@ -111,7 +114,9 @@ func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reli
 		l.sendDatagrams(h.Seq, frame)
 	}
 
-	if l.repeatAt = shared.Never; news && l.news > l.Settled() && l.Lossy(now) && l.Budget() > 0 {
+	// A repair is said twice on any path, since to lose that too would cost another timeout.
+	l.repeatAt = shared.Never
+	if (news && l.Lossy(now) || overdue) && l.news > l.Settled() && l.Budget() > 0 {
 		l.repeatAt = now.Add(RepeatDelay)
 	}
 	switch {

@@ -95,8 +95,28 @@ func TestAGameCanSupplyItsOwnPolicy(t *testing.T) {
 	})
 }
 
+const speed = 200
+
+// zigzag flies for 3,000 frames, with a turn to any heading every fifty. It returns, sorted, how far
+// view drew the ship from where it did in the frame before, and from where the ship was.
+func (pl *pilot) zigzag(w *world, view *clientsdk.Set[ship]) (steps, misses []float32) {
+	var last entity.Vec
+	for n := range 3000 {
+		if n%50 == 0 {
+			y, x := math.Sincos(w.Rand.Float64() * 2 * math.Pi)
+			pl.Vel = entity.Vec{X: float32(x), Y: float32(y)}.Scale(speed)
+		}
+		pl.fly()
+		at, _ := view.Position(pl.id)
+		steps, misses, last = append(steps, at.Sub(last).Len()), append(misses, at.Sub(pl.Pos).Len()), at
+		w.Sleep(frame)
+	}
+	slices.Sort(steps)
+	slices.Sort(misses)
+	return steps, misses
+}
+
 func TestARemoteShipGlidesCloseToItsPath(t *testing.T) {
-	const speed = 200
 	for name, c := range map[string]struct {
 		network netsim.Conditions
 		lag     time.Duration // the error allowed, as time at full speed
@@ -108,28 +128,15 @@ func TestARemoteShipGlidesCloseToItsPath(t *testing.T) {
 			gametest.Run(t, gametest.Config{Link: c.network}, func(t *testing.T, w *world) {
 				pl, view := launch(t, join(t, w, 1), ships, 0), clientsdk.Open(w.Join(1).Room, ships)
 				w.CatchUp()
-				var last entity.Vec
-				var steps, misses []float32
-				for n := range 3000 {
-					if n%50 == 0 {
-						y, x := math.Sincos(w.Rand.Float64() * 2 * math.Pi)
-						pl.Vel = entity.Vec{X: float32(x), Y: float32(y)}.Scale(speed)
-					}
-					pl.fly()
-					at, _ := view.Position(pl.id)
-					steps, misses, last = append(steps, at.Sub(last).Len()), append(misses, at.Sub(pl.Pos).Len()), at
-					w.Sleep(frame)
-				}
-				slices.Sort(steps)
-				slices.Sort(misses)
+				steps, misses := pl.zigzag(w, view)
 				if step := steps[2970]; step > 2.5*speed*float32(frame.Seconds()) {
 					t.Errorf("one frame in a hundred, the ship jumps by %v", step)
 				}
-				// A turn that is lost on a link that was clean until then takes some thirty frames to mend.
-				if miss := misses[2900]; miss > speed*float32(c.lag.Seconds()) {
-					t.Errorf("one frame in thirty, the ship is %v from its path", miss)
+				if miss := misses[2970]; miss > speed*float32(c.lag.Seconds()) {
+					t.Errorf("one frame in a hundred, the ship is %v from its path", miss)
 				}
 				pl.Vel = entity.Vec{}
+				var last entity.Vec
 				for range 150 {
 					pl.fly()
 					last, _ = view.Position(pl.id)
