@@ -3,14 +3,12 @@ package world
 import (
 	"encoding/binary"
 	"hash/crc32"
-	"hash/crc64"
+	"hash/fnv"
 	"net"
 	"net/netip"
 	"sync"
 	"time"
 )
-
-var digestTable = crc64.MakeTable(crc64.ECMA)
 
 // digest is a running hash of traffic. It is safe for concurrent use.
 type digest struct {
@@ -28,12 +26,15 @@ func (d *digest) add(from, to net.Addr, data []byte) {
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	record := binary.BigEndian.AppendUint64(d.record[:0], uint64(time.Now().UnixNano()))
+	record := binary.BigEndian.AppendUint64(d.record[:0], d.hash)
+	record = binary.BigEndian.AppendUint64(record, uint64(time.Now().UnixNano()))
 	record = from.(endpoint).AddrPort().AppendTo(record)
 	record = to.(endpoint).AddrPort().AppendTo(record)
 	record = binary.BigEndian.AppendUint32(record, uint32(len(data)))
 	record = binary.BigEndian.AppendUint32(record, crc32.ChecksumIEEE(data))
-	d.hash, d.record = crc64.Update(d.hash, digestTable, record), record
+	next := fnv.New64a()
+	_, _ = next.Write(record) // a hash never fails
+	d.hash, d.record = next.Sum64(), record
 }
 
 func (d *digest) sum() uint64 {
