@@ -41,7 +41,8 @@ func (s adminSource) Metrics() (metrics []admin.Metric) {
 		"bad_message": st.BadMessages, "join_refused": st.JoinsRefused, "handshake_limit": st.HandshakesRefused,
 		"rate_limit": st.RateLimited, "client_silent_or_slow": st.ClientsDropped, "send_queue_full": st.SendOverflows,
 		"datagram_queue_full": st.DatagramsDropped, "peer_queue_full": st.PeerMessagesDropped, "event_log_full": st.EventsLost,
-		"memory_of_absent_full": st.MemoryDropped,
+		"memory_of_absent_full": st.MemoryDropped, "tombstones_full": st.TombstonesDropped,
+		"repair_full": st.RepeatsDeferred, "journal_full": st.JournalOverflows,
 	})
 	counters("failures", "What went wrong on the relay itself.", "cause",
 		map[string]int64{"rule": st.HookFailures, "save": st.SaveFailures, "digest": st.DigestMismatches})

@@ -44,6 +44,11 @@ type Stats struct {
 	PeerMessagesDropped int64
 	// MemoryDropped counts the times that the relay forgot, for want of space, a freed room or a player who had timed out.
 	MemoryDropped int64
+	// TombstonesDropped counts the deletions that a room forgot early, because it had too many.
+	TombstonesDropped int64
+	// RepeatsDeferred counts the lost updates that did not fit in a repair, and JournalOverflows the times that a client
+	// fell too far behind to share the room's list of updates. Both only cost time: the newest states are sent afterwards.
+	RepeatsDeferred, JournalOverflows int64
 	// DigestMismatches counts the times that a room at rest differed from a neighbour's copy, and was mended.
 	DigestMismatches int64
 	// DatagramsDropped and SendOverflows count full send queues, in the whole process.
@@ -82,6 +87,8 @@ func (r *Relay) Stats() Stats {
 	s.Redirects, s.SaveFailures = c.Get(count.Redirects), c.Get(count.SaveFailures)
 	s.HandshakesRefused, s.RateLimited = int64(r.listener.Refused()), c.Get(count.RateLimited)
 	s.DigestMismatches, s.MemoryDropped = c.Get(count.DigestMismatches), c.Get(count.MemoryDropped)
+	s.TombstonesDropped = c.Get(count.TombstonesDropped)
+	s.RepeatsDeferred, s.JournalOverflows = c.Get(count.RepeatsDeferred), c.Get(count.JournalOverflows)
 	s.DatagramsDropped, s.SendOverflows = int64(transport.Dropped()), int64(transport.Overflows())
 	return s
 }

@@ -17,7 +17,7 @@ const (
 	maxBudget = 32 << 10
 	minBudget = 1000
 	// MaxRepeat is how many bytes of state a packet may repeat. With a window of operations and one
-	// budget of news it still fits in a message. The owner treats the rest as never sent.
+	// budget of news it still fits in a message. A client sends no more news than that, and a relay treats the rest as never sent.
 	MaxRepeat = 256 << 10
 	// maxQueueing is the delay above the path's best at which the window shrinks,
 	// so that a slow receiver gets fresh state less often instead of stale state in order.

@@ -93,7 +93,7 @@ func (r *Replica) missingAnswered(now shared.Time, call uint64, outside bool, er
 		delete(m.entries, e)
 	}
 	if outside && e.ahead != nil && e.base.version == (entity.Version{}) {
-		r.advance(now, e, state{version: e.ahead.version, traits: e.ahead.traits, absence: wire.Outside})
+		r.advance(now, e, state{version: e.ahead.version, traits: e.ahead.traits, made: e.ahead.made, absence: wire.Outside})
 	}
 	r.askAfterMissing(now)
 }

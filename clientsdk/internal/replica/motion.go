@@ -112,6 +112,6 @@ func (r *Replica) queueArea(now shared.Time) {
 // applyLeft removes an entity that has left the client's area.
 func (r *Replica) applyLeft(now shared.Time, slot uint32) {
 	if e := r.conn.slots.get(slot); e != nil && e.base.value != nil {
-		r.advance(now, e, state{version: e.base.version, traits: e.base.traits, absence: wire.Outside})
+		r.advance(now, e, state{version: e.base.version, traits: e.base.traits, made: e.base.made, absence: wire.Outside})
 	}
 }

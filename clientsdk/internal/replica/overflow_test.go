@@ -157,7 +157,16 @@ func (f *farRelay) settle() {
 	f.t.Fatalf("%d bytes are still pending", f.replica.PendingBytes())
 }
 
-func TestWritesPastTheLimitOnRepeatsAreSentAfresh(t *testing.T) {
+func hasEnded(call *replica.Call) bool {
+	select {
+	case <-call.Done:
+		return true
+	default:
+		return false
+	}
+}
+
+func TestWritesPastTheLimitOnRepeatsWaitAndFlushWaitsForThem(t *testing.T) {
 	const total = 400_000
 	for name, size := range map[string]int{"whole": 4000, "with drafts": 1000} {
 		t.Run(name, func(t *testing.T) {
@@ -169,8 +178,15 @@ func TestWritesPastTheLimitOnRepeatsAreSentAfresh(t *testing.T) {
 			last := bytes.Repeat([]byte{0xff}, size)
 			f.losing, f.mostRepeats = true, 0
 			f.writeAll(count, last)
+			flush := f.replica.Flush(f.now)
+			f.sleep(5 * time.Millisecond)
 			f.losing = false
-			f.settle()
+			for trips := 0; !hasEnded(flush); trips++ {
+				if trips == 50 {
+					t.Fatal("Flush does not end")
+				}
+				f.roundTrip()
+			}
 
 			if f.mostRepeats < link.MaxRepeat*9/10 || f.mostRepeats > link.MaxRepeat+size {
 				t.Errorf("of %d bytes lost, a packet repeated %d, want about %d", total, f.mostRepeats, link.MaxRepeat)

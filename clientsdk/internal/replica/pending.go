@@ -202,6 +202,23 @@ func (p *pending) fly(w *write) {
 	}
 }
 
+// bytesAfter returns about how many bytes it takes to repeat what was first sent after a packet.
+func (p *pending) bytesAfter(seq uint64) (size int) {
+	for _, w := range p.flying {
+		if max(w.sentSeq, w.noticeSeq) <= seq {
+			continue
+		}
+		size += itemSize + w.entry.key().Size()
+		if w.sentSeq > seq && w.inFlight.value != nil {
+			size += len(w.inFlight.value.Bytes)
+		}
+		if w.final != nil {
+			size += len(w.final.value.Bytes)
+		}
+	}
+	return size
+}
+
 // PendingBytes returns about how many bytes of writes and events have yet to be acknowledged.
 func (r *Replica) PendingBytes() int {
 	return r.pending.bytes + r.events.out.unacknowledged() + r.causal.bundles.unacknowledged()

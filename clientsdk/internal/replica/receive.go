@@ -140,6 +140,7 @@ func (r *Replica) apply(now shared.Time, d *wire.Down, after uint64) error {
 		}
 	}
 	r.acknowledge(now, c.link.Acked())
+	c.unsettled = r.pending.bytesAfter(c.link.Settled())
 	r.events.out.acknowledge(now, c.link.Acked())
 	r.causal.bundles.acknowledge(now, c.link.Acked())
 	r.calls.acknowledge(c.link.Acked())
@@ -265,6 +266,9 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 		r.resendIfLacking(now, e, &previous)
 	} else if e.ahead != nil && r.conn.loaded {
 		r.resendIfLacking(now, e, e.ahead)
+	}
+	if previous.absence != wire.Present {
+		previous.value = e.value // out of sight, but what the game last saw
 	}
 	changed := r.refresh(now, e)
 	switch {

@@ -122,6 +122,7 @@ type connection struct {
 	reportAt         uint64 // the last report with news
 	report           bool   // the next packet is to be a report even if it has nothing in it
 	urgent           bool
+	unsettled        int // about how many bytes of writes and notices may have to be repeated
 	// The first gatedOps waiting operations can go once gate writes have been taken from ready.
 	gatedOps int
 	gate     uint64

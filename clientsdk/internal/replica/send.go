@@ -50,9 +50,10 @@ func (r *Replica) sendDue() shared.Time {
 	return min(c.sendAt, c.link.Due())
 }
 
-// budget returns how many bytes of news the next packet may have.
+// budget returns how many bytes of news the next packet may have. One packet must be able to repeat all that is
+// unsettled, since a Flush or an operation in it rests on those writes, so news waits while there is too much of that.
 func (r *Replica) budget() int {
-	if r.mustLoadFirst() {
+	if r.conn.unsettled >= link.MaxRepeat || r.mustLoadFirst() {
 		return 0
 	}
 	return r.conn.link.Budget()
@@ -122,6 +123,7 @@ func (r *Replica) send(now shared.Time, reliable bool) {
 	c.addArrivals(now)
 	c.frame = up.AppendTo(c.frame[:0])
 	c.link.Send(now, &up.Header, c.frame, news, reliable, struct{}{})
+	c.unsettled = p.bytesAfter(c.link.Settled())
 	r.stats.PacketsSent++
 	r.stats.BytesSent += int64(len(c.frame))
 }
@@ -130,55 +132,47 @@ func (r *Replica) send(now shared.Time, reliable bool) {
 func (b *batch) addRepeats() {
 	up := &b.conn.up
 	for _, w := range b.pending.flying {
-		switch {
-		case w.emitted == up.Seq || max(w.sentSeq, w.noticeSeq) <= up.Base:
-		case b.size-b.news >= link.MaxRepeat:
-			w.sentSeq, w.noticeSeq = 0, 0
-			if w.final != nil && w.final.seq > up.Base {
-				w.final.seq = 0
-			}
-			b.conn.drafts.free(w.entry)
-			b.pending.release(w)
-		case w.sentSeq > up.Base && w.stage != held:
-			b.addWrite(w)
-		default:
-			b.repeatHeld(w)
+		if w.emitted != up.Seq {
+			b.repeat(w)
 		}
 	}
 }
 
-// repeatHeld repeats what was last said of a write whose newest value has yet to be sent. Sending that value
-// instead would make it news, to be repeated in turn, and lazy writes would leave at the rate of the game's frames.
-func (b *batch) repeatHeld(w *write) {
+// repeat repeats what was last said of a write, even if there is a newer value. Sending that instead would make
+// it news, to be repeated in turn, and lazy writes would leave at the rate of the game's frames.
+func (b *batch) repeat(w *write) {
 	base := b.conn.up.Base
 	if w.sentSeq > base {
-		b.addContent(w, &w.inFlight, w.sentSeq)
+		b.addInFlight(w)
 	}
 	if w.noticeSeq > base {
 		b.addNotice(w)
 	}
 }
 
-// addWrite adds the newest value of a write.
+// addWrite adds the newest value of a write, as news.
 func (b *batch) addWrite(w *write) {
 	c := b.conn
-	if w.stage != sent {
-		w.stage, w.sentSeq, w.sentAt, w.noticeSeq = sent, c.up.Seq, b.now, 0
-		w.inFlight = w.content
-		for _, t := range w.tickets {
-			if t.seq == 0 {
-				t.seq, t.session = c.up.Seq, b.session
-			}
-		}
-		if w.urgency.Pace == wire.Timed {
-			c.timedAt = b.now
+	w.stage, w.sentSeq, w.sentAt, w.noticeSeq = sent, c.up.Seq, b.now, 0
+	w.inFlight = w.content
+	for _, t := range w.tickets {
+		if t.seq == 0 {
+			t.seq, t.session = c.up.Seq, b.session
 		}
 	}
-	if f := w.final; f != nil {
-		f.seq = cmp.Or(f.seq, c.up.Seq)
-		if f.seq > c.up.Base {
-			b.addContent(w, &f.content, f.seq)
-		}
+	if w.urgency.Pace == wire.Timed {
+		c.timedAt = b.now
+	}
+	if w.final != nil && w.final.seq == 0 {
+		w.final.seq = c.up.Seq
+	}
+	b.addInFlight(w)
+}
+
+// addInFlight adds the last value sent of a write and, if that is a deletion, the value that goes ahead of it.
+func (b *batch) addInFlight(w *write) {
+	if f := w.final; f != nil && w.stage == sent && f.seq > b.conn.up.Base {
+		b.addContent(w, &f.content, f.seq)
 	}
 	b.addContent(w, &w.inFlight, w.sentSeq)
 }

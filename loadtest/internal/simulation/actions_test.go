@@ -46,7 +46,6 @@ func (p *player) play() {
 			p.read()
 		}
 	case p.Idler:
-		p.tickClock()
 	case s.rand.IntN(4) == 0:
 		a := draw(s.rand, actions...)
 		if slices.Contains(s.plan.Actions, a.name) {

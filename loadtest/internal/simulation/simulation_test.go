@@ -19,6 +19,7 @@ import (
 const (
 	roomName = "game"
 	frame    = 50 * ms
+	tick     = frame / 4 // of a game that writes at its frame rate
 	// clockError allows for two players' estimates of room time, each at most half a round trip off. Loss stretches the first.
 	clockError = time.Second
 )
@@ -174,6 +175,7 @@ func (s *sim) play() {
 		for _, p := range s.present() {
 			p.play()
 		}
-		s.step(frame)
+		s.tickClocks()
+		s.step(tick)
 	}
 }

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"testing/synctest"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -13,9 +14,9 @@ type traffic struct {
 	actions int
 	packets int64 // by then
 
-	// clockTime is how long it has written its clock for, and cutFrames in how many frames it may have had no lease.
+	// clockTime is how long it has written its clock for, and cutTicks in how many ticks it may have had no lease.
 	clockTime time.Duration
-	cutFrames int
+	cutTicks  int
 }
 
 // observeTraffic checks each second's packets. Besides its own, a player acknowledges those of the others' actions.
@@ -33,18 +34,34 @@ func (p *player) observeTraffic() {
 	t.since, t.actions, t.packets = now, 0, packets
 }
 
+// tickClocks lets all but the last tick of a frame pass, and has the idlers write in each.
+func (s *sim) tickClocks() {
+	for elapsed := tick; ; elapsed += tick {
+		for _, p := range s.present() {
+			if p.Idler && !p.Spectator {
+				p.tickClock()
+			}
+		}
+		if elapsed == frame {
+			return
+		}
+		time.Sleep(tick)
+		synctest.Wait()
+	}
+}
+
 func (p *player) tickClock() {
 	if p.clock == (entity.ID{}) {
 		p.spawn(clocks, false)
 		p.clock = p.s.ledger.writes[len(p.s.ledger.writes)-1].key.id
-		p.traffic.cutFrames += int(2 * time.Second / frame) // until the spawn is acknowledged
+		p.traffic.cutTicks += int(2 * time.Second / tick) // until the spawn is acknowledged
 		return
 	}
 	w := p.newWrite(key{clocks.Name(), p.clock})
 	p.wrote(w, "writes", p.sets[clocks.Name()].Write(p.clock, w.value))
-	p.traffic.clockTime += frame
+	p.traffic.clockTime += tick
 	if p.troubledAt != 0 && p.s.now()-p.troubledAt < time.Second {
-		p.traffic.cutFrames++
+		p.traffic.cutTicks++
 	}
 }
 
@@ -52,7 +69,7 @@ func (p *player) tickClock() {
 func (s *sim) checkLazyWrites() {
 	allowed := 0
 	for _, p := range s.players {
-		allowed += int(1.5*p.traffic.clockTime.Seconds()) + p.traffic.cutFrames
+		allowed += int(1.5*p.traffic.clockTime.Seconds()) + p.traffic.cutTicks
 	}
 	if allowed > 0 {
 		s.check("lazy writes stay lazy", s.clockWrites.Load() <= int64(allowed), "%d reached a relay, and %d were due at most", s.clockWrites.Load(), allowed)

@@ -31,6 +31,9 @@ const (
 	Redirects
 	RateLimited
 	MemoryDropped
+	TombstonesDropped
+	RepeatsDeferred
+	JournalOverflows
 	events
 )
 

@@ -143,6 +143,7 @@ func (r *Room) sweepDurableTombstones(now shared.Time) {
 	d := &r.durable
 	for n := d.tombstones.Len(); n > maxTombstones; n-- {
 		if e := d.tombstones.purgeOldest(now, &r.store); e != nil {
+			r.count(count.TombstonesDropped)
 			d.purged = max(d.purged, min(e.version.Stamp.Clock, r.store.synced))
 			r.markDirty(now, e.key())
 		}

@@ -3,6 +3,7 @@ package room
 import (
 	"github.com/driftless-go/driftless/internal/ring"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -85,6 +86,7 @@ func (r *Room) trimJournal(now shared.Time, keep uint64) {
 	j, oldest := &r.journal, r.journal.end()
 	for _, s := range r.sessions {
 		if s.plain() && s.out.mark.settled+keep < j.end() {
+			r.count(count.JournalOverflows)
 			s.leaveJournal(now)
 		}
 		if s.plain() {

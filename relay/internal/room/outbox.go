@@ -4,6 +4,7 @@ import (
 	"container/heap"
 	"slices"
 
+	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -57,6 +58,16 @@ type item struct {
 	index    int
 
 	isOwed, isNotice, isFlying bool
+	wasOwed                    bool // an acknowledgement or a reply that is on its way rests on it
+}
+
+// repeatLimit returns how many bytes of repeats a packet can have before the item is left for a later one.
+// A client's own unacknowledged writes take MaxRepeat at most, so twice that has room for the states that answer them.
+func (it *item) repeatLimit() int {
+	if it.wasOwed {
+		return 2 * link.MaxRepeat
+	}
+	return link.MaxRepeat
 }
 
 const maxSpareItems = 256

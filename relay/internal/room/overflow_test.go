@@ -10,6 +10,7 @@ import (
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/patch"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/room"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -146,6 +147,13 @@ func (r *rig) paint(tile, size int, fill byte) {
 	}}})
 }
 
+func (r *rig) mustHaveCounted(event count.Event) {
+	r.t.Helper()
+	if r.counters.Get(event) == 0 {
+		r.t.Error("the overflow was not counted")
+	}
+}
+
 func TestAReaderThatAFullJournalLeavesBehindLosesNothing(t *testing.T) {
 	const tiles = 20
 	r := newRig(t)
@@ -167,6 +175,7 @@ func TestAReaderThatAFullJournalLeavesBehindLosesNothing(t *testing.T) {
 	if longest != room.MaxJournal {
 		t.Errorf("the journal grew to %d notes, want it to stop at %d", longest, room.MaxJournal)
 	}
+	r.mustHaveCounted(count.JournalOverflows)
 	reader.losing = false
 	reader.settle()
 	reader.mustHaveTheRoom()
@@ -195,5 +204,6 @@ func TestUpdatesPastTheLimitOnRepeatsAreSentAfresh(t *testing.T) {
 	if reader.largest < link.MaxRepeat*9/10 || reader.largest > link.MaxRepeat+2*size {
 		t.Errorf("with %d bytes lost, the largest packet had %d, want about %d", tiles*size, reader.largest, link.MaxRepeat)
 	}
+	r.mustHaveCounted(count.RepeatsDeferred)
 	reader.mustHaveTheRoom()
 }

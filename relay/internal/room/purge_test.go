@@ -8,6 +8,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/room"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -128,6 +129,7 @@ func TestPurgedDurableTombstonesStillKeepAnOldFileOut(t *testing.T) {
 		t.Fatalf("the room has %d records and its file %d, want one entity and the newest %d tombstones",
 			held, len(r.file.records), room.MaxTombstones)
 	}
+	r.mustHaveCounted(count.TombstonesDropped)
 	unheard := r.wall(3, false) // made since, on the relay that has the old file
 
 	// Only the file's purged time matters here, and its tombstones would take long to load.

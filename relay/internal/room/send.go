@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
-	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
@@ -26,6 +25,7 @@ type packet struct {
 	clock    shared.Time
 	size     int // about how many bytes so far
 	news     int // how many of them are sent for the first time
+	deferred int // repeats that did not fit
 	deadline shared.Time
 }
 
@@ -49,7 +49,7 @@ func (r *Room) send(now shared.Time, s *Session) {
 	p, o, d := &r.packet, &s.out, &r.packet.down
 	roomNow := r.cfg.RoomTime(now)
 	p.session, p.clock = s, max(roomNow, r.clock.Last())
-	p.size, p.news, p.deadline = 0, 0, shared.Never
+	p.size, p.news, p.deferred, p.deadline = 0, 0, 0, shared.Never
 	d.Reset()
 	s.link.Begin(now, &d.Header)
 	d.Time, d.Lead = roomNow-s.epoch, p.clock-roomNow
@@ -96,6 +96,9 @@ func (r *Room) send(now shared.Time, s *Session) {
 	sortByAge(d.Patches)
 	p.frame = d.AppendTo(p.frame[:0])
 	s.link.Send(now, &d.Header, p.frame, news, false, note)
+	if p.deferred > 0 {
+		r.cfg.Count.Add(count.RepeatsDeferred, p.deferred)
+	}
 	r.count(count.PacketsSent)
 	r.cfg.Count.Add(count.BytesSent, len(p.frame))
 	r.cfg.Count.Add(count.UpdatesSent, len(d.Entries)+len(d.Patches))
@@ -112,7 +115,7 @@ func (p *packet) addOwed(budget int) {
 	o, taken := &p.session.out, 0
 	for ; taken < len(o.owed) && p.news < budget; taken++ {
 		p.addValue(o.owed[taken])
-		o.owed[taken].isOwed = false
+		o.owed[taken].isOwed, o.owed[taken].wasOwed = false, true
 	}
 	o.owed = o.owed[:copy(o.owed, o.owed[taken:])]
 }
@@ -161,11 +164,12 @@ func (p *packet) addRepeats(now shared.Time) {
 		switch last := max(it.sentSeq, it.noticeSeq); {
 		case it.emitted == d.Seq:
 		case last <= settled:
-			it.isFlying = false
+			it.isFlying, it.wasOwed = false, false
 			o.retire(it)
 			continue
 		case last <= d.Base:
-		case p.size-p.news >= link.MaxRepeat:
+		case p.size-p.news >= it.repeatLimit():
+			p.deferred++
 			it.forget()
 			it.sentSeq, it.noticeSeq = 0, 0
 			o.queue(it, &o.waiting, now)

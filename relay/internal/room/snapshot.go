@@ -182,7 +182,7 @@ func (r *Room) restoreAll(now shared.Time, s *Snapshot) {
 func (r *Room) restoreOwn(now shared.Time, s *Snapshot, id entity.PlayerID) {
 	s.updates = slices.DeleteFunc(s.updates, func(u wire.Update) bool {
 		owned := !u.Deleted && u.Version.Owner == id
-		if owned || u.Version.Final {
+		if owned || u.Version.Final || isTake(&u.Record) {
 			r.mergeRemote(now, &u, nil)
 		}
 		return owned

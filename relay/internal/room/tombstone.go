@@ -6,6 +6,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/ring"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -88,6 +89,9 @@ func (r *Room) purgeOrKeep(now shared.Time, queue *tombstones, full bool) {
 			return
 		}
 		r.exactSince = r.cfg.RoomTime(now)
+	}
+	if full {
+		r.count(count.TombstonesDropped)
 	}
 	if e.deleted {
 		for _, s := range r.snapshots {
