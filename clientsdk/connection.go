@@ -52,7 +52,7 @@ func (r *Room) serve(conn transport.Conn) {
 		return
 	}
 	r.current = a
-	conn.Send(wire.Encode(r.replica.Hello()))
+	conn.Send(wire.EncodeGreeting(r.replica.Hello()))
 	r.mu.Unlock()
 
 	end := func(err error, evenIfWelcomed bool) {
@@ -112,6 +112,7 @@ func (r *Room) handshake(now shared.Time, a *attempt, frame []byte) error {
 		a.welcomed = true
 		r.route.arrived(m.Relay)
 		r.replica.Attach(now, a.helloAt, a.conn, m)
+		r.replica.SetRevision(wire.RevisionOf(frame))
 		return nil
 	case *wire.Goodbye:
 		return &replica.Dismissal{Goodbye: *m}

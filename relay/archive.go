@@ -87,10 +87,13 @@ func (a *archive) remove(e *list.Element) []*room.Snapshot {
 	return entry.snapshots
 }
 
-func (a *archive) sweep(now shared.Time, view *group.View) {
+// sweep drops what nobody can need, and returns the rooms that have durable writes to save.
+func (a *archive) sweep(now shared.Time, view *group.View) (unsaved []string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for _, e := range a.byName {
+	var next *list.Element
+	for e := a.order.Front(); e != nil; e = next {
+		next = e.Next()
 		entry := e.Value.(*archived)
 		entry.snapshots = slices.DeleteFunc(entry.snapshots, func(s *room.Snapshot) bool {
 			if s.Needed(now, view) {
@@ -101,11 +104,14 @@ func (a *archive) sweep(now shared.Time, view *group.View) {
 		})
 		if len(entry.snapshots) == 0 {
 			a.remove(e)
+		} else if slices.ContainsFunc(entry.snapshots, (*room.Snapshot).Unsaved) {
+			unsaved = append(unsaved, entry.name)
 		}
 	}
+	return unsaved
 }
 
-// sweepArchive sweeps the archive until ctx ends.
+// sweepArchive sweeps the archive until ctx ends. Once a fixed group is whole, it loads the rooms whose writes waited for that.
 func (r *Relay) sweepArchive(ctx context.Context) {
 	ticker := time.NewTicker(archiveSweep)
 	defer ticker.Stop()
@@ -114,7 +120,16 @@ func (r *Relay) sweepArchive(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			r.archive.sweep(r.clock.Now(), r.mesh.View())
+		}
+		view := r.mesh.View()
+		unsaved := r.archive.sweep(r.clock.Now(), view)
+		if r.fleet != nil || !view.Whole() {
+			continue
+		}
+		for _, name := range unsaved {
+			if h, err := r.rooms.open(name, placement{}); err == nil { // or at the next sweep
+				h.post(delivery{})
+			}
 		}
 	}
 }

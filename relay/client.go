@@ -145,7 +145,7 @@ func (c *client) greet(frame []byte) error {
 	}
 	switch m := m.(type) {
 	case *wire.Hello:
-		return c.join(m)
+		return c.join(m, wire.RevisionOf(frame))
 	case *wire.List:
 		return c.list(m)
 	}
@@ -169,7 +169,7 @@ func (c *client) list(m *wire.List) error {
 	return nil
 }
 
-func (c *client) join(hello *wire.Hello) error {
+func (c *client) join(hello *wire.Hello, revision wire.Revision) error {
 	if _, err := hello.Versions.Settle("the client", "the relay"); err != nil {
 		return err
 	}
@@ -193,6 +193,7 @@ func (c *client) join(hello *wire.Hello) error {
 		// If this copy has just been freed, the next turn makes another.
 		c.host.run(func(now shared.Time, r *room.Room) {
 			c.session = r.Join(now, c.conn, hello, pass.standing, pass.expired)
+			c.session.SetRevision(revision)
 		})
 		if c.host.failure != nil {
 			return fmt.Errorf("%w: the relay cannot read the room from its disk", shared.ErrUnavailable)

@@ -44,6 +44,26 @@ func (v *Versions) code(c *coder) bool {
 	return !c.reading || v.spoken()
 }
 
+// Revision says what the sender of a Hello or a Welcome does that the first release did not.
+// It is one byte after the message's fields. The first release ignores that and sends none, which reads as zero.
+type Revision uint8
+
+// OurRevision is this build's. A client of it skips a last value that it has had, and a relay
+// dates a write to an owned entity that does not move no earlier than the stamp of the version before.
+const OurRevision Revision = 1
+
+// EncodeGreeting returns the bytes of a Hello or a Welcome, with this build's revision.
+func EncodeGreeting(m Message) []byte { return append(Encode(m), byte(OurRevision)) }
+
+// RevisionOf returns the revision in the frame of a Hello or a Welcome.
+func RevisionOf(frame []byte) Revision {
+	_, rest, err := parse(frame)
+	if err != nil || len(rest) == 0 {
+		return 0
+	}
+	return Revision(rest[0])
+}
+
 // Secret is what proves a player's identity on every connection. Only the client keeps it.
 type Secret [16]byte
 

@@ -125,19 +125,26 @@ func Encode(m Message) []byte { return Append(make([]byte, 0, 48), m) }
 
 // Parse decodes a message.
 func Parse(b []byte) (Message, error) {
+	m, _, err := parse(b)
+	return m, err
+}
+
+// parse also returns the bytes after the message's fields.
+func parse(b []byte) (m Message, rest []byte, err error) {
 	if len(b) == 0 {
-		return nil, fmt.Errorf("%w: empty message", shared.ErrProtocol)
+		return nil, nil, fmt.Errorf("%w: empty message", shared.ErrProtocol)
 	}
 	blank, ok := messageTypes[messageType(b[0])]
 	if !ok {
-		return nil, fmt.Errorf("%w: unknown message type %#x", shared.ErrProtocol, b[0])
+		return nil, nil, fmt.Errorf("%w: unknown message type %#x", shared.ErrProtocol, b[0])
 	}
-	m := blank()
+	m = blank()
 	c := coder{buf: b[1:], reading: true}
-	if m.code(&c); c.err != nil {
-		return nil, c.err
+	m.code(&c)
+	if c.err != nil {
+		return nil, nil, c.err
 	}
-	return m, nil
+	return m, c.buf, nil
 }
 
 // ParseAs decodes a message that must be of one type.

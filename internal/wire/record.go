@@ -96,15 +96,6 @@ type Record struct {
 	Value   []byte
 }
 
-// CarriedAt returns the Made of a grant that carries the record's value, by which a client tells whether the grant lacks a write
-// that it has shown. Patches give a write's own time only if the kind moves, so for other kinds the two compare the write's stamp.
-func (r *Record) CarriedAt() shared.Time {
-	if r.Traits.Has(entity.TraitMoves) || r.Version.Session == 0 {
-		return r.Made
-	}
-	return r.Version.Stamp.Clock
-}
-
 // FirstTerm returns the least term that a relay gives in an epoch, at a room time.
 func FirstTerm(epoch uint64, now shared.Time) uint64 {
 	return epoch<<32 | uint64(uint32(now.Std().Unix()))

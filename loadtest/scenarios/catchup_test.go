@@ -83,6 +83,7 @@ func TestAReceiptStillWaitsForAReaderWithALongDelta(t *testing.T) {
 		id := ana.avatars.spawn(1)
 		must(t, ben.SetDelta(20*time.Second))
 		w.CatchUp()
+		defer every(frame, func() { _ = ana.shouts().SendTo(ana.id(), thing{}) })() // a busy link is not a stalled one
 		must(t, ana.avatars.writeTimed(id, 2, 100*ms).Wait(t.Context()))
 		ben.avatars.mustRead(id, 2)
 	})

@@ -1,6 +1,7 @@
 package scenarios
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/relay"
 )
 
 func mustBeFreed(t *testing.T, w *world, relays ...entity.RelayID) {
@@ -41,8 +43,9 @@ func TestACausalWriteBehindABrokenRingFailsCloseAndIsStillSaved(t *testing.T) {
 		ana.open(coins).write(id, 9)
 		mustFail(t, ana.Close(), clientsdk.ErrUnavailable)
 		w.Sleep(time.Minute)
+		mustBeFreed(t, w, 1, 3)
 		w.Restart(2)
-		w.Sleep(10 * time.Second)
+		w.Sleep(20 * time.Second)
 		mustBeFreed(t, w, 1, 2, 3)
 		join(t, w, 3).open(coins).mustSee(id, 9)
 	})
@@ -57,6 +60,7 @@ func TestASideThatEmptiesForgetsNothing(t *testing.T) {
 		must(t, ana.pickups().Take(coin).Wait(t.Context()))
 		must(t, ana.tiles.Delete(sign))
 		ana.tiles.write(lamp, 2)
+		must(t, ana.shouts().Send(thing{N: 7}))
 		must(t, ana.Close())
 		w.Sleep(30 * time.Second)
 		mustBeFreed(t, w, 1, 2)
@@ -65,6 +69,7 @@ func TestASideThatEmptiesForgetsNothing(t *testing.T) {
 		mustFail(t, ben.pickups().Take(coin).Wait(t.Context()), clientsdk.ErrNotFound)
 		ben.tiles.mustNotSee(sign)
 		ben.tiles.mustSee(lamp, 2)
+		ben.mustHear("[7]")
 	})
 }
 
@@ -75,7 +80,9 @@ func TestANewGameStartsEmptyWhileARelayOrAPlayerIsAway(t *testing.T) {
 		w.CatchUp()
 		w.Crash(3)
 		w.Isolate(ben.Player)
-		must(t, ana.Close())
+		ana.items().write(entity.Named("key"), 1) // which the broken ring cannot show
+		must(t, ana.Flush(t.Context()))
+		mustFail(t, ana.Close(), clientsdk.ErrUnavailable)
 		w.Sleep(20 * time.Second)
 		mustBeFreed(t, w, 1, 2)
 		cleo := join(t, w, 1)
@@ -83,6 +90,12 @@ func TestANewGameStartsEmptyWhileARelayOrAPlayerIsAway(t *testing.T) {
 		w.Sleep(5 * time.Second)
 		cleo.tiles.mustNotSee(sign)
 		cleo.pickups().mustNotSee(cart)
+
+		w.Heal()
+		w.Sleep(10 * time.Second)
+		cleo.pickups().mustBeOwnedBy(cart, ben.id())
+		cleo.tiles.mustNotSee(sign)
+		cleo.items().mustNotSee(entity.Named("key"))
 	})
 }
 
@@ -143,5 +156,78 @@ func TestAPartitionOfHoursRevivesNothing(t *testing.T) {
 			p.tiles.mustNotSee(sign)
 			p.tiles.mustNotSee(gate)
 		}
+	})
+}
+
+// vanish ends a player as a killed process does.
+func vanish(w *world, p player) {
+	w.Isolate(p.Player)
+	_ = p.Close() // nobody hears it
+}
+
+func TestWhatWaitsForPlayersWhoNeverReturnLeavesRoomForTheGame(t *testing.T) {
+	small := func(cfg *relay.Config) { cfg.Limits.EntitiesPerRoom = 20 }
+	gametest.Run(t, gametest.Config{Relay: small}, func(t *testing.T, w *world) {
+		dealer := join(t, w, 1)
+		for range 4 {
+			p := join(t, w, 1)
+			for range 10 {
+				must(t, dealer.avatars.HandOver(dealer.avatars.spawn(1), p.id()).Wait(t.Context()))
+			}
+			vanish(w, p)
+			w.Sleep(2 * time.Minute)
+		}
+		if w.Cluster.Relay(1).Stats().MemoryDropped == 0 {
+			t.Error("what could not be kept was not counted")
+		}
+	})
+}
+
+func TestWhatWaitsForAPlayerOutlastsRestartsInTurn(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+		ana, ben := join(t, w, 1), join(t, w, 2)
+		sword := ben.avatars.spawn(1)
+		must(t, ben.avatars.HandOver(sword, ana.id()).Wait(t.Context()))
+		w.Isolate(ana.Player)
+		for _, id := range w.Cluster.IDs() {
+			w.Sleep(2 * time.Minute)
+			w.Crash(id)
+			w.Restart(id)
+		}
+		w.Sleep(2 * time.Minute)
+		w.Heal()
+		w.Sleep(10 * time.Second)
+		ben.avatars.mustBeOwnedBy(sword, ana.id())
+	})
+}
+
+func TestAnEarlierGamesTakesFixNoTraits(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana := join(t, w, 1)
+		must(t, ana.pickups().Take(ana.pickups().drop(1)).Wait(t.Context()))
+		vanish(w, ana)
+		w.Sleep(time.Minute)
+		redeclared := join(t, w, 1).open(entity.NewKind[thing](pickups.Name(), entity.Shared()))
+		id := redeclared.spawn(2)
+		w.CatchUp()
+		redeclared.mustSee(id, 2)
+	})
+}
+
+func TestTheSecondToReturnDoesNotUndoTheFirstsDeletion(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		ana, ben, gate := join(t, w, 1), join(t, w, 1), entity.Named("gate")
+		ana.tiles.write(gate, 1)
+		w.CatchUp()
+		w.Isolate(ana.Player)
+		w.Isolate(ben.Player)
+		w.Sleep(30 * time.Second)
+		cleo := join(t, w, 1)
+		w.Net.Rejoin(ana.NetHost.Name())
+		w.Sleep(10 * time.Second)
+		must(t, errors.Join(ana.tiles.Delete(gate), ana.Close(), cleo.Close()))
+		w.Heal()
+		w.Sleep(10 * time.Second)
+		ben.tiles.mustNotSee(gate)
 	})
 }

@@ -54,3 +54,17 @@ func TestAHeldWriteWhoseEntityHasGoneCostsFewPackets(t *testing.T) {
 		ana.tiles.mustNotSee(gate)
 	})
 }
+
+func TestASharedKindGetsItsLeaseThoughItIsWrittenInEveryFrame(t *testing.T) {
+	run(t, gametest.Config{Link: netsim.Conditions{Delay: 40 * ms}}, func(t *testing.T, w *world) {
+		ana := join(t, w, 1)
+		id := ana.tiles.spawn(0)
+		for n := range int32(10 * time.Second / frame) {
+			ana.tiles.write(id, n)
+			w.Sleep(frame)
+		}
+		if accepted := w.Cluster.Relay(1).Stats().WritesAccepted; accepted > 20 {
+			t.Errorf("%d writes reached the relay in ten lazy intervals", accepted)
+		}
+	})
+}

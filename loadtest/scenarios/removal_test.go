@@ -8,6 +8,7 @@ import (
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/shared/netsim"
 )
 
 func TestARemovalHasTheLastTimedValue(t *testing.T) {
@@ -61,6 +62,40 @@ func TestAfterALongAbsenceOnlyWhatLeftTheAreaIsOutside(t *testing.T) {
 		}
 		if len(outside) != 2 || !outside[sailed.id] || outside[sunk.id] {
 			t.Fatalf("the removals, and whether they are Outside: %v", outside)
+		}
+	})
+}
+
+func TestARepeatedLastValueBringsNothingBack(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		const bullets = 40
+		ana, ben := join(t, w, 1), join(t, w, 1)
+		w.Net.SetHost(ben.NetHost.Name(), netsim.Conditions{Delay: 30 * ms, Loss: 0.1})
+		removals := map[entity.ID]int{}
+		play := func() {
+			for range 20 {
+				w.Sleep(frame)
+				for _, c := range ben.avatars.changes() {
+					if c.Removed {
+						removals[c.ID]++
+					}
+				}
+			}
+		}
+		for range bullets {
+			id := ana.avatars.spawn(1)
+			play()
+			ana.avatars.writeTimed(id, 2, 80*ms)
+			must(t, ana.avatars.Delete(id))
+			play()
+		}
+		for id, n := range removals {
+			if n > 1 {
+				t.Errorf("%v was removed %d times", id, n)
+			}
+		}
+		if n := ben.Stats().Rollbacks; n > 0 || len(removals) == 0 {
+			t.Errorf("there were %d rollbacks, and %d removals", n, len(removals))
 		}
 	})
 }

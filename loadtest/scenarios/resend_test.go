@@ -127,11 +127,13 @@ func TestHandOversWithNoFaultMarkNoRollback(t *testing.T) {
 				from.pickups().writeTimed(cart, int32(10*turn+n+1), 0)
 				w.Sleep(time.Duration(w.Rand.IntN(10)) * ms)
 			}
-			must(t, from.pickups().HandOver(cart, to.id()).Wait(t.Context()))
+			handOver := from.pickups().HandOver(cart, to.id())
 			w.Await(time.Minute, "the next player has it", func() bool {
 				info, _ := to.pickups().Info(cart)
 				return info.Owner == to.id()
 			})
+			to.pickups().writeTimed(cart, int32(10*turn+9), 0) // which may reach the giver before its acknowledgement does
+			must(t, handOver.Wait(t.Context()))
 		}
 		for i, p := range players {
 			if n := p.Stats().Rollbacks; n > 0 {

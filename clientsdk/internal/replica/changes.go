@@ -135,8 +135,10 @@ func (r *Replica) sweepRemoved(now shared.Time) {
 		k.cursors = slices.DeleteFunc(k.cursors, func(c weak.Pointer[Cursor]) bool { return c.Value() == nil })
 	}
 	rm := &r.removed
-	if r.conn == nil || !r.conn.loaded || slices.ContainsFunc(r.group, func(m wire.Member) bool { return !m.Up }) {
+	if r.conn == nil || !r.conn.loaded || !r.groupWhole() {
 		rm.doubtAt = now
+	} else if now.Sub(rm.doubtAt) > retention {
+		r.splitAt = shared.Never
 	}
 	// Going round a little at a time costs nothing much, however many there are.
 	for n := min(rm.queue.Len(), 1000+rm.queue.Len()/16); n > 0; n-- {

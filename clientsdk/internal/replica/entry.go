@@ -131,6 +131,10 @@ func (s *state) owner() entity.PlayerID {
 	return s.version.Owner
 }
 
+func (s *state) isTake(id entity.ID) bool {
+	return s.value == nil && s.absence == wire.Present && s.version.Term != 0 && !s.version.Final && id.Name() == ""
+}
+
 // Kind returns the kind of the given name.
 func (r *Replica) Kind(name string) *Kind {
 	k := r.kinds[name]

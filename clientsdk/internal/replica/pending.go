@@ -47,8 +47,11 @@ type write struct {
 	// contested says that somebody else's version has come since, and only the relay can say which is later.
 	contested bool
 
-	sentSeq   uint64 // the packet that first carried the last value sent, or zero once that is acknowledged
-	sentAt    shared.Time
+	sentSeq uint64 // the packet that first carried the last value sent, or zero once that is acknowledged
+	// leaseSeq is the oldest unacknowledged packet with a value, sent at leaseAt. Its acknowledgement brings the lease.
+	// That of sentSeq would never come in time for a game that writes in every frame.
+	leaseSeq  uint64
+	leaseAt   shared.Time
 	inFlight  content // what was last sent, which is what a repeat says while something newer is held
 	noticeSeq uint64  // the packet that first gave notice of the held value
 	emitted   uint64
@@ -233,7 +236,7 @@ func (r *Replica) resendWrites() {
 		if w.final != nil && w.final.seq != 0 {
 			p.dropFinal(w, errUnconfirmed) // the deletion may have arrived, and the value would then be refused
 		}
-		w.inFlying, w.sentSeq, w.noticeSeq, w.emitted = false, 0, 0, 0
+		w.inFlying, w.sentSeq, w.leaseSeq, w.noticeSeq, w.emitted = false, 0, 0, 0, 0
 		for _, t := range w.tickets {
 			t.seq = 0
 		}
@@ -249,6 +252,10 @@ func (r *Replica) acknowledge(now shared.Time, ack uint64) {
 	p := &r.pending
 	p.flying = slices.DeleteFunc(p.flying, func(w *write) bool {
 		w.tickets = slices.DeleteFunc(w.tickets, func(t *ticket) bool { return t.seq != 0 && t.seq <= ack })
+		if w.leaseSeq != 0 && w.leaseSeq <= ack {
+			k := w.entry.kind
+			k.leaseUntil, w.leaseSeq = max(k.leaseUntil, w.leaseAt.Add(r.conn.lease)), 0
+		}
 		if w.sentSeq != 0 && w.sentSeq <= ack {
 			w.sentSeq = 0
 			r.complete(now, w)
@@ -261,7 +268,6 @@ func (r *Replica) acknowledge(now shared.Time, ack uint64) {
 // complete acts on the acknowledgement of the last value sent. The entity's state has come with it.
 func (r *Replica) complete(now shared.Time, w *write) {
 	e := w.entry
-	e.kind.leaseUntil = max(e.kind.leaseUntil, w.sentAt.Add(r.conn.lease))
 	if w.stage != sent {
 		return
 	}

@@ -91,7 +91,9 @@ func (r *Replica) apply(now shared.Time, d *wire.Down, after uint64) error {
 	c := r.conn
 	c.link.Confirm()
 	for i := range d.Entries {
-		r.applyEntry(now, &d.Entries[i])
+		if !r.isRepeatedLastValue(d.Entries[i:]) {
+			r.applyEntry(now, &d.Entries[i])
+		}
 	}
 	for i := range d.Patches {
 		if err := r.applyPatch(now, &d.Patches[i], c.epoch+d.Time+d.Lead); err != nil {
@@ -155,7 +157,7 @@ func (r *Replica) apply(now shared.Time, d *wire.Down, after uint64) error {
 func (r *Replica) operation(now shared.Time, m wire.Message) error {
 	switch m := m.(type) {
 	case *wire.Group:
-		r.group, r.news = m.Members, true
+		r.setGroup(now, m.Members)
 	case *wire.Loaded:
 		r.finishLoading(now)
 	case *wire.Poll:
@@ -187,6 +189,16 @@ func (r *Replica) report(now shared.Time, e *Entry) {
 		r.pending.release(e.own)
 	}
 	r.conn.report, r.conn.sendAt = true, now
+}
+
+// isRepeatedLastValue reports whether the first of some entries is the last value of an entity,
+// which its removal follows, and the replica has had that removal in an earlier packet.
+func (r *Replica) isRepeatedLastValue(entries []wire.Entry) bool {
+	if len(entries) < 2 || entries[0].Slot != entries[1].Slot {
+		return false
+	}
+	e := r.find(entries[0].Key)
+	return e != nil && e.base.value == nil && !entries[0].Version.Supersedes(e.base.version)
 }
 
 func (r *Replica) applyEntry(now shared.Time, in *wire.Entry) {
@@ -234,6 +246,9 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	if previous.mine && sameValue(previous.value, next.value) {
 		next.mine, next.made, next.at, next.place = true, previous.made, previous.at, previous.place
 	}
+	if previous.mine && len(r.giveUps) > 0 {
+		r.giveUps[e.key()].rememberWrite(&previous)
+	}
 	behind := previous.version.Supersedes(next.version) && previous.absence == wire.Present &&
 		(next.absence == wire.Present || previous.value == nil)
 	late := behind && e.session != r.session && e.ahead == nil
@@ -250,7 +265,7 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 		w.contested = w.contested || !echo && next.version != previous.version && w.traits.Has(entity.TraitShared)
 		if next.version.Final || next.value != nil && next.version.Owner != r.me && !w.traits.Has(entity.TraitShared) && !behind {
 			// It will be refused, and the sooner the game hears why the better.
-			doomed, w.shown = w.shown && next.value != nil && !sameValue(w.value, next.value), false
+			doomed, w.shown = w.shown && r.losesTo(w, &next), false
 			if w.stage == held {
 				r.release(w, now)
 			}
@@ -275,11 +290,13 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	case !changed || !e.exists || e.own != nil && e.own.shown:
 	case doomed:
 		r.takeBack(now, e.own, notOwner(e))
-	case next.drops(&previous):
+	case next.drops(&previous, r.conn.revision), r.strandedBy(e, &previous, &next):
 		r.markRollback(e, errFormerOwner)
 		if previous.mine {
 			r.noteLostWrite(e)
 		}
+	case previous.isTake(e.id) && next.version.Term > previous.version.Term:
+		r.markRollback(e, errTakeUndone)
 	case e.own == nil && e.highest.Supersedes(e.known().version):
 		r.markRollback(e, errLost) // it has been out of sight, and is back from another relay in an older form
 	}

@@ -75,6 +75,7 @@ type Replica struct {
 	loaded       bool        // has been, on some connection
 	lapsed       bool        // since it last loaded, it has been away for as long as the grace
 	readUntil    shared.Time // when the lease for reading ends
+	splitAt      shared.Time // in room time: since when the group may have been split, or Never
 	heard        shared.Time // a relay's clock, when last heard
 
 	spawned uint64
@@ -97,6 +98,7 @@ type connection struct {
 	conn         link.Conn
 	link         *link.Link[struct{}]
 	relay        entity.RelayID
+	revision     wire.Revision
 	attachedAt   shared.Time
 	epoch        shared.Time
 	lease, grace time.Duration
@@ -122,7 +124,8 @@ type connection struct {
 	reportAt         uint64 // the last report with news
 	report           bool   // the next packet is to be a report even if it has nothing in it
 	urgent           bool
-	unsettled        int // about how many bytes of writes and notices may have to be repeated
+	drainedAt        shared.Time // when a packet last left no operation waiting
+	unsettled        int         // about how many bytes of writes and notices may have to be repeated
 	// The first gatedOps waiting operations can go once gate writes have been taken from ready.
 	gatedOps int
 	gate     uint64
@@ -136,7 +139,7 @@ type connection struct {
 func New(cfg Config) *Replica {
 	return &Replica{
 		cfg: cfg, me: cfg.Secret.Player(), kinds: map[string]*Kind{}, loose: map[string]time.Duration{},
-		pending: pending{heldDue: shared.Never}, calls: calls{open: map[uint64]*Call{}}, rollbackAt: shared.Never,
+		pending: pending{heldDue: shared.Never}, calls: calls{open: map[uint64]*Call{}}, rollbackAt: shared.Never, splitAt: shared.Never,
 		giveUps: map[wire.Key]*giveUp{}, takes: map[wire.Key]take{}, area: cfg.Area, roster: roster{players: map[entity.PlayerID]Player{}},
 		events: events{inboxes: map[string]*Inbox{}, senders: map[entity.PlayerID]lastEvent{}, stubs: map[entity.PlayerID]sentEvent{}},
 	}
@@ -184,6 +187,9 @@ func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welco
 	r.causal.bundles.resend(r.conn, w.Taken)
 	r.resendCalls(now)
 }
+
+// SetRevision says which revision the relay's Welcome had, just after Attach.
+func (r *Replica) SetRevision(revision wire.Revision) { r.conn.revision = revision }
 
 // Detach ends the connection, if there is one. The replica keeps what it has, and takes writes.
 func (r *Replica) Detach(now shared.Time) {

@@ -3,6 +3,7 @@ package replica
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -14,8 +15,12 @@ import (
 // By then their writers have failed over too, and sent them again.
 const catchUp = 3 * time.Second
 
+// splitNotice is how long relays take at most to notice that they are cut apart.
+const splitNotice = 3 * time.Second
+
 var (
 	errLost        = fmt.Errorf("%w: the write was lost with its writer's relay", shared.ErrDisconnected)
+	errTakeUndone  = fmt.Errorf("%w: the entity was taken on a relay that could not tell the rest of its group", shared.ErrDisconnected)
 	errFormerOwner = fmt.Errorf("%w: the entity changed owner before the write reached the deciding relay", shared.ErrNotOwner)
 )
 
@@ -40,6 +45,11 @@ func (r *Replica) refused(now shared.Time, m *wire.Refusal) {
 	if !w.takenBack {
 		r.takeBack(now, w, m.Err)
 	}
+	_, byTheGame := errors.AsType[*shared.RefusedError](m.Err)
+	gone := errors.Is(m.Err, shared.ErrNotOwner) || errors.Is(m.Err, shared.ErrNotFound)
+	if gone && !byTheGame && !sameValue(e.base.value, w.value) {
+		r.noteLostWrite(e)
+	}
 }
 
 // notOwner returns why this client cannot write e.
@@ -60,18 +70,23 @@ func (r *Replica) takeBack(now shared.Time, w *write, reason error) {
 	}
 	r.refresh(now, e)
 	r.markRollback(e, reason)
-	_, byTheGame := errors.AsType[*shared.RefusedError](reason)
-	gone := errors.Is(reason, shared.ErrNotOwner) || errors.Is(reason, shared.ErrNotFound)
-	if gone && !byTheGame && !sameValue(e.base.value, w.value) {
-		r.noteLostWrite(e)
+}
+
+// losesTo reports whether a pending write is undone by a version with another owner. It is not if the
+// relay had it first, which its acknowledgement may be about to say, and the new owner has written since.
+func (r *Replica) losesTo(w *write, next *state) bool {
+	acknowledged := w.stage == sent && w.sentSeq <= r.conn.down.Ack
+	if next.value == nil || sameValue(w.value, next.value) {
+		return false
 	}
+	return next.made < w.made || !acknowledged && !r.giveUps[w.entry.key()].open()
 }
 
 // drops reports whether next, a version under a later owner, is without the write that s shows.
 //
 // A grant carries the value that the deciding relay had, and says when that was written. The new owner's writes
 // do not, but a term says when it began, and a write that was stamped after that cannot have been carried over.
-func (next *state) drops(s *state) bool {
+func (next *state) drops(s *state, relay wire.Revision) bool {
 	if s.value == nil || next.value == nil || next.version.Term < s.version.Term || sameValue(s.value, next.value) {
 		return false
 	}
@@ -80,14 +95,36 @@ func (next *state) drops(s *state) bool {
 	}
 	isWrite := s.version.Session != 0
 	writtenAt := s.made
-	if isWrite && !s.traits.Has(entity.TraitMoves) {
-		writtenAt = s.version.Stamp.Clock // see wire.Record.CarriedAt
+	if isWrite && !s.traits.Has(entity.TraitMoves) && relay > 0 {
+		writtenAt = s.version.Stamp.Clock // a later write is dated no earlier
+	} else if isWrite && !s.traits.Has(entity.TraitMoves) && !s.mine {
+		writtenAt = writtenAt.Add(-wire.MaxClockError) // it may be the stamp, which is later than the grant's time by the way there
 	}
 	// A patch gives the time of a moving entity to the nearest millisecond.
 	if next.made < writtenAt && (!s.traits.Has(entity.TraitMoves) || writtenAt.Sub(next.made) > time.Millisecond) {
 		return true
 	}
 	return isWrite && s.version.Stamp.Clock > wire.TermBegunBy(next.version.Term)
+}
+
+// strandedBy reports whether s is a write that this client made while its group was split, and next has taken
+// the entity from it unasked. The other side then gave the player up and granted a claim, without that write.
+func (r *Replica) strandedBy(e *Entry, s, next *state) bool {
+	lostOwnership := s.version.Owner == r.me && next.version.Owner != r.me && next.version.Term > s.version.Term
+	return s.mine && lostOwnership && r.giveUps[e.key()] == nil &&
+		s.version.Stamp.Clock > r.splitAt && next.value != nil && !sameValue(s.value, next.value)
+}
+
+// setGroup takes a relay's word on the group.
+func (r *Replica) setGroup(now shared.Time, members []wire.Member) {
+	r.group, r.news = members, true
+	if !r.groupWhole() {
+		r.splitAt = min(r.splitAt, r.clock.estimate(now).Add(-splitNotice))
+	}
+}
+
+func (r *Replica) groupWhole() bool {
+	return !slices.ContainsFunc(r.group, func(m wire.Member) bool { return !m.Up })
 }
 
 func (r *Replica) keepAhead(e *Entry, s state) {

@@ -124,6 +124,9 @@ func (r *Replica) send(now shared.Time, reliable bool) {
 	c.frame = up.AppendTo(c.frame[:0])
 	c.link.Send(now, &up.Header, c.frame, news, reliable, struct{}{})
 	c.unsettled = p.bytesAfter(c.link.Settled())
+	if c.link.WaitingOps() == 0 {
+		c.drainedAt = now
+	}
 	r.stats.PacketsSent++
 	r.stats.BytesSent += int64(len(c.frame))
 }
@@ -153,7 +156,10 @@ func (b *batch) repeat(w *write) {
 // addWrite adds the newest value of a write, as news.
 func (b *batch) addWrite(w *write) {
 	c := b.conn
-	w.stage, w.sentSeq, w.sentAt, w.noticeSeq = sent, c.up.Seq, b.now, 0
+	w.stage, w.sentSeq, w.noticeSeq = sent, c.up.Seq, 0
+	if w.leaseSeq == 0 {
+		w.leaseSeq, w.leaseAt = c.up.Seq, b.now
+	}
 	w.inFlight = w.content
 	for _, t := range w.tickets {
 		if t.seq == 0 {

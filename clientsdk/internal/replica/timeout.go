@@ -15,7 +15,7 @@ const (
 	readTimeout = 3 * time.Second
 	// stallTimeout is how long past its deadline a receipt waits on a link that is not delivering. On one that is,
 	// it waits for the verdict, since only relays know whether a reader has a looser deadline.
-	stallTimeout = 2 * time.Second
+	stallTimeout = 3 * time.Second
 	// expiryInterval is how often open calls are looked at.
 	expiryInterval = 100 * time.Millisecond
 )
@@ -68,9 +68,9 @@ func (r *Replica) receiptExpiry(now shared.Time, call *Call) (shared.Time, error
 		return deadline, errUnconfirmed
 	}
 	stalledSince := max(deadline, call.startedAt)
-	if call.asked && r.conn.link.WaitingOps() == 0 {
+	if call.asked {
 		lastAckedSentAt := r.readUntil.Add(-link.ReadLease)
-		stalledSince = max(stalledSince, lastAckedSentAt)
+		stalledSince = max(stalledSince, min(lastAckedSentAt, r.conn.drainedAt))
 	}
 	return stalledSince.Add(stallTimeout), errStalled
 }

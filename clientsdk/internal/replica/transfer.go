@@ -27,9 +27,17 @@ var (
 
 // giveUp is the client's releases and hand-overs of one entity, for as long as one may have taken effect unheard.
 type giveUp struct {
+	write               state
 	calls               []*Call
 	stays               bool
 	firstSentAt, sentAt shared.Time // when a request first left and last did, or zero
+}
+
+// rememberWrite keeps the client's last write, since the grant and what follows it replace that in the entry.
+func (g *giveUp) rememberWrite(mine *state) {
+	if g != nil && mine.value != nil {
+		g.write = *mine
+	}
 }
 
 func (g *giveUp) open() bool {
@@ -91,6 +99,10 @@ func (r *Replica) resumeTransfers(now shared.Time) {
 			w := e.own
 			r.takeBack(now, w, fmt.Errorf("%q entity %v: %w", key.Kind, key.ID, shared.ErrNotFound))
 			r.pending.drop(w, shared.ErrNotFound)
+			r.noteLostWrite(e)
+		}
+		if g := r.giveUps[key]; e != nil && g.open() && e.session == r.session && e.base.value != nil {
+			r.resendIfLacking(now, e, &g.write)
 		}
 	}
 	for _, call := range r.calls.inOrder() {
@@ -136,11 +148,17 @@ func (r *Replica) transferDecided(call *Call, err error) {
 	switch {
 	case err == nil && call.transfer.Take:
 		r.took(call)
-	case err == nil && call.lostWrite:
+	case err == nil && (call.lostWrite || r.givesUp(call.transfer) && r.lacksLastWrite(call.transfer.Key)):
 		r.calls.finish(call, errGivenWithout)
 	default:
 		r.calls.finish(call, err)
 	}
+}
+
+// lacksLastWrite reports whether the relay's version of an entity that has been given up is from before the last write.
+func (r *Replica) lacksLastWrite(key wire.Key) bool {
+	e, mine := r.find(key), &r.giveUps[key].write
+	return e != nil && mine.mine && e.base.value != nil && e.base.made < mine.made && !sameValue(e.base.value, mine.value)
 }
 
 // sweepGiveUps forgets the requests whose outcome the replica shows by now.

@@ -30,6 +30,7 @@ var actions = []action{
 	{"claim", (*player).claim},
 	{"give up", (*player).giveUp},
 	{"transaction", (*player).transact},
+	{"stock", (*player).stock},
 	{"bag", func(p *player) { p.write(key{bags.Name(), entity.Named(p.name)}) }},
 	{"read", (*player).read},
 	{"settle", (*player).settle},
@@ -80,7 +81,7 @@ func anything(entity.ID, entity.PlayerID) bool { return true }
 func (p *player) newWrite(k key) *write {
 	s := p.s
 	w := &write{value: value{N: int32(len(s.ledger.writes))}, key: k, by: p, at: s.now()}
-	if s.rand.Float64() < s.plan.LargeValues && k.kind != clocks.Name() {
+	if s.rand.Float64() < s.plan.LargeValues && !k.isClock() {
 		w.Pad = padding(w.N, draw(s.rand, 900, 5000, 30_000))
 	}
 	if k.is(entity.TraitMoves) && s.rand.IntN(6) == 0 {
@@ -176,7 +177,7 @@ func (p *player) writeAndDelete() {
 // wrote records a write, and checks that it shows at once.
 func (p *player) wrote(w *write, verb string, err error) bool {
 	s := p.s
-	if w.key.kind != clocks.Name() {
+	if !w.key.isClock() {
 		s.note("%s %s %v: %d (%d bytes) %v", p.name, verb, w.key, w.N, len(w.Pad), err)
 	}
 	s.checkError("a write", err)

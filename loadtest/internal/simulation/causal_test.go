@@ -11,22 +11,45 @@ import (
 	"github.com/driftless-go/driftless/loadtest/internal/history"
 )
 
-// pairs is how many keys there are, each with its door.
+// pairs is how many keys are written again and again, each with its door.
 const pairs = 4
 
 func pairID(i int) entity.ID { return entity.Named(fmt.Sprint(i)) }
 
-// transact writes a key and its door together.
+// transact writes one of the first few keys and its door together.
 func (p *player) transact() {
-	s, i := p.s, p.s.rand.IntN(pairs)
-	w := p.newWrite(key{keys.Name(), pairID(i)})
+	i := p.s.rand.IntN(pairs)
 	p.observeCut()
+	if w := p.writePair(i); w != nil {
+		p.s.ledger.causal = append(p.s.ledger.causal, p.causalOp(history.OpWrite, i, w.N))
+	}
+}
+
+// stock writes, once in a run, more keys and doors than fit in a new connection's first packet.
+func (p *player) stock() {
+	if !p.s.stocked {
+		p.s.stocked = true
+		for i := range 60 {
+			p.writePair(pairs + i)
+		}
+	}
+}
+
+func (p *player) writePair(i int) *write {
+	w := p.newWrite(key{keys.Name(), pairID(i)})
 	err := p.room.Update(func(tx *clientsdk.Tx) error {
 		return errors.Join(p.sets[keys.Name()].In(tx).Write(w.key.id, w.value), p.sets[doors.Name()].In(tx).Write(w.key.id, w.value))
 	})
-	if p.wrote(w, "commits", err) {
-		s.ledger.causal = append(s.ledger.causal, p.causalOp(history.OpWrite, i, w.N))
+	if !p.wrote(w, "commits", err) {
+		return nil
 	}
+	return w
+}
+
+func (p *player) checkPair(id entity.ID) {
+	key, _ := p.sets[keys.Name()].Get(id)
+	door, _ := p.sets[doors.Name()].Get(id)
+	p.s.check("a transaction shows whole", key.N == door.N, "%s has key %v as %d, and its door as %d", p.name, id, key.N, door.N)
 }
 
 func (p *player) causalOp(kind history.Kind, pair int, n int32) history.Op {
@@ -34,16 +57,12 @@ func (p *player) causalOp(kind history.Kind, pair int, n int32) history.Op {
 	return history.Op{Client: p.number, Kind: kind, Key: fmt.Sprint(pair), Value: int64(n), Start: at, End: at}
 }
 
-// observeCut checks that no transaction shows in part, and records what does show.
+// observeCut records what shows of the first few keys.
 func (p *player) observeCut() {
 	s, cut := p.s, [pairs]int32{}
 	s.checkError("View", p.room.View(func(tx *clientsdk.Tx) error {
 		for i := range cut {
 			key, _ := p.sets[keys.Name()].In(tx).Get(pairID(i))
-			door, _ := p.sets[doors.Name()].In(tx).Get(pairID(i))
-			if key.N != p.cut[i] || key.N != door.N {
-				s.check("a transaction shows whole", key.N == door.N, "%s has key %d as %d, and its door as %d", p.name, i, key.N, door.N)
-			}
 			cut[i] = key.N
 		}
 		return nil

@@ -20,7 +20,6 @@ type activeFault struct {
 	cuts    [][2]string    // from one host to another
 	down    entity.RelayID // to be started at the end
 	between bool           // it is among the relays, or between them and NATS
-	player  *player
 }
 
 type fault struct {
@@ -45,6 +44,8 @@ var faults = []fault{
 	{"switch", (*sim).switchRelay},
 	{"leave", (*sim).onePlayerLeaves},
 	{"all leave", (*sim).allLeave},
+	{"stranded", (*sim).strand},
+	{"stranded", (*sim).strand},
 	{"kick", (*sim).kick},
 	{"long pause", (*sim).longPause},
 }
@@ -52,6 +53,12 @@ var faults = []fault{
 func (s *sim) startFault() {
 	// Faults come in bursts, with calm between.
 	s.nextFault = s.now() + draw(s.rand, between(s.rand, 0, 400*ms), between(s.rand, 0, 4*time.Second), between(s.rand, 0, 12*time.Second))
+	if sequel := s.sequel; sequel != nil {
+		s.sequel = nil
+		s.note("FAULT stranded, second part")
+		sequel()
+		return
+	}
 	chosen := draw(s.rand, faults...)
 	if !slices.Contains(s.plan.Faults, chosen.name) {
 		s.nextFault = s.now() + frame
@@ -173,8 +180,9 @@ func (s *sim) cutRelays(f *activeFault, a, b entity.RelayID) {
 	}
 }
 
-func (s *sim) cutOff(f *activeFault) {
-	id := s.anyRelay()
+func (s *sim) cutOff(f *activeFault) { s.cutOffRelay(f, s.anyRelay()) }
+
+func (s *sim) cutOffRelay(f *activeFault, id entity.RelayID) {
 	for _, other := range s.w.IDs() {
 		s.cutRelays(f, id, other)
 	}
@@ -206,16 +214,18 @@ func (s *sim) isolate(f *activeFault, p *player) {
 }
 
 func (s *sim) cutPlayer(f *activeFault) {
-	if f.player = s.anyPlayer(); f.player != nil {
-		s.isolate(f, f.player)
+	if p := s.anyPlayer(); p != nil {
+		s.isolate(f, p)
 	}
 }
 
 // cutPlayerOneWay has the relay hear a player who hears nothing, or the reverse, so that calls take effect unanswered.
 func (s *sim) cutPlayerOneWay(f *activeFault) {
-	s.cutPlayer(f)
-	deaf := s.rand.IntN(3) > 0
-	f.cuts = slices.DeleteFunc(f.cuts, func(cut [2]string) bool { return (cut[0] == f.player.name) == deaf })
+	if p := s.anyPlayer(); p != nil {
+		s.isolate(f, p)
+		deaf := s.rand.IntN(3) > 0
+		f.cuts = slices.DeleteFunc(f.cuts, func(cut [2]string) bool { return (cut[0] == p.name) == deaf })
+	}
 }
 
 func (s *sim) cutAllPlayers(f *activeFault) {
@@ -226,9 +236,12 @@ func (s *sim) cutAllPlayers(f *activeFault) {
 
 func (s *sim) switchRelay(*activeFault) {
 	if p := s.anyPlayer(); p != nil {
-		to := draw(s.rand, p.room.Status().Group...)
-		s.note("%s switches to relay %d: %v", p.name, to, p.room.SwitchRelay(to))
+		p.switchTo(draw(s.rand, p.room.Status().Group...))
 	}
+}
+
+func (p *player) switchTo(relay entity.RelayID) {
+	p.s.note("%s switches to relay %d: %v", p.name, relay, p.room.SwitchRelay(relay))
 }
 
 func (s *sim) onePlayerLeaves(*activeFault) {
@@ -245,6 +258,32 @@ func (s *sim) allLeave(*activeFault) {
 			p.leave()
 		}
 	}
+}
+
+// strand cuts a relay off, and a little later has something happen to it or its players.
+// Each of those faults comes by itself too, but seldom at the same relay and time.
+func (s *sim) strand(f *activeFault) {
+	id := s.anyRelay()
+	s.cutOffRelay(f, id)
+	s.sequel = func() {
+		switch s.rand.IntN(4) {
+		case 0:
+			s.w.Crash(id)
+			s.log.lose(s.now(), id, true)
+			s.active = append(s.active, activeFault{name: "crash", until: s.now() + between(s.rand, 0, 3*time.Second), down: id, between: true})
+		case 1:
+			for _, p := range s.present() {
+				if p.room.Status().Relay != id {
+					p.leave()
+				}
+			}
+		default:
+			for _, p := range s.present() {
+				p.switchTo(draw(s.rand, id, draw(s.rand, p.room.Status().Group...)))
+			}
+		}
+	}
+	s.nextFault = s.now() + between(s.rand, 200*ms, 5*time.Second)
 }
 
 func (s *sim) kick(*activeFault) {

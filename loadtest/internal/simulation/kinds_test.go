@@ -33,21 +33,22 @@ const (
 type kind = entity.Kind[value]
 
 var (
-	avatars = entity.NewKind[value]("avatar") // never change owner
-	ships   = entity.NewKind[value]("ship", entity.Moves(position))
-	tools   = entity.NewKind[value]("tool") // go with their owner, but change hands
-	cars    = entity.NewKind[value]("car", entity.Stays())
-	trucks  = entity.NewKind[value]("truck", entity.Stays(), entity.Moves(position))
-	gems    = entity.NewKind[value]("gem", entity.Durable())
-	tiles   = entity.NewKind[value]("tile", entity.Shared())
-	walls   = entity.NewKind[value]("wall", entity.Shared(), entity.Durable())
-	bags    = entity.NewKind[value]("bag", entity.Causal(), entity.Durable()) // one for each player
-	keys    = entity.NewKind[value]("key", entity.Causal())                   // always written with its door
-	doors   = entity.NewKind[value]("door", entity.Causal())
-	clocks  = entity.NewKind[value]("clock")  // written lazily in every frame
-	beacons = entity.NewKind[value]("beacon") // the server's
+	avatars  = entity.NewKind[value]("avatar") // never change owner
+	ships    = entity.NewKind[value]("ship", entity.Moves(position))
+	tools    = entity.NewKind[value]("tool") // go with their owner, but change hands
+	cars     = entity.NewKind[value]("car", entity.Stays())
+	trucks   = entity.NewKind[value]("truck", entity.Stays(), entity.Moves(position))
+	gems     = entity.NewKind[value]("gem", entity.Durable())
+	tiles    = entity.NewKind[value]("tile", entity.Shared())
+	walls    = entity.NewKind[value]("wall", entity.Shared(), entity.Durable())
+	bags     = entity.NewKind[value]("bag", entity.Causal(), entity.Durable()) // one for each player
+	keys     = entity.NewKind[value]("key", entity.Causal())                   // always written with its door
+	doors    = entity.NewKind[value]("door", entity.Causal())
+	clocks   = entity.NewKind[value]("clock")                    // written lazily in every frame
+	sundials = entity.NewKind[value]("sundial", entity.Shared()) // likewise
+	beacons  = entity.NewKind[value]("beacon")                   // the server's
 
-	allKinds = []kind{avatars, ships, tools, cars, trucks, gems, tiles, walls, bags, keys, doors, clocks, beacons}
+	allKinds = []kind{avatars, ships, tools, cars, trucks, gems, tiles, walls, bags, keys, doors, clocks, sundials, beacons}
 	shouts   = entity.NewEventKind[value]("shout")
 
 	// retypedTiles is the tiles of a build that cannot decode this one's.
@@ -71,6 +72,8 @@ func (k key) is(trait entity.Traits) bool {
 	return false
 }
 
+func (k key) isClock() bool { return k.kind == clocks.Name() || k.kind == sundials.Name() }
+
 func (k key) spawned() bool { return k.id.Name() == "" }
 
 var errForbidden = errors.New("forbidden")
@@ -80,14 +83,17 @@ func (s *sim) configure(cfg *relay.Config) {
 	cfg.Rules.Checks = []relay.Check{
 		relay.CheckWrites(tiles, func(w relay.Write[value]) error { return forbid(w.New) }),
 		relay.CheckEvents(shouts, func(e relay.Event[value]) error { return forbid(&e.Value) }),
-		relay.CheckWrites(clocks, func(relay.Write[value]) error {
-			s.clockWrites.Add(1)
-			return nil
-		}),
+		relay.CheckWrites(clocks, s.countClockWrite),
+		relay.CheckWrites(sundials, s.countClockWrite),
 	}
 	if s.plan.Server {
 		cfg.Rules.Run = runServer
 	}
+}
+
+func (s *sim) countClockWrite(relay.Write[value]) error {
+	s.clockWrites.Add(1)
+	return nil
 }
 
 func forbid(v *value) error {

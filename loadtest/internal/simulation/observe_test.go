@@ -41,8 +41,11 @@ func (p *player) observeChanges(kind string) {
 		if p.sightings[k] == nil {
 			p.sightings[k] = new(sighting)
 		}
-		if kind != clocks.Name() {
+		if !k.isClock() {
 			p.s.note("  %s sees %v: %d owner %v removed %v outside %v rollback %v", p.name, k, c.Value.N, c.Owner, c.Removed, c.Outside, c.Reason)
+		}
+		if kind == keys.Name() || kind == doors.Name() {
+			p.checkPair(c.ID)
 		}
 		seen := p.sightings[k]
 		if r := p.s.ledger.entities[k]; r != nil {
@@ -67,16 +70,14 @@ func (p *player) checkChange(k key, c clientsdk.Change[value], seen *sighting, r
 		return
 	}
 	w := s.ledger.writes[c.Value.N]
-	genuine := w != nil && (w.key == k || k.kind == doors.Name() && w.key.id == k.id) && bytes.Equal(w.Pad, c.Value.Pad) && w.X == c.Value.X
+	genuine := w != nil && w.key == k && bytes.Equal(w.Pad, c.Value.Pad) && w.X == c.Value.X
 	s.check("a value is one that was written", genuine, "%s has %v as %d", p.name, k, c.Value.N)
 	if !genuine {
 		return
 	}
 	s.check("a refused write reaches nobody", !w.Forbidden || w.by == p, "%s has %v as %d", p.name, k, w.N)
 	if seen.deleted {
-		// "A fault can undo a take that nobody was told of."
-		undone := r.takeAsked && (r.taker == nil || s.log.grantsLost(r.takenAt))
-		s.check("what has gone comes back only in a rollback", undone || s.log.groupLost(r.writes[0].at), "%s has %v again", p.name, k)
+		s.check("what has gone comes back only in a rollback", s.log.groupLost(r.writes[0].at), "%s has %v again", p.name, k)
 		seen.deleted = false
 	}
 	p.checkProgress(k, w, seen)

@@ -21,6 +21,8 @@ type plan struct {
 	// LargeValues is the chance that a value takes kilobytes.
 	LargeValues float64
 	Server      bool
+	// Refill is about how many frames pass before a free seat is taken.
+	Refill int
 	// Each run leaves some faults and some actions out. With all of them at once, the rare orders
 	// of a few would hardly ever come up, and the worst faults would waive most checks.
 	Faults, Actions []string
@@ -39,6 +41,7 @@ func newPlan(r *rand.Rand) plan {
 		Length:  between(r, 30*time.Second, 70*time.Second),
 		Clients: conditions(r), Peers: conditions(r), LargeValues: draw(r, 0, 0, 0.02, 0.1), Server: r.IntN(5) == 0,
 	}
+	p.Refill = draw(r, 10, 100, 400)
 	p.Fleet = r.IntN(4) == 0
 	p.Relays = draw(r, 1, 2, 3, 3, 3, 3, 3, 3, 3, 5)
 	if p.Fleet {

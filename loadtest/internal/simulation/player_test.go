@@ -57,7 +57,7 @@ type player struct {
 	lostFrom  map[entity.PlayerID]bool // whose events it was told that it lost; zero for anyone's
 	cut       [pairs]int32             // the keys and doors as last recorded
 	traffic   traffic
-	clock     entity.ID
+	clock     key
 }
 
 // visit is a time on one relay.
@@ -81,6 +81,17 @@ func (p *player) relaysSince(t time.Duration) (ids []entity.RelayID) {
 		}
 	}
 	return ids
+}
+
+// fillSeat now and then has a new player join: soon at the start, and later as the plan says.
+func (s *sim) fillSeat() {
+	frames := s.plan.Refill
+	if len(s.players) < s.plan.Players || len(s.present()) == 0 {
+		frames = min(frames, 10*(1+len(s.players)))
+	}
+	if len(s.present())+s.joining < s.plan.Players && s.rand.IntN(frames) == 0 {
+		s.join(draw(s.rand, s.w.IDs()...), s.drawRole())
+	}
 }
 
 func (s *sim) join(relay entity.RelayID, r role) {

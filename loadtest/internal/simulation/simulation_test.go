@@ -53,9 +53,11 @@ type sim struct {
 	ledger  ledger
 	log     faultLog
 	active  []activeFault
+	sequel  func() // the second part of a fault, which comes in place of the next
 
 	nextFault, idleUntil time.Duration
 	clockWrites          atomic.Int64 // that have reached a relay
+	stocked              bool
 	failures             int
 
 	mu      sync.Mutex
@@ -169,9 +171,7 @@ func (s *sim) play() {
 		if s.now() >= s.nextFault {
 			s.startFault()
 		}
-		if len(s.present())+s.joining < s.plan.Players && s.rand.IntN(10) == 0 {
-			s.join(draw(s.rand, s.w.IDs()...), s.drawRole())
-		}
+		s.fillSeat()
 		for _, p := range s.present() {
 			p.play()
 		}

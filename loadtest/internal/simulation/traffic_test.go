@@ -4,19 +4,23 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 )
 
 // traffic is what a player has done and sent since the start of a window.
 type traffic struct {
-	since   time.Duration
-	actions int
-	packets int64 // by then
+	since    time.Duration
+	unleased int // ticks of its clock
+	actions  int
+	packets  int64 // by then
 
 	// clockTime is how long it has written its clock for, and cutTicks in how many ticks it may have had no lease.
-	clockTime time.Duration
-	cutTicks  int
+	clockTime                       time.Duration
+	spawnedAt, updatedAt, stalledAt time.Duration
+	updates                         int64
+	cutTicks                        int
 }
 
 // observeTraffic checks each second's packets. Besides its own, a player acknowledges those of the others' actions.
@@ -27,18 +31,18 @@ func (p *player) observeTraffic() {
 	}
 	packets := p.room.Stats().PacketsSent
 	if t.since != 0 {
-		allowed := 60 + 20*p.s.plan.Players + 10*t.actions
+		allowed := 60 + 20*p.s.plan.Players + 10*t.actions + 4*t.unleased
 		p.s.check("packets are in proportion to play", packets-t.packets <= int64(allowed),
 			"%s sent %d in %v, for %d actions", p.name, packets-t.packets, now-t.since, t.actions)
 	}
-	t.since, t.actions, t.packets = now, 0, packets
+	t.since, t.actions, t.unleased, t.packets = now, 0, 0, packets
 }
 
 // tickClocks lets all but the last tick of a frame pass, and has the idlers write in each.
 func (s *sim) tickClocks() {
 	for elapsed := tick; ; elapsed += tick {
 		for _, p := range s.present() {
-			if p.Idler && !p.Spectator {
+			if p.Idler && !p.Spectator && p.room.Status().State != clientsdk.Closed {
 				p.tickClock()
 			}
 		}
@@ -51,17 +55,27 @@ func (s *sim) tickClocks() {
 }
 
 func (p *player) tickClock() {
-	if p.clock == (entity.ID{}) {
-		p.spawn(clocks, false)
-		p.clock = p.s.ledger.writes[len(p.s.ledger.writes)-1].key.id
-		p.traffic.cutTicks += int(2 * time.Second / tick) // until the spawn is acknowledged
+	s, t := p.s, &p.traffic
+	if p.clock == (key{}) {
+		p.spawn(draw(s.rand, clocks, sundials), false)
+		p.clock, t.spawnedAt = s.ledger.writes[len(s.ledger.writes)-1].key, s.now()
 		return
 	}
-	w := p.newWrite(key{clocks.Name(), p.clock})
-	p.wrote(w, "writes", p.sets[clocks.Name()].Write(p.clock, w.value))
-	p.traffic.clockTime += tick
-	if p.troubledAt != 0 && p.s.now()-p.troubledAt < time.Second {
-		p.traffic.cutTicks++
+	w := p.newWrite(p.clock)
+	if _, shown := p.sets[p.clock.kind].Get(p.clock.id); !shown {
+		return // it has been rolled back
+	}
+	p.wrote(w, "writes", p.sets[p.clock.kind].Write(p.clock.id, w.value))
+	t.clockTime += tick
+	if updates := p.room.Stats().Updates; updates != t.updates {
+		t.updates, t.updatedAt = updates, s.now()
+	} else if s.now()-t.updatedAt > 2*time.Second {
+		t.stalledAt = s.now() // its own clock would have come back by now
+	}
+	// Without a lease every write goes at once. One comes with the first acknowledgement.
+	if s.now()-max(t.spawnedAt, p.troubledAt, t.stalledAt) < 2*time.Second {
+		t.cutTicks++
+		t.unleased++
 	}
 }
 

@@ -120,7 +120,7 @@ func (r *Room) checkWrite(s *Session, e *entry, w *wire.Record, besides footprin
 	traits, growth := w.Traits, footprintOf(e, w)
 	if e != nil {
 		traits = e.traits
-	} else if k != nil {
+	} else if k != nil && !k.provisional {
 		traits = k.traits
 	}
 	switch {
@@ -186,6 +186,11 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 		return refuse(shared.ErrNotOwner)
 	case e != nil && e.version.Owner == me:
 		u.Version.Term = e.version.Term
+		// A patch tells a client a write's stamp, and its time only if the kind moves. With this, a grant whose
+		// time is before a stamp that the client has seen does not carry that write or a later one.
+		if !e.moves() {
+			u.Made = max(u.Made, e.version.Stamp.Clock)
+		}
 	// What stays is never dropped with its owner, so if it is missing it may have been claimed and deleted.
 	case e == nil && creator == me && (!u.Traits.Has(entity.TraitStays) || !r.mayHavePurged(now, u.Key.ID, me, seen)):
 		u.Version.Term = 1

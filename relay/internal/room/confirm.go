@@ -17,7 +17,7 @@ import (
 const ackPatience = 200 * time.Millisecond
 
 // probeTimeout is how long past a deadline another relay can take to answer a question that needs no work.
-const probeTimeout = 2 * time.Second
+const probeTimeout = 2500 * time.Millisecond
 
 // confirmation is a receipt being waited on. Nothing is tracked for a timed write until then:
 // the answer is read from the logs of when each reader got what.

@@ -33,11 +33,14 @@ func (r *Room) keepLastValue(now shared.Time, e *entry, deleter *Session) {
 	e.last.Value = bytes.Clone(e.last.Value)
 }
 
-// lacksLastValue reports whether a client that holds a revision of e, which has gone, is to be sent its last value.
-func (s *Session) lacksLastValue(e *entry, held uint64) bool {
-	last := e.last
+// lacksLastValue reports whether a client that holds a revision of an entity that has gone is to be sent its last value.
+func (s *Session) lacksLastValue(it *item, held uint64) bool {
+	e, last := it.entry, it.entry.last
 	if last == nil || e.visible() || held >= last.rev || s == last.deleter || s.out.loading {
 		return false
+	}
+	if s.revision == 0 && it.sent > last.rev {
+		return false // it may have had the removal, and would take the value for the entity's return
 	}
 	return s.area == nil || !e.moves() || s.area.within(last.Place.At, s.area.Radius*wire.AreaMargin)
 }

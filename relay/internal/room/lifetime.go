@@ -40,13 +40,17 @@ func (r *Room) owesWork(now shared.Time) bool {
 		return r.occupied && !r.inStepWithAll()
 	}
 	// Hidden causal writes are on no disk and in no Sync until they have been round the ring.
-	// A fleet may replace a relay that is cut off, and that must then still have the room to hand over.
-	return r.causal.ring.Backlog() > 0 || r.view.Epoch != 0 && r.occupied && !r.view.Whole()
+	if r.view.Whole() {
+		return r.causal.ring.Backlog() > 0
+	}
+	// A fleet soon mends the group, or replaces this relay, which must then still have the room to hand over.
+	// A fixed group can be broken for days, so its hidden writes wait in the snapshot.
+	return r.view.Epoch != 0 && (r.occupied || r.causal.ring.Backlog() > 0)
 }
 
 // wanted reports whether a neighbour that lacks the room is to make it.
 func (r *Room) wanted(now shared.Time) bool {
-	return r.present+len(r.lobby) > 0 || r.awake(now) || r.causal.ring.Backlog() > 0
+	return r.present+len(r.lobby) > 0 || r.awake(now) || r.view.Whole() && r.causal.ring.Backlog() > 0
 }
 
 // Wake keeps the room, even with no players, until every member has its entities.

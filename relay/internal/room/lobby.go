@@ -129,7 +129,7 @@ func (r *Room) checkSeat(s *Session) error {
 
 func (r *Room) welcome(now shared.Time, s *Session) error {
 	hello, id := s.application.hello, s.application.id
-	r.restoreFor(now, id, shared.Never)
+	r.restoreFor(now, id, nil)
 	if e := r.store.find(wire.PlayerKey(id)); e != nil && e.version.Session >= hello.Session {
 		return errReplaced
 	}
@@ -176,7 +176,7 @@ func (r *Room) welcome(now shared.Time, s *Session) error {
 	_ = r.depend(now, s, &hello.Bookmark.Frontier) // a lone relay that has restarted knows neither the seal nor the writes
 	writer := r.causalWriter(now, id)
 	s.causal.shown.add(writer.shown, r.clock.Last(), logSize)
-	s.conn.Send(wire.Encode(&wire.Welcome{
+	s.conn.Send(wire.EncodeGreeting(&wire.Welcome{
 		Version: min(hello.Versions.Max, wire.Version), Relay: r.view.Self, Time: s.epoch, Hold: now - s.link.HeardAt(),
 		Lease: shared.Time(0).Add(r.cfg.Lease), Grace: shared.Time(0).Add(r.cfg.Grace), Joined: s.mail.joined,
 		Taken: max(writer.accepted, writer.shown),

@@ -22,7 +22,7 @@ func (r *Room) merge(now shared.Time, u *wire.Update, from source) *entry {
 	} else {
 		r.clock.Observe(u.Version.Stamp.Clock)
 	}
-	k := r.store.declare(u.Key.Kind, u.Traits)
+	k := r.store.kindOf(&u.Record)
 	e := k.entries[u.Key.ID]
 	switch {
 	case e == nil:
@@ -67,7 +67,7 @@ func (r *Room) replace(now shared.Time, e *entry, u *wire.Update) bool {
 		!e.deleted && !u.Deleted && !e.causal()
 
 	r.store.account(e, -1)
-	e.timing = u.Timing
+	e.timing, e.parked = u.Timing, false
 	if same {
 		e.track.Set(u.Value, e.track.Rev()+1)
 		e.version, e.made = u.Version, u.Made
@@ -99,6 +99,7 @@ func (r *Room) setOrphan(now shared.Time, e *entry, orphan bool) {
 	}
 	held := e.track.Rev()
 	e.orphan = orphan
+	r.store.setParked(e, false)
 	e.track.Reset(e.track.Value(), held+1)
 	r.announce(now, e, &revision{held: held, urgency: atOnce})
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -207,7 +208,10 @@ func (r *Room) sweepPlayers(now shared.Time) {
 func (r *Room) forget(p *player) {
 	_, expected := r.absent[p.id]
 	for _, e := range inSlotOrder(p.owned) {
-		if e.hidden() && (!expected || e.ownerCanRecreate()) && r.store.remove(e) {
+		if !e.hidden() || expected && !e.ownerCanRecreate() && r.park(e) {
+			continue
+		}
+		if r.store.remove(e) {
 			r.grid.remove(e)
 			r.disown(e)
 		}
@@ -215,6 +219,17 @@ func (r *Room) forget(p *player) {
 	if len(p.owned) == 0 {
 		delete(r.players, p.id)
 	}
+}
+
+// park keeps a hidden entity outside the room's limits, and reports false if such entities have used up a quarter as much.
+func (r *Room) park(e *entry) bool {
+	parked, limits := r.store.parked, r.cfg.Limits
+	if !e.parked && (4*parked.entities >= limits.Entities || 4*parked.bytes >= limits.Bytes) {
+		r.count(count.MemoryDropped)
+		return false
+	}
+	r.store.setParked(e, true)
+	return true
 }
 
 // ownerCanRecreate reports whether the entity is named or of its owner's spawning, and was written last by the owner.

@@ -243,7 +243,7 @@ func (p *packet) add(it *item) {
 	case held != 0 && e.visible() && !outside && !e.causal() && e.track.Reaches(held):
 		size = p.addPatch(e, held)
 	default:
-		if s.lacksLastValue(e, held) {
+		if s.lacksLastValue(it, held) {
 			d.Entries = append(d.Entries, wire.Entry{Slot: e.slot, Record: e.last.Record})
 			size += e.last.Size()
 		}

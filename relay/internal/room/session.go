@@ -40,6 +40,7 @@ type Session struct {
 	conn     link.Conn
 	link     *link.Link[sentNote]
 	standing wire.Standing
+	revision wire.Revision
 	resumed  bool
 	ended    bool
 	epoch    shared.Time // the room time from which packets count
@@ -56,6 +57,9 @@ type Session struct {
 	reader      reader
 	writer      writer
 }
+
+// SetRevision says which revision the client's Hello had, just after Join.
+func (s *Session) SetRevision(revision wire.Revision) { s.revision = revision }
 
 // Drop ends a connection that has failed or is at fault, and tells the client why if it can.
 // The player stays in the room for its grace.

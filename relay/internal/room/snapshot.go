@@ -7,6 +7,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/causal"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/shared"
@@ -27,12 +28,15 @@ const (
 // an older copy. Either would bring back what has been taken or deleted, and miss what was written. But a new game
 // under the same name must start empty. So a later copy of the room restores a snapshot only when it hears of one of its players.
 type Snapshot struct {
-	takenAt             shared.Time
-	epoch               uint64
-	updates             []wire.Update // in order of key
-	purged, purgedOrder shared.Time
-	exactSince          shared.Time
-	size                int
+	takenAt shared.Time
+	epoch   uint64
+	updates []wire.Update // in order of key
+	// hidden is the causal writes that a broken ring had not shown. Those in durableHidden rest on nothing that a new game lacks.
+	hidden, durableHidden []wire.RingVersion
+	events                []wire.Event // stubs first, as a neighbour is sent them
+	purged, purgedOrder   shared.Time
+	exactSince            shared.Time
+	size                  int
 
 	players map[entity.PlayerID]struct{}
 	absent  map[entity.PlayerID]shared.Time
@@ -54,27 +58,52 @@ func (s *Snapshot) Needed(now shared.Time, view *group.View) bool {
 		}
 		s.links = nil
 	}
-	return now.Sub(s.takenAt) < maxAbsence && (s.split || len(s.links) > 0 || len(s.absent) > 0)
+	return now.Sub(s.takenAt) < maxAbsence && (s.split || len(s.links) > 0 || len(s.absent) > 0 || s.Unsaved())
 }
 
-// KeepOnlyTombstones shrinks a snapshot that is too large to what keeps entities from coming back.
+// Unsaved reports whether the snapshot has durable writes, which loading the room sends round the ring again.
+func (s *Snapshot) Unsaved() bool { return len(s.durableHidden) > 0 }
+
+// KeepOnlyTombstones shrinks a snapshot that is too large to what keeps entities from coming back, and tells of lost events.
 func (s *Snapshot) KeepOnlyTombstones() {
 	s.updates = slices.Clone(slices.DeleteFunc(s.updates, func(u wire.Update) bool { return !u.Deleted }))
+	for i := range s.events {
+		s.events[i] = stubOf(&s.events[i])
+	}
 	s.measure()
 }
 
-// supersede gives the snapshot a newer version of a spawned entity that it has, before a later copy of the room forgets that.
-// That copy can have had the entity from a relay that restored its own snapshot.
+func stubOf(m *wire.Event) wire.Event {
+	return stub{serial: m.Serial, clock: m.Clock}.event(audience{m.From, m.To})
+}
+
+func (s *Snapshot) find(key wire.Key) *wire.Update {
+	i, found := slices.BinarySearchFunc(s.updates, key, func(u wire.Update, key wire.Key) int { return u.Key.Compare(key) })
+	if !found {
+		return nil
+	}
+	return &s.updates[i]
+}
+
+// supersede gives the snapshot a newer version of an entity that it has, before a later copy of the room forgets that.
+// That copy can have had the entity from a player who returned, or from a relay that restored its own snapshot.
+// A named entity may also be the new game's own, so only its deletion counts.
 func (s *Snapshot) supersede(e *entry) {
-	i, found := slices.BinarySearchFunc(s.updates, e.key(), func(u wire.Update, key wire.Key) int { return u.Key.Compare(key) })
-	if found && isSpawned(e.id) && e.version.Supersedes(s.updates[i].Version) {
-		s.size += len(e.track.Value()) - len(s.updates[i].Value)
-		s.updates[i] = e.update(atOnce)
+	u := s.find(e.key())
+	if u != nil && (isSpawned(e.id) || e.deleted) && e.version.Supersedes(u.Version) {
+		s.size += len(e.track.Value()) - len(u.Value)
+		*u = e.update(atOnce)
 	}
 }
 
 func (s *Snapshot) measure() {
 	s.size = recordOverhead * (1 + len(s.players))
+	for _, v := range slices.Concat(s.hidden, s.durableHidden) {
+		s.size += len(v.Bundle) + recordOverhead
+	}
+	for i := range s.events {
+		s.size += s.events[i].Size() + eventOverhead
+	}
 	for i := range s.updates {
 		s.size += s.updates[i].Size() + recordOverhead
 	}
@@ -103,17 +132,56 @@ func (r *Room) Snapshots(now shared.Time) []*Snapshot {
 		if e.kind.name == wire.SystemKind && isSpawned(e.id) {
 			s.players[e.version.Owner] = struct{}{}
 		}
-		s.updates = append(s.updates, e.update(atOnce))
+		adopted := false
 		for _, earlier := range r.snapshots {
+			adopted = adopted || e.taken() && earlier.find(e.key()) != nil
 			earlier.supersede(e)
 		}
+		if !adopted {
+			s.updates = append(s.updates, e.update(atOnce))
+		}
 	}
-	if len(s.players) == 0 || !s.Needed(now, r.view) {
+	s.events = r.events.stubs.from(0)
+	for i := range r.events.events.Len() {
+		s.events = append(s.events, r.events.events.At(i).Event)
+	}
+	s.hidden, s.durableHidden = r.hiddenVersions()
+	if len(s.players) == 0 && !s.Unsaved() || !s.Needed(now, r.view) {
 		return r.snapshots
 	}
 	slices.SortFunc(s.updates, func(a, b wire.Update) int { return a.Key.Compare(b.Key) })
 	s.measure()
 	return append(r.snapshots, s)
+}
+
+// hiddenVersions returns the bundles that the ring has yet to show. durable has each writer's up to its first with another write.
+func (r *Room) hiddenVersions() (others, durable []wire.RingVersion) {
+	mixed := map[entity.PlayerID]bool{}
+	for h := range r.causal.ring.Hidden() {
+		bundle, err := wire.ParseAs[*wire.Bundle](h.Bundle)
+		if err != nil {
+			continue // it only carried a clock
+		}
+		if slices.ContainsFunc(bundle.Writes, func(w wire.CausalWrite) bool { return !w.Traits.Has(entity.TraitDurable) }) {
+			mixed[h.Writer] = true
+		}
+		if mixed[h.Writer] {
+			others = append(others, h.RingVersion)
+		} else {
+			durable = append(durable, h.RingVersion)
+		}
+	}
+	return others, durable
+}
+
+// resubmit sends bundles round the ring as if this relay had just accepted them. Their own clocks order their writes.
+func (r *Room) resubmit(now shared.Time, versions []wire.RingVersion) {
+	r.withRing(now, nil, func(ring *causal.Ring) {
+		for _, v := range versions {
+			r.causal.footprints.Push(footprint{})
+			ring.Accept(now, r.cfg.RoomTime(now), v.Writer, nil, v.Bundle)
+		}
+	})
 }
 
 // Adopt gives a new room the snapshots of its earlier copies. Their takes apply at once, so that
@@ -127,6 +195,8 @@ func (r *Room) Adopt(now shared.Time, snapshots []*Snapshot) {
 				r.mergeRemote(now, &u, nil)
 			}
 		}
+		r.resubmit(now, s.durableHidden)
+		s.durableHidden = nil
 	}
 }
 
@@ -139,18 +209,20 @@ func (r *Room) advanceSnapshots() {
 	}
 }
 
-// restoreFor restores the snapshots that have a player, who has returned or whom another relay has spoken of.
-// One who had joined beyond a partition before a snapshot was taken was in that game too, though nobody here knew.
-func (r *Room) restoreFor(now shared.Time, id entity.PlayerID, joined shared.Time) {
+// restoreFor acts on word of a player: its record from another relay or, given nil, its hello.
+// It restores the snapshots of a game that turns out to have gone on, and those of a player who has returned.
+func (r *Room) restoreFor(now shared.Time, id entity.PlayerID, record *wire.Record) {
 	r.snapshots = slices.DeleteFunc(r.snapshots, func(s *Snapshot) bool {
 		_, had := s.players[id]
-		if !had && joined >= r.cfg.RoomTime(s.takenAt) {
+		wentOn := record != nil && (record.Deleted && had || joinedAt(record) < r.cfg.RoomTime(s.takenAt))
+		if !had && !wentOn {
 			return false
 		}
 		r.exactSince = min(r.exactSince, s.exactSince)
-		if r.occupied && !s.split && len(s.links) == 0 {
+		r.restoreEvents(now, s)
+		if r.occupied && !wentOn {
 			r.restoreOwn(now, s, id)
-			return len(s.absent) == 0
+			return false
 		}
 		r.restoreAll(now, s)
 		return true
@@ -166,11 +238,27 @@ func joinedAt(record *wire.Record) shared.Time {
 	return presence.Joined
 }
 
+// restoreEvents logs what a room that had not been freed would still have of the snapshot's events.
+// Players are sent only those from after they joined, so a new game gets none.
+func (r *Room) restoreEvents(now shared.Time, s *Snapshot) {
+	for _, m := range s.events {
+		age := r.cfg.RoomTime(now).Sub(m.Clock)
+		if age > r.retention() {
+			m = stubOf(&m)
+		}
+		if age <= wire.StubMemory {
+			r.logEvent(now, &m, r.view.Self)
+		}
+	}
+	s.events = nil
+}
+
 func (r *Room) restoreAll(now shared.Time, s *Snapshot) {
 	for i := range s.updates {
 		r.mergeRemote(now, &s.updates[i], nil)
 	}
 	r.store.purged, r.store.purgedOrder = max(r.store.purged, s.purged), max(r.store.purgedOrder, s.purgedOrder)
+	r.resubmit(now, s.hidden)
 	for _, id := range slices.Sorted(maps.Keys(s.absent)) {
 		if !r.isHere(id) {
 			r.expectBack(now, id, s.absent[id])

@@ -17,6 +17,8 @@ type store struct {
 	free  []uint32
 	live  int // entities of game kinds that are not deleted
 	bytes int
+	// parked is those that wait, hidden, for an owner who timed out long ago. They are not among live.
+	parked footprint
 
 	tombstones  tombstones
 	awaited     tombstones  // are kept by number and not by age, for a relay that is away or that a fleet has replaced
@@ -27,9 +29,11 @@ type store struct {
 }
 
 type kind struct {
-	name    string
-	traits  entity.Traits // as first declared
-	entries map[entity.ID]*entry
+	name   string
+	traits entity.Traits // as first declared
+	// provisional says that only takes have declared it. Those may be an earlier game's, so a write can give it other traits.
+	provisional bool
+	entries     map[entity.ID]*entry
 	// asOf is, for each other relay, the time before which it has passed on its players' writes.
 	asOf map[entity.RelayID]shared.Time
 }
@@ -41,7 +45,8 @@ type entry struct {
 	slot      uint32
 	traits    entity.Traits
 	deleted   bool
-	buried    bool  // it is among the tombstones
+	buried    bool // it is among the tombstones
+	parked    bool
 	orphan    bool  // its owner is not in the room
 	inherited bool  // it may be from an earlier epoch
 	refs      int32 // outboxes and peers that mention it, and so keep its slot from being reused
@@ -83,6 +88,21 @@ func (s *store) declare(name string, traits entity.Traits) *kind {
 	if k == nil {
 		k = &kind{name: name, traits: traits, entries: map[entity.ID]*entry{}, asOf: map[entity.RelayID]shared.Time{}}
 		s.kinds[name] = k
+	} else if k.provisional {
+		k.traits, k.provisional = traits, false
+	}
+	return k
+}
+
+// kindOf returns the kind of a record that is being merged, which declares it if need be.
+func (s *store) kindOf(record *wire.Record) *kind {
+	if !isTake(record) || record.Traits.Has(entity.TraitDurable) {
+		return s.declare(record.Key.Kind, record.Traits)
+	}
+	k := s.kinds[record.Key.Kind]
+	if k == nil {
+		k = s.declare(record.Key.Kind, record.Traits)
+		k.provisional = true
 	}
 	return k
 }
@@ -113,10 +133,19 @@ func (s *store) remove(e *entry) bool {
 
 // account adds an entry to the room's totals, or with sign -1 takes it out.
 func (s *store) account(e *entry, sign int) {
-	if !e.deleted && e.kind.name != wire.SystemKind {
-		s.live += sign
-		s.bytes += sign * len(e.track.Value())
+	switch size := len(e.track.Value()); {
+	case e.deleted || e.kind.name == wire.SystemKind:
+	case e.parked:
+		s.parked = footprint{s.parked.entities + sign, s.parked.bytes + sign*size}
+	default:
+		s.live, s.bytes = s.live+sign, s.bytes+sign*size
 	}
+}
+
+func (s *store) setParked(e *entry, parked bool) {
+	s.account(e, -1)
+	e.parked = parked
+	s.account(e, 1)
 }
 
 func (e *entry) key() wire.Key { return wire.Key{Kind: e.kind.name, ID: e.id} }

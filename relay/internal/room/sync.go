@@ -106,7 +106,7 @@ func (r *Room) receiveUpdate(now shared.Time, p *peer, u *wire.Update, clock sha
 		return err
 	}
 	if u.Key.Kind == wire.SystemKind {
-		r.restoreFor(now, u.Version.Owner, joinedAt(&u.Record))
+		r.restoreFor(now, u.Version.Owner, &u.Record)
 		if r.vouch(now, u) {
 			return nil
 		}

@@ -82,7 +82,7 @@ func (r *Room) sweepTombstones(now shared.Time) {
 func (r *Room) purgeOrKeep(now shared.Time, queue *tombstones, full bool) {
 	e := queue.At(0).entry
 	creator, _ := e.id.Origin()
-	if e.outlivesItsWriter() && r.mayResend(now, creator) {
+	if e.outlivesItsWriter() && r.mayResend(now, creator) || r.marksAwaitedOwner(e) {
 		if !full {
 			queue.Pop()
 			r.store.tombstones.Push(tombstone{e, e.version.Stamp, now})
@@ -99,6 +99,14 @@ func (r *Room) purgeOrKeep(now shared.Time, queue *tombstones, full bool) {
 		}
 	}
 	r.store.purge(now, queue, full && (queue == &r.store.awaited || !r.view.Whole()))
+}
+
+// marksAwaitedOwner reports whether e is the record of a player who timed out, and whose entities wait for it.
+// A relay that restarts learns from that record to keep them too.
+func (r *Room) marksAwaitedOwner(e *entry) bool {
+	_, absent := r.absent[e.version.Owner]
+	p := r.players[e.version.Owner]
+	return e.kind.name == wire.SystemKind && absent && p != nil && len(p.owned) > 0
 }
 
 // mayResend reports whether a player is away, or has not been back for long.

@@ -206,7 +206,6 @@ func (r *Room) decide(now shared.Time, m *wire.Transfer) error {
 		return fmt.Errorf("%w: player %v is not in the room, or is a spectator", shared.ErrNotFound, to)
 	}
 	u := e.update(atOnce)
-	u.Made, u.Timing.Skew = u.CarriedAt(), u.At()-u.CarriedAt()
 	u.Version = entity.Version{Term: r.nextTerm(now, e), Owner: to, Stamp: r.stamp(now)}
 	if m.Take {
 		u.Deleted, u.Value, u.Version.Session = true, nil, m.Ticket
