@@ -49,7 +49,7 @@ func (v *Versions) code(c *coder) bool {
 type Revision uint8
 
 // OurRevision is this build's. A client of it skips a last value that it has had, and a relay
-// dates a write to an owned entity that does not move no earlier than the stamp of the version before.
+// dates a write to an owned entity that does not move no earlier than the stamp of the connection's write before.
 const OurRevision Revision = 1
 
 // EncodeGreeting returns the bytes of a Hello or a Welcome, with this build's revision.

@@ -246,7 +246,7 @@ func (r *Replica) advance(now shared.Time, e *Entry, next state) {
 	if previous.mine && sameValue(previous.value, next.value) {
 		next.mine, next.made, next.at, next.place = true, previous.made, previous.at, previous.place
 	}
-	if previous.mine && len(r.giveUps) > 0 {
+	if previous.mine && e.own == nil && len(r.giveUps) > 0 {
 		r.giveUps[e.key()].rememberWrite(&previous)
 	}
 	behind := previous.version.Supersedes(next.version) && previous.absence == wire.Present &&

@@ -59,10 +59,12 @@ func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
 	if req.IfChanged && !req.Timed && e.exists && sameValue(value, e.value) {
 		return Receipt{}, nil
 	}
-	if len(r.giveUps) > 0 && r.giveUps[e.key()].open() {
+	if g := r.giveUps[e.key()]; g.open() {
 		// It would replace the write that the request rests on, or overtake the request if a packet were lost.
 		r.markRollback(e, errGivingUp)
 		return Receipt{ticket: &ticket{err: errGivingUp}}, nil
+	} else if g != nil {
+		g.write = state{} // it is no longer the last
 	}
 	place := wire.Place{At: req.At, Jumps: e.known().place.Jumps}
 	if e.own != nil {

@@ -188,7 +188,8 @@ func (r *Room) order(now shared.Time, s *Session, e *entry, u *wire.Update, seen
 		u.Version.Term = e.version.Term
 		// A patch tells a client a write's stamp, and its time only if the kind moves. With this, a grant whose
 		// time is before a stamp that the client has seen does not carry that write or a later one.
-		if !e.moves() {
+		// A write that is sent again on a new connection keeps its time.
+		if !e.moves() && e.version.Session == s.number {
 			u.Made = max(u.Made, e.version.Stamp.Clock)
 		}
 	// What stays is never dropped with its owner, so if it is missing it may have been claimed and deleted.
