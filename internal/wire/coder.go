@@ -19,6 +19,7 @@ import (
 type coder struct {
 	buf     []byte
 	reading bool
+	version uint16 // a code method that differs between versions goes by this
 	err     error
 }
 

@@ -159,17 +159,8 @@ func (d *Down) Reset() {
 	}
 }
 
-// AppendTo appends the packet's bytes to dst.
-func (d *Down) AppendTo(dst []byte) []byte {
-	c := coder{buf: dst}
-	d.code(&c)
-	return c.buf
-}
+// AppendTo appends the packet's bytes to dst, in the oldest version.
+func (d *Down) AppendTo(dst []byte) []byte { return oldest.AppendDown(dst, d) }
 
-// Parse decodes a packet into d, reusing its storage.
-func (d *Down) Parse(frame []byte) error {
-	d.Reset()
-	c := coder{buf: frame, reading: true}
-	d.code(&c)
-	return c.finish()
-}
+// Parse decodes a packet of the oldest version into d, reusing its storage.
+func (d *Down) Parse(frame []byte) error { return oldest.ParseDown(d, frame) }

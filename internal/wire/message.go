@@ -113,24 +113,17 @@ func blank[T any, P interface {
 	return P(new(T))
 }
 
-// Append appends m's bytes to dst.
-func Append(dst []byte, m Message) []byte {
-	c := coder{buf: append(dst, byte(m.messageType()))}
-	m.code(&c)
-	return c.buf
-}
+// Append appends m's bytes to dst, in the oldest version.
+func Append(dst []byte, m Message) []byte { return oldest.Append(dst, m) }
 
-// Encode returns m's bytes.
-func Encode(m Message) []byte { return Append(make([]byte, 0, 48), m) }
+// Encode returns m's bytes, in the oldest version.
+func Encode(m Message) []byte { return oldest.Encode(m) }
 
-// Parse decodes a message.
-func Parse(b []byte) (Message, error) {
-	m, _, err := parse(b)
-	return m, err
-}
+// Parse decodes a message of the oldest version.
+func Parse(b []byte) (Message, error) { return oldest.Parse(b) }
 
 // parse also returns the bytes after the message's fields.
-func parse(b []byte) (m Message, rest []byte, err error) {
+func (c Codec) parse(b []byte) (m Message, rest []byte, err error) {
 	if len(b) == 0 {
 		return nil, nil, fmt.Errorf("%w: empty message", shared.ErrProtocol)
 	}
@@ -139,23 +132,16 @@ func parse(b []byte) (m Message, rest []byte, err error) {
 		return nil, nil, fmt.Errorf("%w: unknown message type %#x", shared.ErrProtocol, b[0])
 	}
 	m = blank()
-	c := coder{buf: b[1:], reading: true}
-	m.code(&c)
-	if c.err != nil {
-		return nil, nil, c.err
+	r := coder{buf: b[1:], reading: true, version: c.Version}
+	m.code(&r)
+	if r.err != nil {
+		return nil, nil, r.err
 	}
-	return m, c.buf, nil
+	return m, r.buf, nil
 }
 
-// ParseAs decodes a message that must be of one type.
-func ParseAs[M Message](b []byte) (M, error) {
-	m, err := Parse(b)
-	typed, ok := m.(M)
-	if err == nil && !ok {
-		err = Unexpected(m)
-	}
-	return typed, err
-}
+// ParseAs is Parse for a message that must be of one type.
+func ParseAs[M Message](b []byte) (M, error) { return Decode[M](oldest, b) }
 
 // Unexpected returns the error for a well-formed message that has no place where it came.
 func Unexpected(m Message) error {

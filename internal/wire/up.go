@@ -129,17 +129,8 @@ func (u *Up) Reset() {
 	*u = Up{Header: Header{Ops: u.Ops[:0]}, Writes: u.Writes[:0], Notices: u.Notices[:0], Arrivals: u.Arrivals[:0]}
 }
 
-// AppendTo appends the packet's bytes to dst.
-func (u *Up) AppendTo(dst []byte) []byte {
-	c := coder{buf: dst}
-	u.code(&c)
-	return c.buf
-}
+// AppendTo appends the packet's bytes to dst, in the oldest version.
+func (u *Up) AppendTo(dst []byte) []byte { return oldest.AppendUp(dst, u) }
 
-// Parse decodes a packet into u, reusing its storage.
-func (u *Up) Parse(frame []byte) error {
-	u.Reset()
-	c := coder{buf: frame, reading: true}
-	u.code(&c)
-	return c.finish()
-}
+// Parse decodes a packet of the oldest version into u, reusing its storage.
+func (u *Up) Parse(frame []byte) error { return oldest.ParseUp(u, frame) }
