@@ -137,7 +137,7 @@ func TestARoomThatIsBeingDroppedHoldsUpNobody(t *testing.T) {
 		askFor(t, r, "moved")
 		joined := make(chan error, 1)
 		go func() {
-			joined <- r.newClient(new(sink)).join(&wire.Hello{Versions: wire.OurVersions(), Room: "moved", Session: 1})
+			joined <- r.newClient(new(sink)).join(&wire.Hello{Versions: wire.OurVersions(), Room: "moved", Session: 1}, wire.OurRevision)
 		}()
 		mustHoldNoLock(t, r.rooms.find("moved"), release)
 
