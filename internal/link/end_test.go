@@ -11,14 +11,14 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/shared"
 )
 
 const (
 	ms    = time.Millisecond
-	start = shared.Time(1e9)
+	start = timebase.Instant(1e9)
 	cells = 8
 )
 
@@ -26,30 +26,30 @@ const (
 type path struct {
 	t               *testing.T
 	rand            *rand.Rand
-	now             *shared.Time
+	now             *timebase.Instant
 	datagrams       bool
 	loss, duplicate float64
 	jitter          time.Duration
 
 	frames   []frame // in order of arrival
-	streamAt shared.Time
+	streamAt timebase.Instant
 	sent     int
 }
 
 type frame struct {
-	at   shared.Time
+	at   timebase.Instant
 	body []byte
 }
 
 func (p *path) Datagrams() bool { return p.datagrams }
 func (*path) Close()            {}
 
-func (p *path) arrival() shared.Time {
+func (p *path) arrival() timebase.Instant {
 	return p.now.Add(10*ms + time.Duration(p.rand.Int64N(int64(p.jitter)+1)))
 }
 
-func (p *path) put(at shared.Time, msg []byte) {
-	i, _ := slices.BinarySearchFunc(p.frames, at+1, func(f frame, at shared.Time) int { return int(f.at - at) })
+func (p *path) put(at timebase.Instant, msg []byte) {
+	i, _ := slices.BinarySearchFunc(p.frames, at+1, func(f frame, at timebase.Instant) int { return int(f.at - at) })
 	p.frames = slices.Insert(p.frames, i, frame{at, bytes.Clone(msg)})
 }
 
@@ -111,12 +111,12 @@ func (e *end) queue(size int) {
 	e.link.Queue(numbered(e.queued, size))
 }
 
-func (e *end) due(now shared.Time) bool {
+func (e *end) due(now timebase.Instant) bool {
 	return min(e.link.Due(), e.link.SentAt().Add(link.Heartbeat)) <= now ||
 		e.link.Budget() > 0 && (e.link.WaitingOps() > 0 || slices.Contains(e.dirty[:], true))
 }
 
-func (e *end) tick(now shared.Time) {
+func (e *end) tick(now timebase.Instant) {
 	for n := 0; e.due(now); n++ {
 		if n > 1000 {
 			e.t.Fatal("the link wants packets without end")
@@ -125,7 +125,7 @@ func (e *end) tick(now shared.Time) {
 	}
 }
 
-func (e *end) send(now shared.Time) {
+func (e *end) send(now timebase.Instant) {
 	var up wire.Up
 	e.link.Begin(now, &up.Header)
 	e.repeats += len(up.Ops)
@@ -152,7 +152,7 @@ func (e *end) send(now shared.Time) {
 }
 
 // receive takes what has arrived from the other end, and checks each packet that the link lets through.
-func (e *end) receive(now shared.Time, from *end) {
+func (e *end) receive(now timebase.Instant, from *end) {
 	for in := from.out; len(in.frames) > 0 && in.frames[0].at <= now; in.frames = in.frames[1:] {
 		body := in.frames[0].body
 		if !wire.IsPacket(body) {

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/internal/ring"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/shared"
 )
 
 const (
@@ -26,7 +26,7 @@ const (
 	datagramAckDelay = 60 * time.Millisecond
 	// streamAckDelay is longer, since on a stream no repair waits for it.
 	streamAckDelay = 250 * time.Millisecond
-	// RepeatDelay is how soon news is said again on a path that loses packets, and
+	// RepeatDelay is how soon new data is said again on a path that loses packets, and
 	// lossMemory how long a path counts as one.
 	RepeatDelay = 20 * time.Millisecond
 	lossMemory  = 20 * time.Second
@@ -47,7 +47,7 @@ type Conn interface {
 // Flight is a packet that has been sent, with its owner's note.
 type Flight[N any] struct {
 	Seq  uint64
-	Sent shared.Time
+	Sent timebase.Instant
 	Note N
 	size int // counted against the window; zero for a packet with no content
 }
@@ -59,22 +59,22 @@ type Link[N any] struct {
 
 	// Sending.
 	seq              uint64 // the last packet sent
-	news             uint64 // the last one that had something new
-	earlier          uint64 // the one with news before that
+	lastData         uint64 // the last one with new data
+	previousData     uint64 // the one with new data before that
 	acked            uint64
 	anchor           uint64 // the last one that the stream is sure to deliver and the receiver to apply
 	bulk             uint64 // the last one unfit for datagrams; others follow it on the stream until it is acknowledged
-	sentAt           shared.Time
-	repairAt         shared.Time // when to send again what has not been acknowledged
-	repeatAt         shared.Time // when to say the last news again, in case it is lost
-	repairedAt       shared.Time // when a packet last did
-	lossyUntil       shared.Time
+	sentAt           timebase.Instant
+	repairAt         timebase.Instant // when to send again what has not been acknowledged
+	repeatAt         timebase.Instant // when to say the last new data again, in case it is lost
+	repairedAt       timebase.Instant // when a packet last did
+	lossyUntil       timebase.Instant
 	lossyThrough     uint64
-	lossSeq, lossGap uint64      // the last packet sent when a loss was reported, and the usual number between two reports
-	mendUntil        shared.Time // until when every packet repeats all that is not settled
+	lossSeq, lossGap uint64           // the last packet sent when a loss was reported, and the usual number between two reports
+	recoveryUntil    timebase.Instant // until when every packet repeats all that is not settled
 	flights          ring.Ring[Flight[N]]
-	loaded           int // how many of flights have content
-	landed           []Flight[N]
+	withContent      int // how many of flights have content
+	newlyAcked       []Flight[N]
 	ops              ring.Ring[wire.Op]
 	opsSent          int // how many of ops have been in a packet
 	opBytes          int
@@ -84,34 +84,34 @@ type Link[N any] struct {
 	// Receiving.
 	highest     uint64
 	applied     uint64
-	appliedAt   shared.Time
+	appliedAt   timebase.Instant
 	confirmed   uint64 // what Ack says; the owner can hold it behind applied
-	confirmedAt shared.Time
-	heardAt     shared.Time
-	ackAt       shared.Time
+	confirmedAt timebase.Instant
+	heardAt     timebase.Instant
+	ackAt       timebase.Instant
 	sawLoss     bool
 	parts       assembly
 }
 
 // New returns a link over conn, on which the handshake has taken place.
-func New[N any](now shared.Time, conn Conn) *Link[N] {
+func New[N any](now timebase.Instant, conn Conn) *Link[N] {
 	return &Link[N]{
 		conn: conn, datagrams: conn.Datagrams(),
 		bulk:   1, // the first packet must not overtake the handshake
-		sentAt: now, heardAt: now, repairAt: shared.Never, repeatAt: shared.Never, ackAt: shared.Never,
+		sentAt: now, heardAt: now, repairAt: timebase.Never, repeatAt: timebase.Never, ackAt: timebase.Never,
 		lossGap: 2 * rareLoss,
 		path:    path{window: initialWindow},
 	}
 }
 
 // Due returns when the link needs a packet sent, for an acknowledgement, a repair or a repeat.
-func (l *Link[N]) Due() shared.Time { return min(l.ackAt, l.repairAt, l.repeatAt) }
+func (l *Link[N]) Due() timebase.Instant { return min(l.ackAt, l.repairAt, l.repeatAt) }
 
 // SentAt returns when a packet was last sent.
-func (l *Link[N]) SentAt() shared.Time { return l.sentAt }
+func (l *Link[N]) SentAt() timebase.Instant { return l.sentAt }
 
 // HeardAt returns when a packet last came, whether or not it could be applied.
-func (l *Link[N]) HeardAt() shared.Time { return l.heardAt }
+func (l *Link[N]) HeardAt() timebase.Instant { return l.heardAt }
 
 // Acked returns the last packet that the other end is known to have applied.
 func (l *Link[N]) Acked() uint64 { return l.acked }
@@ -120,7 +120,9 @@ func (l *Link[N]) Acked() uint64 { return l.acked }
 func (l *Link[N]) Settled() uint64 { return max(l.acked, l.anchor) }
 
 // Lossy reports whether the path has lost packets lately.
-func (l *Link[N]) Lossy(now shared.Time) bool { return now < l.lossyUntil || l.seq < l.lossyThrough }
+func (l *Link[N]) Lossy(now timebase.Instant) bool {
+	return now < l.lossyUntil || l.seq < l.lossyThrough
+}
 
 func (l *Link[N]) ackDelay() time.Duration {
 	if l.datagrams {

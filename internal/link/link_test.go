@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -18,7 +19,7 @@ var seeds = flag.Uint64("seeds", 10, "how many seeds to run each path with")
 
 // pair is two ends, and the time.
 type pair struct {
-	now  shared.Time
+	now  timebase.Instant
 	rand *rand.Rand
 	ends [2]*end
 }
@@ -63,7 +64,7 @@ func (p *pair) mustAgreeAndRest(t *testing.T) {
 		if other := p.ends[1-i]; other.copy != e.state || other.ops != e.queued {
 			t.Fatalf("the copy is %v after %d operations, want %v after %d", other.copy, other.ops, e.state, e.queued)
 		}
-		if e.link.Due() != shared.Never || e.link.Backlog() != 0 || e.link.Budget() == 0 {
+		if e.link.Due() != timebase.Never || e.link.Backlog() != 0 || e.link.Budget() == 0 {
 			t.Fatalf("at rest a packet is due in %v, with backlog %d and budget %d", e.link.Due().Sub(p.now), e.link.Backlog(), e.link.Budget())
 		}
 	}
@@ -195,7 +196,7 @@ func TestOnAPathThatLosesMuchEachPacketMakesUpForAll(t *testing.T) {
 	p := newPair(t, 1, path{datagrams: true, loss: 0.15})
 	e := p.ends[0]
 	p.run(10*time.Second, p.play)
-	p.run(time.Second, rest) // longer than the mending that follows any one loss
+	p.run(time.Second, rest) // longer than the inRecovery that follows any one loss
 	e.out.loss = 1
 	for cell := range 4 {
 		if cell == 3 {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -12,8 +13,8 @@ import (
 type Delivery[N any] struct {
 	// After is the packet applied before. What was first sent in it, or earlier, is a repeat.
 	After uint64
-	// Landed lists the packets that this one newly acknowledges. It is good until the next Receive.
-	Landed []Flight[N]
+	// Acked lists the packets that this one newly acknowledges. It is good until the next Receive.
+	Acked []Flight[N]
 	// RTT is the round trip that the acknowledgement measured, if Measured.
 	RTT      time.Duration
 	Measured bool
@@ -21,7 +22,7 @@ type Delivery[N any] struct {
 
 // Receive takes a packet's header, and reports whether the owner is to apply the packet.
 // One that is late, or that builds on a lost one, is not: its content will come again.
-func (l *Link[N]) Receive(now shared.Time, h *wire.Header) (d Delivery[N], apply bool, err error) {
+func (l *Link[N]) Receive(now timebase.Instant, h *wire.Header) (d Delivery[N], apply bool, err error) {
 	if h.Ack > l.seq {
 		return d, false, fmt.Errorf("%w: packet %d is acknowledged but was never sent", shared.ErrProtocol, h.Ack)
 	}
@@ -50,7 +51,7 @@ func (l *Link[N]) Receive(now shared.Time, h *wire.Header) (d Delivery[N], apply
 	return d, true, nil
 }
 
-func (l *Link[N]) noticeLoss(now shared.Time, h *wire.Header) {
+func (l *Link[N]) noticeLoss(now timebase.Instant, h *wire.Header) {
 	if h.Seq > l.highest+1 {
 		l.sawLoss = true
 		// What loses packets one way mostly does so both ways, and a game that says little would be long in finding
@@ -65,46 +66,48 @@ func (l *Link[N]) noticeLoss(now shared.Time, h *wire.Header) {
 		return
 	}
 	switch {
-	case l.news <= max(l.Settled(), h.Ack):
+	case l.lastData <= max(l.Settled(), h.Ack):
 	case l.Lossy(now):
-		l.repairAt = min(l.repairAt, l.repairedAt.Add(l.path.smooth))
+		l.repairAt = min(l.repairAt, l.repairedAt.Add(l.path.smoothed))
 	default:
 		l.repairAt = now
 	}
 	l.lossGap, l.lossSeq = (3*l.lossGap+min(l.seq-l.lossSeq, 4*rareLoss))/4, l.seq
-	l.mendUntil = now.Add(l.Patience())
+	l.recoveryUntil = now.Add(l.ProbeTimeout())
 	l.markLossy(now)
 }
 
-func (l *Link[N]) markLossy(now shared.Time) {
+func (l *Link[N]) markLossy(now timebase.Instant) {
 	l.lossyUntil, l.lossyThrough = now.Add(lossMemory), l.seq+lossMemoryPackets
 }
 
-func (l *Link[N]) acknowledge(now shared.Time, h *wire.Header, d *Delivery[N]) {
+func (l *Link[N]) acknowledge(now timebase.Instant, h *wire.Header, d *Delivery[N]) {
 	l.acked = h.Ack
-	l.landed = l.landed[:0]
+	l.newlyAcked = l.newlyAcked[:0]
 	size := 0
 	for l.flights.Len() > 0 && l.flights.At(0).Seq <= h.Ack {
 		f := l.flights.Pop()
-		l.landed = append(l.landed, f)
-		if size += f.size; f.size > 0 {
-			l.loaded--
+		l.newlyAcked = append(l.newlyAcked, f)
+		size += f.size
+		if f.size > 0 {
+			l.withContent--
 		}
 	}
-	if d.Landed = l.landed; len(l.landed) > 0 {
-		last := l.landed[len(l.landed)-1]
-		d.RTT, d.Measured = max(0, (now-h.Hold).Sub(last.Sent)), last.Seq == h.Ack
+	d.Acked = l.newlyAcked
+	if len(l.newlyAcked) > 0 {
+		last := l.newlyAcked[len(l.newlyAcked)-1]
+		d.RTT, d.Measured = max(0, now.Sub(last.Sent)-timebase.Duration(h.Hold)), last.Seq == h.Ack
 		if d.Measured {
 			l.path.sample(d.RTT)
 		}
-		l.path.landed(now, last.Sent, d.RTT, size)
+		l.path.onAck(now, last.Sent, d.RTT, size)
 	}
 	l.dropSettledOps()
 	switch {
-	case l.news <= l.Settled():
-		l.repairAt, l.repeatAt = shared.Never, shared.Never
-	case now >= l.mendUntil && l.flights.Len() > 0:
-		l.repairAt = l.flights.At(0).Sent.Add(l.Patience())
+	case l.lastData <= l.Settled():
+		l.repairAt, l.repeatAt = timebase.Never, timebase.Never
+	case now >= l.recoveryUntil && l.flights.Len() > 0:
+		l.repairAt = l.flights.At(0).Sent.Add(l.ProbeTimeout())
 	}
 }
 
@@ -131,7 +134,8 @@ func (l *Link[N]) Assemble(f *wire.Fragment) []byte {
 		return nil
 	}
 	a.parts[f.Index] = append(a.parts[f.Index][:0], f.Body...)
-	if a.have |= 1 << f.Index; a.have != 1<<a.count-1 {
+	a.have |= 1 << f.Index
+	if a.have != 1<<a.count-1 {
 		return nil
 	}
 	a.whole = a.whole[:0]

@@ -2,9 +2,9 @@ package link
 
 import (
 	"github.com/driftless-go/driftless/internal/ring"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/shared"
 )
 
 const partSize = transport.MaxDatagram - wire.FragmentOverhead
@@ -25,23 +25,23 @@ func (l *Link[N]) WaitingOps() int { return l.ops.Len() - l.opsSent }
 // Discard lets go of all that the link holds, when its connection has ended.
 func (l *Link[N]) Discard() {
 	l.ops, l.opsSent, l.opBytes = ring.Ring[wire.Op]{}, 0, 0
-	l.flights, l.landed, l.scratch, l.parts = ring.Ring[Flight[N]]{}, nil, nil, assembly{}
+	l.flights, l.newlyAcked, l.scratch, l.parts = ring.Ring[Flight[N]]{}, nil, nil, assembly{}
 }
 
 // Rewind makes the next packet repeat everything that is not settled.
 func (l *Link[N]) Rewind() { l.repairAt = 0 }
 
 // Begin starts a packet: it fills in h, with the operations that must be repeated. The owner must
-// add the newest form of all that it first sent after h.Base, may add news, and then calls Send.
-func (l *Link[N]) Begin(now shared.Time, h *wire.Header) {
-	h.Seq, h.Base = l.seq+1, l.news
+// add the newest form of all that it first sent after h.Base, may add new data, and then calls Send.
+func (l *Link[N]) Begin(now timebase.Instant, h *wire.Header) {
+	h.Seq, h.Base = l.seq+1, l.lastData
 	repeating := l.Lossy(now) && l.Budget() > 0
 	repairing := now >= l.repairAt || now >= l.repeatAt && !l.Lossy(now) // on a clean path only a repair is repeated
 	switch {
-	case repairing || l.bulk > l.Settled() || repeating && l.mending(now):
-		h.Base = min(l.news, l.Settled())
+	case repairing || l.bulk > l.Settled() || repeating && l.inRecovery(now):
+		h.Base = min(l.lastData, l.Settled())
 	case repeating: // Losses are far apart, so it is enough to make up for one.
-		h.Base = min(l.news, max(l.earlier, l.Settled()))
+		h.Base = min(l.lastData, max(l.previousData, l.Settled()))
 	}
 	h.Loss = l.sawLoss
 	for i := range l.opsSent {
@@ -51,9 +51,9 @@ func (l *Link[N]) Begin(now shared.Time, h *wire.Header) {
 	}
 }
 
-// mending reports whether a loss has just been reported, or losses are frequent.
-func (l *Link[N]) mending(now shared.Time) bool {
-	return now < l.mendUntil || max(l.lossGap, (l.seq-l.lossSeq)/2) < rareLoss
+// inRecovery reports whether a loss has just been reported, or losses are frequent.
+func (l *Link[N]) inRecovery(now timebase.Instant) bool {
+	return now < l.recoveryUntil || max(l.lossGap, (l.seq-l.lossSeq)/2) < rareLoss
 }
 
 // AddOps adds up to limit waiting operations to h while budget lasts, and returns the bytes added.
@@ -67,40 +67,41 @@ func (l *Link[N]) AddOps(h *wire.Header, budget, limit int) (size int) {
 	return size
 }
 
-// Seal completes h once the packet's content is known. news is about how many of its bytes are new.
-func (l *Link[N]) Seal(now shared.Time, h *wire.Header, news int) {
+// Seal completes h once the packet's content is known. newBytes is about how many of its bytes are new.
+func (l *Link[N]) Seal(now timebase.Instant, h *wire.Header, newBytes int) {
 	h.Ack = l.confirmed
 	if l.confirmed > 0 {
-		h.Hold = now - l.confirmedAt
+		h.Hold = timebase.Span(now.Sub(l.confirmedAt))
 	}
-	// Only news asks, or two full windows would have the ends acknowledge each other for ever.
-	if news > 0 && (2*(l.path.flying+news) >= l.path.window || 2*l.loaded >= maxFlights) {
+	// Ask for an immediate acknowledgement when the window is half full, but only on a packet with new data.
+	// If bare acknowledgements asked too, two congested ends would trigger each other without end.
+	if newBytes > 0 && (2*(l.path.inFlight+newBytes) >= l.path.window || 2*l.withContent >= maxFlights) {
 		h.Urgent = true
 	}
 }
 
 // Send sends the frame made from h. With reliable set it takes the stream whatever its size.
-func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reliable bool, note N) {
+func (l *Link[N]) Send(now timebase.Instant, h *wire.Header, frame []byte, newData, reliable bool, note N) {
 	overdue := now >= l.repairAt
-	l.seq, l.sentAt, l.ackAt, l.sawLoss = h.Seq, now, shared.Never, false
+	l.seq, l.sentAt, l.ackAt, l.sawLoss = h.Seq, now, timebase.Never, false
 	if h.Base <= l.Settled() {
 		l.repairedAt = now
 	}
-	if news {
-		l.earlier, l.news = l.news, h.Seq
+	if newData {
+		l.previousData, l.lastData = l.lastData, h.Seq
 	}
-	if news || l.flights.Len() < 4*maxFlights {
+	if newData || l.flights.Len() < 4*maxFlights {
 		size := 0
 		if h.HasContent() {
 			size = len(frame)
-			l.loaded++
+			l.withContent++
 		}
-		l.path.flying += size
+		l.path.inFlight += size
 		l.flights.Push(Flight[N]{Seq: h.Seq, Sent: now, Note: note, size: size})
 	}
 
 	// When the path is full, the stream's own repair wastes less than repeating would.
-	if len(frame) > wire.MaxParts*partSize || (news || len(frame) > transport.MaxDatagram) && l.path.flying >= l.path.window {
+	if len(frame) > wire.MaxParts*partSize || (newData || len(frame) > transport.MaxDatagram) && l.path.inFlight >= l.path.window {
 		l.bulk = h.Seq
 	}
 	// A packet with no content takes a datagram even then, as a sign of life past a stalled stream.
@@ -115,19 +116,19 @@ func (l *Link[N]) Send(now shared.Time, h *wire.Header, frame []byte, news, reli
 	}
 
 	// A repair is said twice on any path, since to lose that too would cost another timeout.
-	l.repeatAt = shared.Never
-	if (news && l.Lossy(now) || overdue) && l.news > l.Settled() && l.Budget() > 0 {
+	l.repeatAt = timebase.Never
+	if (newData && l.Lossy(now) || overdue) && l.lastData > l.Settled() && l.Budget() > 0 {
 		l.repeatAt = now.Add(RepeatDelay)
 	}
 	switch {
-	case l.news <= l.Settled():
-		l.repairAt = shared.Never
+	case l.lastData <= l.Settled():
+		l.repairAt = timebase.Never
 	case l.Budget() == 0: // more likely slow than lost, and repeating would only make it slower
 		if h.Base <= l.Settled() {
-			l.repairAt = now.Add(max(2*l.Patience(), Heartbeat))
+			l.repairAt = now.Add(max(2*l.ProbeTimeout(), Heartbeat))
 		}
 	case h.Base <= l.Settled():
-		l.repairAt = now.Add(l.Patience())
+		l.repairAt = now.Add(l.ProbeTimeout())
 	}
 }
 

@@ -79,7 +79,7 @@ func TestAHandshakeThatLossStretchedIsSoonForgotten(t *testing.T) {
 	l := link.New[struct{}](start, &path{})
 	l.Sample(400 * ms)
 	l.Sample(60 * ms)
-	if l.Patience() > 400*ms || l.RTT() != 60*ms {
-		t.Fatalf("the round trip is %v, and a repair waits %v", l.RTT(), l.Patience())
+	if l.ProbeTimeout() > 400*ms || l.RTT() != 60*ms {
+		t.Fatalf("the round trip is %v, and a repair waits %v", l.RTT(), l.ProbeTimeout())
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/patch"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -44,7 +45,7 @@ func newFarRelay(t *testing.T) *farRelay {
 		t: t, now: farEpoch, replica: replica.New(replica.Config{Room: "test", LazyInterval: time.Second}),
 		values: map[entity.ID][]byte{}, drafts: map[uint8]wire.Write{},
 	}
-	f.link = link.New[struct{}](f.now, answers{f})
+	f.link = link.New[struct{}](timebase.Instant(f.now), answers{f})
 	f.replica.Hello()
 	f.replica.Attach(f.now, f.now.Add(-farRoundTrip), f, &wire.Welcome{Version: wire.Version, Relay: 1, Time: noon, Lease: 5e6, Grace: 15e6})
 	return f
@@ -84,10 +85,10 @@ func (f *farRelay) roundTrip() {
 	}
 	f.inbox = nil
 	var down wire.Down
-	f.link.Begin(f.now, &down.Header)
+	f.link.Begin(timebase.Instant(f.now), &down.Header)
 	down.Time = f.now - farEpoch
-	f.link.Seal(f.now, &down.Header, 0)
-	f.link.Send(f.now, &down.Header, down.AppendTo(nil), false, false, struct{}{})
+	f.link.Seal(timebase.Instant(f.now), &down.Header, 0)
+	f.link.Send(timebase.Instant(f.now), &down.Header, down.AppendTo(nil), false, false, struct{}{})
 }
 
 func (f *farRelay) receive(frame []byte) {
@@ -101,7 +102,7 @@ func (f *farRelay) receive(frame []byte) {
 	}
 	var up wire.Up
 	f.must(up.Parse(frame))
-	delivery, apply, err := f.link.Receive(f.now, &up.Header)
+	delivery, apply, err := f.link.Receive(timebase.Instant(f.now), &up.Header)
 	f.must(err)
 	if !apply {
 		return

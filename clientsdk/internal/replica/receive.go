@@ -8,6 +8,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/patch"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -53,7 +54,7 @@ func (r *Replica) receivePacket(now shared.Time, frame []byte) error {
 	if err := d.Parse(frame); err != nil {
 		return err
 	}
-	delivery, apply, err := c.link.Receive(now, &d.Header)
+	delivery, apply, err := c.link.Receive(timebase.Instant(now), &d.Header)
 	if err != nil {
 		return err
 	}
@@ -64,10 +65,10 @@ func (r *Replica) receivePacket(now shared.Time, frame []byte) error {
 			return err
 		}
 	}
-	if c.probes > 0 && (len(delivery.Landed) > 0 || !c.complete || !apply && d.Ack > c.link.Acked()) {
+	if c.probes > 0 && (len(delivery.Acked) > 0 || !c.complete || !apply && d.Ack > c.link.Acked()) {
 		c.probes = 0
 	}
-	if now.Sub(c.link.SentAt()) >= echoAfter {
+	if now.Sub(shared.Time(c.link.SentAt())) >= echoAfter {
 		r.send(now, false)
 	}
 	return nil
@@ -81,8 +82,8 @@ func (r *Replica) takeTime(now shared.Time, d *wire.Down, delivery *link.Deliver
 		r.clock.sample(now, theirs, delivery.RTT)
 	}
 	r.clock.hear(now, theirs)
-	if n := len(delivery.Landed); n > 0 {
-		r.readUntil = delivery.Landed[n-1].Sent.Add(link.ReadLease)
+	if n := len(delivery.Acked); n > 0 {
+		r.readUntil = shared.Time(delivery.Acked[n-1].Sent).Add(link.ReadLease)
 	}
 }
 

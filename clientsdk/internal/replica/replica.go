@@ -15,6 +15,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -164,7 +165,7 @@ func (r *Replica) Hello() *wire.Hello {
 // Attach starts on a connection whose Hello, sent at the given time, has been welcomed.
 func (r *Replica) Attach(now, helloAt shared.Time, conn link.Conn, w *wire.Welcome) {
 	r.conn = &connection{
-		conn: conn, link: link.New[struct{}](now, conn), relay: w.Relay, attachedAt: now, epoch: w.Time, lease: w.Lease.Sub(0),
+		conn: conn, link: link.New[struct{}](timebase.Instant(now), conn), relay: w.Relay, attachedAt: now, epoch: w.Time, lease: w.Lease.Sub(0),
 		grace: w.Grace.Sub(0), area: r.area, staged: map[wire.Key]state{},
 		sendAt: now, report: true,
 	}
@@ -268,7 +269,7 @@ func (r *Replica) Tick(now shared.Time) error {
 // probeDue returns when to ask for a sign of life: when the relay is silent, or does not seem to hear us.
 func (r *Replica) probeDue() shared.Time {
 	c := r.conn
-	due := c.link.HeardAt().Add(suspicion)
+	due := shared.Time(c.link.HeardAt()).Add(suspicion)
 	if c.complete {
 		due = min(due, r.readUntil.Add(2*suspicion+c.link.RTT()-link.ReadLease))
 	}

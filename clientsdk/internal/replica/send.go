@@ -6,6 +6,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/patch"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -45,9 +46,9 @@ type batch struct {
 func (r *Replica) sendDue() shared.Time {
 	c := r.conn
 	if r.budget() == 0 {
-		return c.link.Due()
+		return shared.Time(c.link.Due())
 	}
-	return min(c.sendAt, c.link.Due())
+	return min(c.sendAt, shared.Time(c.link.Due()))
 }
 
 // budget returns how many bytes of news the next packet may have. One packet must be able to repeat all that is
@@ -65,7 +66,7 @@ func (r *Replica) send(now shared.Time, reliable bool) {
 	up := &c.up
 	up.Reset()
 	c.drafts.patches = c.drafts.patches[:0]
-	c.link.Begin(now, &up.Header)
+	c.link.Begin(timebase.Instant(now), &up.Header)
 	up.Time = r.clock.estimate(now) - c.epoch
 
 	budget := r.budget()
@@ -119,10 +120,10 @@ func (r *Replica) send(now shared.Time, reliable bool) {
 	}
 	up.Urgent, c.urgent = c.urgent, c.urgent && c.sendAt == now
 
-	c.link.Seal(now, &up.Header, b.news)
+	c.link.Seal(timebase.Instant(now), &up.Header, b.news)
 	c.addArrivals(now)
 	c.frame = up.AppendTo(c.frame[:0])
-	c.link.Send(now, &up.Header, c.frame, news, reliable, struct{}{})
+	c.link.Send(timebase.Instant(now), &up.Header, c.frame, news, reliable, struct{}{})
 	c.unsettled = p.bytesAfter(c.link.Settled())
 	if c.link.WaitingOps() == 0 {
 		c.drainedAt = now
@@ -285,7 +286,7 @@ func (c *connection) addArrivals(now shared.Time) {
 	for _, a := range c.arrivals {
 		if a.first == 0 {
 			a.first = c.up.Seq
-		} else if a.first <= c.link.Settled() || !c.link.Lossy(now) {
+		} else if a.first <= c.link.Settled() || !c.link.Lossy(timebase.Instant(now)) {
 			continue
 		}
 		if kept = append(kept, a); a.seq < c.up.Ack {

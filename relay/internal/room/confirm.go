@@ -162,7 +162,7 @@ func (r *Room) judge(now shared.Time, c *confirmation, s *Session) (known bool, 
 		deadline = max(deadline, c.confirm.Start.Add(s.looseFor(e)))
 	}
 	at, arrived := s.reader.arrivals.find(uint64(c.cover))
-	leaseEnd, due := s.link.HeardAt().Add(link.ReadLease), r.local(now, deadline)
+	leaseEnd, due := shared.Time(s.link.HeardAt()).Add(link.ReadLease), r.local(now, deadline)
 	switch {
 	case arrived && at <= deadline:
 		return true, nil
@@ -171,19 +171,19 @@ func (r *Room) judge(now shared.Time, c *confirmation, s *Session) (known bool, 
 			shared.ErrMissed, s.player.id, r.view.Self, at.Sub(deadline))
 	case s.reader.retired, leaseEnd <= due && (s.ended || leaseEnd <= now):
 		return true, nil // it cannot read after the deadline
-	case s.ended || now > due.Add(s.link.Patience()+ackPatience):
+	case s.ended || now > due.Add(s.link.ProbeTimeout()+ackPatience):
 		return true, fmt.Errorf("%w: player %v on relay %d has not acknowledged the write", shared.ErrMissed, s.player.id, r.view.Self)
 	}
 
 	switch o := &s.out; {
 	case s.reader.sentCover >= c.cover:
-		if now.Sub(s.reader.nudgedAt) >= s.link.Patience() {
+		if now.Sub(s.reader.nudgedAt) >= s.link.ProbeTimeout() {
 			o.urgent = true
 			s.prompt(now)
 		}
 	case min(o.due(), o.later.due()) != shared.Never:
 	// The write changed nothing that it sees, so it is sent an empty report. One that waits for a cut is not covered even by that.
-	case s.reader.promptedCover < c.cover || now.Sub(s.reader.nudgedAt) >= s.link.Patience():
+	case s.reader.promptedCover < c.cover || now.Sub(s.reader.nudgedAt) >= s.link.ProbeTimeout():
 		o.report, s.reader.promptedCover = true, c.cover
 		s.prompt(now)
 	}

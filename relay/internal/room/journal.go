@@ -2,6 +2,7 @@ package room
 
 import (
 	"github.com/driftless-go/driftless/internal/ring"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
@@ -126,7 +127,7 @@ func (r *Room) addJournal(now shared.Time, p *packet, budget int) {
 	if s.plain() && s.link.Settled() >= o.reportAt {
 		m.settled = m.sent
 	}
-	suits := s.area == nil && len(s.reader.loose) == 0 && !o.loading && !o.partial && budget > 0 && !s.link.Lossy(now)
+	suits := s.area == nil && len(s.reader.loose) == 0 && !o.loading && !o.partial && budget > 0 && !s.link.Lossy(timebase.Instant(now))
 	if !suits || d.Base < o.reportAt { // or what was sent is being repeated
 		s.leaveJournal(now)
 		return

@@ -9,6 +9,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
@@ -33,7 +34,7 @@ type application struct {
 // room has loaded. With expired set, the client's token is good only for a player who is still in the room.
 func (r *Room) Join(now shared.Time, conn link.Conn, hello *wire.Hello, standing wire.Standing, expired bool) *Session {
 	s := &Session{
-		number: hello.Session, conn: conn, link: link.New[sentNote](now, conn), standing: standing, strain: &r.strain,
+		number: hello.Session, conn: conn, link: link.New[sentNote](timebase.Instant(now), conn), standing: standing, strain: &r.strain,
 		application: &application{hello: hello, id: hello.Secret.Player(), expired: expired}, resumed: hello.Resumed, ackedAt: now,
 	}
 	hello.Founding = hello.Founding && !standing.Spectator
@@ -177,7 +178,7 @@ func (r *Room) welcome(now shared.Time, s *Session) error {
 	writer := r.causalWriter(now, id)
 	s.causal.shown.add(writer.shown, r.clock.Last(), logSize)
 	s.conn.Send(wire.EncodeGreeting(&wire.Welcome{
-		Version: min(hello.Versions.Max, wire.Version), Relay: r.view.Self, Time: s.epoch, Hold: now - s.link.HeardAt(),
+		Version: min(hello.Versions.Max, wire.Version), Relay: r.view.Self, Time: s.epoch, Hold: now - shared.Time(s.link.HeardAt()),
 		Lease: shared.Time(0).Add(r.cfg.Lease), Grace: shared.Time(0).Add(r.cfg.Grace), Joined: s.mail.joined,
 		Taken: max(writer.accepted, writer.shown),
 	}))

@@ -9,6 +9,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/patch"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/room"
@@ -46,7 +47,7 @@ func (u uplink) SendDatagram(frame []byte) { u.Send(frame) }
 
 func newFarReader(r *rig) *farReader {
 	f := &farReader{rig: r, epoch: r.now, slots: map[uint32]*wire.Entry{}}
-	f.link = link.New[struct{}](r.now, uplink{f})
+	f.link = link.New[struct{}](timebase.Instant(r.now), uplink{f})
 	f.session = r.room.Join(r.now, f, &wire.Hello{Versions: wire.OurVersions(), Room: "test", Session: 1}, wire.Standing{}, false)
 	r.tick()
 	f.settle()
@@ -81,11 +82,11 @@ func (f *farReader) settle() {
 			f.receive(f.inbox[0].frame)
 		}
 		var up wire.Up
-		f.link.Begin(f.now, &up.Header)
+		f.link.Begin(timebase.Instant(f.now), &up.Header)
 		up.Time = f.now - f.epoch
 		f.link.AddOps(&up.Header, 1000, 1)
-		f.link.Seal(f.now, &up.Header, 0)
-		f.link.Send(f.now, &up.Header, up.AppendTo(nil), false, false, struct{}{})
+		f.link.Seal(timebase.Instant(f.now), &up.Header, 0)
+		f.link.Send(timebase.Instant(f.now), &up.Header, up.AppendTo(nil), false, false, struct{}{})
 	}
 }
 
@@ -102,7 +103,7 @@ func (f *farReader) receive(frame []byte) {
 	}
 	var down wire.Down
 	f.must(down.Parse(frame))
-	_, apply, err := f.link.Receive(f.now, &down.Header)
+	_, apply, err := f.link.Receive(timebase.Instant(f.now), &down.Header)
 	f.must(err)
 	if !apply {
 		return

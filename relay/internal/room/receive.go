@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
@@ -50,14 +51,14 @@ func (r *Room) receivePacket(now shared.Time, s *Session, frame []byte) error {
 	if err := up.Parse(frame); err != nil {
 		return err
 	}
-	previous := s.link.HeardAt()
-	delivery, apply, err := s.link.Receive(now, &up.Header)
+	previous := shared.Time(s.link.HeardAt())
+	delivery, apply, err := s.link.Receive(timebase.Instant(now), &up.Header)
 	if err != nil {
 		return err
 	}
 	if apply {
 		r.recheck = true
-		r.landed(now, s, up, delivery.Landed)
+		r.landed(now, s, up, delivery.Acked)
 		r.lowerFence(now, s, false)
 		if err := r.applyBatch(now, s, up, delivery.After); err != nil {
 			return err

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -91,8 +92,8 @@ func (s *Session) offer(now, skew shared.Time, it *item, u wire.Urgency) {
 // lastMoment returns when to send what is to arrive by deadline.
 func (s *Session) lastMoment(now, deadline shared.Time) shared.Time {
 	slack := min(deadline.Sub(now), maxDelay) - s.link.Transit() - margin
-	if s.link.Lossy(now) && slack > link.RepeatDelay {
-		slack -= min(slack/4, 2*s.link.Patience()) // time to say it again
+	if s.link.Lossy(timebase.Instant(now)) && slack > link.RepeatDelay {
+		slack -= min(slack/4, 2*s.link.ProbeTimeout()) // time to say it again
 	}
 	return now.Add(max(0, slack-slack/32))
 }
@@ -131,7 +132,7 @@ func (s *Session) newsDue(now shared.Time) shared.Time {
 
 // plan works out when the session next needs serving.
 func (s *Session) plan(now shared.Time) {
-	s.wake = min(s.newsDue(now), s.link.Due(), s.link.SentAt().Add(link.Heartbeat))
+	s.wake = min(s.newsDue(now), shared.Time(s.link.Due()), shared.Time(s.link.SentAt()).Add(link.Heartbeat))
 }
 
 // sendEarly is called on a packet from the client, the one before it having come at previous.

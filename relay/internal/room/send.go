@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/shared"
@@ -51,7 +52,7 @@ func (r *Room) send(now shared.Time, s *Session) {
 	p.session, p.clock = s, max(roomNow, r.clock.Last())
 	p.size, p.news, p.deferred, p.deadline = 0, 0, 0, shared.Never
 	d.Reset()
-	s.link.Begin(now, &d.Header)
+	s.link.Begin(timebase.Instant(now), &d.Header)
 	d.Time, d.Lead = roomNow-s.epoch, p.clock-roomNow
 
 	budget := s.link.Budget()
@@ -92,10 +93,10 @@ func (r *Room) send(now shared.Time, s *Session) {
 		o.urgent, s.reader.nudgedAt = false, now
 	}
 
-	s.link.Seal(now, &d.Header, p.news)
+	s.link.Seal(timebase.Instant(now), &d.Header, p.news)
 	sortByAge(d.Patches)
 	p.frame = d.AppendTo(p.frame[:0])
-	s.link.Send(now, &d.Header, p.frame, news, false, note)
+	s.link.Send(timebase.Instant(now), &d.Header, p.frame, news, false, note)
 	if p.deferred > 0 {
 		r.cfg.Count.Add(count.RepeatsDeferred, p.deferred)
 	}

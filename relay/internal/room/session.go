@@ -113,7 +113,7 @@ func (r *Room) end(now shared.Time, s *Session) bool {
 	s.out.discard()
 	s.link.Discard()
 	s.writer.drafts, s.area, s.causal.fence = nil, nil, fence{}
-	s.player.session, s.player.leaveAt = nil, s.link.HeardAt().Add(r.cfg.Grace)
+	s.player.session, s.player.leaveAt = nil, shared.Time(s.link.HeardAt()).Add(r.cfg.Grace)
 	r.sweepBy(max(now, s.player.leaveAt))
 	return true
 }
@@ -141,7 +141,7 @@ func (r *Room) dismissAll(now shared.Time, reason error) {
 
 func (r *Room) sweepSessions(now shared.Time) {
 	for _, s := range slices.Backward(r.sessions) { // so that dropping one skips none
-		quietUntil := s.link.HeardAt().Add(min(silence, max(r.cfg.Grace, 2*link.Heartbeat)))
+		quietUntil := shared.Time(s.link.HeardAt()).Add(min(silence, max(r.cfg.Grace, 2*link.Heartbeat)))
 		switch {
 		case now >= quietUntil:
 			r.count(count.ClientsDropped)
@@ -156,7 +156,7 @@ func (r *Room) sweepSessions(now shared.Time) {
 	}
 	r.lapsed = slices.DeleteFunc(r.lapsed, func(s *Session) bool {
 		r.expireHolds(now, s)
-		quiet := now.Sub(s.link.HeardAt())
+		quiet := now.Sub(shared.Time(s.link.HeardAt()))
 		if quiet >= r.cfg.Lease {
 			r.release(now, s)
 		}

@@ -50,7 +50,7 @@ func (w *writer) lease(k *kind, until shared.Time) {
 // mayHold reports whether a client can be holding back writes to entities of a kind.
 func (r *Room) mayHold(now shared.Time, s *Session, k *kind) bool {
 	return !s.writer.released &&
-		(s.writer.leases[k] > now || s.player.kinds[k] > 0 && now.Sub(s.link.HeardAt()) < r.cfg.Lease)
+		(s.writer.leases[k] > now || s.player.kinds[k] > 0 && now.Sub(shared.Time(s.link.HeardAt())) < r.cfg.Lease)
 }
 
 // outdated reports whether somebody other than this client holds back something newer for e.
