@@ -1,5 +1,5 @@
 // Package releasetest holds the module to what it has published: its exported names, its programs' flags,
-// and the code and the links in its manual.
+// and the code and the links in its manual. It also checks that imports point one way.
 //
 // After adding a name or a flag, record it in testdata/api.txt:
 //

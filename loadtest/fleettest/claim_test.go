@@ -9,21 +9,22 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 )
 
 // drop makes a pickup that nobody owns.
 func (f *fleet) drop(room *clientsdk.Room) entity.ID {
 	f.t.Helper()
-	set := clientsdk.Open(room, pickups)
-	coin, err := set.Spawn(thing{})
-	must(f.t, errors.Join(err, set.Release(coin).Wait(f.ctx)))
+	set := clientsdk.Open(room, Pickups)
+	coin, err := set.Spawn(Thing{})
+	Must(f.t, errors.Join(err, set.Release(coin).Wait(f.ctx)))
 	return coin
 }
 
 func (f *fleet) awaitClaim(room *clientsdk.Room, coin entity.ID) {
 	f.t.Helper()
-	f.await("a claim is granted", func() bool { return clientsdk.Open(room, pickups).Claim(coin).Wait(f.ctx) == nil })
+	f.await("a claim is granted", func() bool { return clientsdk.Open(room, Pickups).Claim(coin).Wait(f.ctx) == nil })
 }
 
 // joinLast puts a player on the last member of a room's group, and returns the other members.
@@ -31,7 +32,7 @@ func (f *fleet) joinLast(name string) (*clientsdk.Room, []entity.RelayID) {
 	f.t.Helper()
 	room := f.join(1, name)
 	group := room.Status().Group
-	must(f.t, room.SwitchRelay(group[2]))
+	Must(f.t, room.SwitchRelay(group[2]))
 	f.await("the player has moved", func() bool {
 		s := room.Status()
 		return s.Relay == group[2] && s.State == clientsdk.Connected
@@ -53,17 +54,17 @@ func (f *fleet) maroon(lost []entity.RelayID) {
 }
 
 func TestAMajorityThatIsCutOffDoesNotGrantAlongsideItsSuccessors(t *testing.T) {
-	f := start(t, 5)
+	f := startFleet(t, 5)
 	ana, lost := f.joinLast("room")
 	marooned, err := clientsdk.Join(f.ctx, f.Relay(lost[0]).URL("room"), clientsdk.WithNetwork(f.net.Host("marooned")))
-	must(t, err)
+	Must(t, err)
 	defer func() { _ = marooned.Close() }()
 	coin := f.drop(ana)
-	f.awaitValue(marooned, pickups, coin, 0)
+	f.awaitValue(marooned, Pickups, coin, 0)
 	f.maroon(lost)
 	defer f.net.Heal()
-	early := clientsdk.Open(marooned, pickups).Claim(coin) // before anyone can have noticed the cut
-	must(t, clientsdk.Open(marooned, walls).Write(x, thing{1}))
+	early := clientsdk.Open(marooned, Pickups).Claim(coin) // before anyone can have noticed the cut
+	Must(t, clientsdk.Open(marooned, walls).Write(X, Thing{N: 1}))
 
 	f.awaitGroup(ana, 3, lost[0])
 	f.awaitClaim(ana, coin)
@@ -71,22 +72,22 @@ func TestAMajorityThatIsCutOffDoesNotGrantAlongsideItsSuccessors(t *testing.T) {
 	if early.Wait(f.ctx) == nil {
 		t.Fatal("the coin was won twice")
 	}
-	f.awaitValue(ana, walls, x, 1)
+	f.awaitValue(ana, walls, X, 1)
 	f.awaitGroup(marooned, 3, lost[0])
 	for _, room := range []*clientsdk.Room{ana, marooned} {
 		f.await("the winner has the coin", func() bool {
-			info, _ := clientsdk.Open(room, pickups).Info(coin)
+			info, _ := clientsdk.Open(room, Pickups).Info(coin)
 			return info.Owner == ana.Player()
 		})
 	}
 }
 
 func TestAGrantOutlivesTwoOfThreeRelays(t *testing.T) {
-	f := start(t, 5)
+	f := startFleet(t, 5)
 	ana, lost := f.joinLast("room")
 	won, free := f.drop(ana), f.drop(ana)
 	ben := f.join(lost[0], "room")
-	f.awaitValue(ben, pickups, won, 0)
+	f.awaitValue(ben, Pickups, won, 0)
 	f.awaitClaim(ben, won)
 	var crashing sync.WaitGroup
 	defer crashing.Wait()
@@ -100,16 +101,16 @@ func TestAGrantOutlivesTwoOfThreeRelays(t *testing.T) {
 
 	f.awaitGroup(ana, 3, lost[0])
 	f.awaitClaim(ana, free)
-	if err := clientsdk.Open(ana, pickups).Claim(won).Wait(f.ctx); !errors.Is(err, clientsdk.ErrNotOwner) {
+	if err := clientsdk.Open(ana, Pickups).Claim(won).Wait(f.ctx); !errors.Is(err, clientsdk.ErrNotOwner) {
 		t.Fatalf("a second claim gave %v", err)
 	}
 }
 
 func TestClaimsDoNotNeedNATS(t *testing.T) {
-	f := start(t, 4)
+	f := startFleet(t, 4)
 	ana, _ := f.joinLast("room")
 	coin := f.drop(ana)
 	f.nats.Stop()
 	time.Sleep(3 * time.Second) // long enough for silence to be taken for death
-	must(t, clientsdk.Open(ana, pickups).Claim(coin).Wait(f.ctx))
+	Must(t, clientsdk.Open(ana, Pickups).Claim(coin).Wait(f.ctx))
 }

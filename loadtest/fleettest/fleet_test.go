@@ -15,24 +15,18 @@ import (
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/natsd"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 	"github.com/driftless-go/driftless/relay"
 	"github.com/driftless-go/driftless/shared/netsim"
 )
 
-// patience is far more than anything here takes. How long things do take is for the chaos run to measure.
-const patience = time.Minute
+// fleetTimeout is far more than anything here takes. How long things do take is for the chaos run to measure.
+const fleetTimeout = time.Minute
 
-type thing struct{ N int }
+var walls = entity.NewKind[Thing]("wall", entity.Shared(), entity.Durable())
 
-var (
-	tiles   = entity.NewKind[thing]("tile", entity.Shared())
-	walls   = entity.NewKind[thing]("wall", entity.Shared(), entity.Durable())
-	items   = entity.NewKind[thing]("item", entity.Causal())
-	pickups = entity.NewKind[thing]("pickup", entity.Stays())
-	x, y    = entity.Named("x"), entity.Named("y")
-)
-
+// fleet is relays with a real NATS server. Its tests therefore run in real time, and in parallel.
 type fleet struct {
 	*cluster.Cluster
 	t    *testing.T
@@ -41,31 +35,24 @@ type fleet struct {
 	nats *natsd.Server
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func start(t *testing.T, relays int) *fleet {
+func startFleet(t *testing.T, relays int) *fleet {
 	t.Parallel()
-	ctx, cancel := context.WithTimeout(t.Context(), 3*patience)
+	ctx, cancel := context.WithTimeout(t.Context(), 3*fleetTimeout)
 	t.Cleanup(cancel)
 	f, dir := &fleet{t: t, ctx: ctx, net: netsim.Loopback(1)}, t.TempDir()
 	t.Cleanup(f.net.Close)
 	var err error
 	f.nats, err = natsd.Start(filepath.Join(dir, "nats"))
-	must(t, err)
+	Must(t, err)
 	t.Cleanup(f.nats.Stop)
 	f.Cluster, err = cluster.Start(cluster.Config{Relays: relays, Net: f.net, NATS: f.nats.URL(), Relay: func(cfg *relay.Config) {
-		cfg.DataDir, cfg.ClusterSecret, cfg.Grace = filepath.Join(dir, fmt.Sprint(cfg.ID)), "", patience
+		cfg.DataDir, cfg.ClusterSecret, cfg.Grace = filepath.Join(dir, fmt.Sprint(cfg.ID)), "", fleetTimeout
 		cfg.Logger = slog.New(slog.NewTextHandler(t.Output(), nil)).With("relay", cfg.ID)
 	}})
-	must(t, err)
+	Must(t, err)
 	t.Cleanup(func() {
 		f.nats.Stop() // so that there is nobody to hand over to
-		must(t, f.Close())
+		Must(t, f.Close())
 	})
 	f.await("the relays are linked", func() bool {
 		return !slices.ContainsFunc(f.IDs(), func(id entity.RelayID) bool { return f.Relay(id).Stats().PeersUp < relays-1 })
@@ -76,7 +63,7 @@ func start(t *testing.T, relays int) *fleet {
 func (f *fleet) await(what string, done func() bool) {
 	f.t.Helper()
 	for start := time.Now(); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Since(start) > patience {
+		if time.Since(start) > fleetTimeout {
 			f.t.Fatalf("waited in vain until %s", what)
 		}
 	}
@@ -85,12 +72,12 @@ func (f *fleet) await(what string, done func() bool) {
 func (f *fleet) join(relay entity.RelayID, name string) *clientsdk.Room {
 	f.t.Helper()
 	room, err := clientsdk.Join(f.ctx, f.Relay(relay).URL(name))
-	must(f.t, err)
+	Must(f.t, err)
 	f.t.Cleanup(func() { _ = room.Close() })
 	return room
 }
 
-func (f *fleet) awaitValue(room *clientsdk.Room, kind entity.Kind[thing], id entity.ID, n int) {
+func (f *fleet) awaitValue(room *clientsdk.Room, kind entity.Kind[Thing], id entity.ID, n int32) {
 	f.t.Helper()
 	f.await(fmt.Sprintf("%s %v is %d", kind.Name(), id, n), func() bool {
 		v, ok := clientsdk.Open(room, kind).Get(id)
@@ -107,7 +94,7 @@ func (f *fleet) awaitGroup(room *clientsdk.Room, size int, without entity.RelayI
 }
 
 func TestAnyRelayLeadsToTheRoomsGroup(t *testing.T) {
-	f := start(t, 5)
+	f := startFleet(t, 5)
 	hosted := map[entity.RelayID]int{}
 	for n := range 10 {
 		for _, id := range f.join(1, fmt.Sprint("зал ", n)).Status().Group {
@@ -118,13 +105,13 @@ func TestAnyRelayLeadsToTheRoomsGroup(t *testing.T) {
 		t.Fatalf("ten rooms went to the relays %v", hosted)
 	}
 	first := f.join(1, "зал 0")
-	must(t, clientsdk.Open(first, tiles).Write(x, thing{1}))
+	Must(t, clientsdk.Open(first, Tiles).Write(X, Thing{N: 1}))
 	for _, id := range f.IDs() {
 		room := f.join(id, "зал 0")
 		if s := room.Status(); len(s.Group) != 3 || !slices.Contains(s.Group, s.Relay) {
 			t.Fatalf("by relay %d the client is on %+v", id, s)
 		}
-		f.awaitValue(room, tiles, x, 1)
+		f.awaitValue(room, Tiles, X, 1)
 		f.await("the listing has every room", func() bool {
 			rooms, err := clientsdk.ListRooms(f.ctx, f.Relay(id).URL(""))
 			return err == nil && len(rooms) == 10
@@ -133,40 +120,40 @@ func TestAnyRelayLeadsToTheRoomsGroup(t *testing.T) {
 }
 
 func TestASpareTakesTheSeatOfADeadArbiter(t *testing.T) {
-	f := start(t, 4)
+	f := startFleet(t, 4)
 	ana := f.join(1, "room")
 	group := ana.Status().Group
-	set := clientsdk.Open(ana, pickups)
-	coin, err := set.Spawn(thing{})
-	must(t, errors.Join(err, set.Release(coin).Wait(f.ctx), clientsdk.Open(ana, items).Write(x, thing{1}), ana.Settle(f.ctx)))
+	set := clientsdk.Open(ana, Pickups)
+	coin, err := set.Spawn(Thing{})
+	Must(t, errors.Join(err, set.Release(coin).Wait(f.ctx), clientsdk.Open(ana, Items).Write(X, Thing{N: 1}), ana.Settle(f.ctx)))
 
-	must(t, f.Crash(group[0]))
-	must(t, clientsdk.Open(ana, items).Write(y, thing{2}))
+	Must(t, f.Crash(group[0]))
+	Must(t, clientsdk.Open(ana, Items).Write(Y, Thing{N: 2}))
 	f.awaitGroup(ana, 3, group[0])
 	f.await("a claim is granted", func() bool { return set.Claim(coin).Wait(f.ctx) == nil })
-	must(t, ana.Settle(f.ctx))
+	Must(t, ana.Settle(f.ctx))
 	spare := slices.DeleteFunc(ana.Status().Group, func(id entity.RelayID) bool { return slices.Contains(group, id) })[0]
 	ben := f.join(spare, "room")
-	f.awaitValue(ben, items, x, 1)
-	f.awaitValue(ben, items, y, 2)
-	if info, _ := clientsdk.Open(ben, pickups).Info(coin); info.Owner != ana.Player() || ben.Status().Relay != spare {
+	f.awaitValue(ben, Items, X, 1)
+	f.awaitValue(ben, Items, Y, 2)
+	if info, _ := clientsdk.Open(ben, Pickups).Info(coin); info.Owner != ana.Player() || ben.Status().Relay != spare {
 		t.Fatalf("on relay %d the coin is %+v", ben.Status().Relay, info)
 	}
 }
 
 func TestARelayThatWasCutOffIsFencedAndItsWritesMerge(t *testing.T) {
-	f := start(t, 4)
+	f := startFleet(t, 4)
 	ana := f.join(1, "room")
 	group := ana.Status().Group
 	old, other := group[0], group[1]
-	must(t, ana.SwitchRelay(other))
+	Must(t, ana.SwitchRelay(other))
 	// This client reaches the old arbiter alone, and that reaches nobody else.
 	marooned, err := clientsdk.Join(f.ctx, f.Relay(old).URL("room"), clientsdk.WithNetwork(f.net.Host("marooned")))
-	must(t, err)
+	Must(t, err)
 	defer func() { _ = marooned.Close() }()
-	coin, err := clientsdk.Open(ana, pickups).Spawn(thing{})
-	must(t, errors.Join(err, clientsdk.Open(ana, pickups).Release(coin).Wait(f.ctx)))
-	f.awaitValue(marooned, pickups, coin, 0)
+	coin, err := clientsdk.Open(ana, Pickups).Spawn(Thing{})
+	Must(t, errors.Join(err, clientsdk.Open(ana, Pickups).Release(coin).Wait(f.ctx)))
+	f.awaitValue(marooned, Pickups, coin, 0)
 	f.net.Cut(cluster.HostName(old), "")
 	for _, id := range f.IDs() {
 		if id != old {
@@ -174,41 +161,41 @@ func TestARelayThatWasCutOffIsFencedAndItsWritesMerge(t *testing.T) {
 			f.net.Cut("marooned", cluster.HostName(id))
 		}
 	}
-	late := clientsdk.Open(marooned, pickups).Claim(coin)
-	must(t, errors.Join(clientsdk.Open(marooned, tiles).Write(x, thing{1}), clientsdk.Open(marooned, items).Write(x, thing{1})))
+	late := clientsdk.Open(marooned, Pickups).Claim(coin)
+	Must(t, errors.Join(clientsdk.Open(marooned, Tiles).Write(X, Thing{N: 1}), clientsdk.Open(marooned, Items).Write(X, Thing{N: 1})))
 
 	f.awaitGroup(ana, 3, old)
-	f.await("a claim is granted", func() bool { return clientsdk.Open(ana, pickups).Claim(coin).Wait(f.ctx) == nil })
-	must(t, errors.Join(clientsdk.Open(ana, items).Write(x, thing{2}), ana.Settle(f.ctx)))
+	f.await("a claim is granted", func() bool { return clientsdk.Open(ana, Pickups).Claim(coin).Wait(f.ctx) == nil })
+	Must(t, errors.Join(clientsdk.Open(ana, Items).Write(X, Thing{N: 2}), ana.Settle(f.ctx)))
 	f.net.Heal()
 	if err := late.Wait(f.ctx); err == nil {
 		t.Fatal("the coin was won twice")
 	}
 	f.awaitGroup(marooned, 3, old)
-	f.awaitValue(ana, tiles, x, 1)
-	f.awaitValue(marooned, items, x, 2)
+	f.awaitValue(ana, Tiles, X, 1)
+	f.awaitValue(marooned, Items, X, 2)
 	f.await("the old arbiter has let the room go", func() bool { return f.Relay(old).Stats().Rooms == 0 })
 	for _, room := range []*clientsdk.Room{ana, marooned} {
-		if info, _ := clientsdk.Open(room, pickups).Info(coin); info.Owner != ana.Player() {
+		if info, _ := clientsdk.Open(room, Pickups).Info(coin); info.Owner != ana.Player() {
 			t.Fatalf("the coin is %+v", info)
 		}
 	}
 }
 
 func TestDurableEntitiesFollowAnEmptyRoom(t *testing.T) {
-	f := start(t, 4)
+	f := startFleet(t, 4)
 	ana := f.join(1, "room")
 	group := ana.Status().Group
-	must(t, errors.Join(clientsdk.Open(ana, walls).Write(x, thing{1}), ana.Close()))
+	Must(t, errors.Join(clientsdk.Open(ana, walls).Write(X, Thing{N: 1}), ana.Close()))
 	empty := func() bool {
 		return !slices.ContainsFunc(f.IDs(), func(id entity.RelayID) bool { return f.Relay(id).Stats().Rooms > 0 })
 	}
 	f.await("the room is freed", empty)
 	for _, id := range group {
-		must(t, f.Stop(id))
+		Must(t, f.Stop(id))
 	}
 	spare := slices.DeleteFunc(f.IDs(), f.isDown)[0]
-	if v, _ := clientsdk.Open(f.join(spare, "room"), walls).Get(x); v.N != 1 {
+	if v, _ := clientsdk.Open(f.join(spare, "room"), walls).Get(X); v.N != 1 {
 		t.Fatalf("with all of its first group gone, the wall is %v", v)
 	}
 }
@@ -216,11 +203,11 @@ func TestDurableEntitiesFollowAnEmptyRoom(t *testing.T) {
 func (f *fleet) isDown(id entity.RelayID) bool { return !f.Running(id) }
 
 func TestRunningRoomsDoNotNeedNATS(t *testing.T) {
-	f := start(t, 4)
+	f := startFleet(t, 4)
 	ana := f.join(1, "running")
 	f.await("every relay knows of the room", func() bool { return f.Relay(ana.Status().Group[2]).Stats().Rooms == 1 })
 	for _, id := range f.IDs() {
-		must(t, f.join(id, "running").Close())
+		Must(t, f.join(id, "running").Close())
 	}
 	f.nats.Stop()
 	_, err := clientsdk.Join(f.ctx, f.Relay(1).URL("new"))
@@ -228,12 +215,12 @@ func TestRunningRoomsDoNotNeedNATS(t *testing.T) {
 		t.Fatalf("a new room gave %v", err)
 	}
 	time.Sleep(3 * time.Second) // long enough for silence to be taken for death
-	must(t, errors.Join(clientsdk.Open(ana, items).Write(x, thing{1}), ana.Settle(f.ctx)))
+	Must(t, errors.Join(clientsdk.Open(ana, Items).Write(X, Thing{N: 1}), ana.Settle(f.ctx)))
 	for _, id := range f.IDs() {
-		f.awaitValue(f.join(id, "running"), items, x, 1)
+		f.awaitValue(f.join(id, "running"), Items, X, 1)
 	}
 
-	must(t, f.nats.Restart())
+	Must(t, f.nats.Restart())
 	f.await("a new room can be made", func() bool {
 		room, err := clientsdk.Join(f.ctx, f.Relay(1).URL("new"))
 		return err == nil && room.Close() == nil
@@ -241,7 +228,7 @@ func TestRunningRoomsDoNotNeedNATS(t *testing.T) {
 }
 
 func TestRestartingEveryRelayInTurnLosesNothing(t *testing.T) {
-	f := start(t, 4)
+	f := startFleet(t, 4)
 	var rooms []*clientsdk.Room
 	for _, id := range f.IDs() {
 		rooms = append(rooms, f.join(id, "room"))
@@ -253,8 +240,8 @@ func TestRestartingEveryRelayInTurnLosesNothing(t *testing.T) {
 	for i, room := range rooms {
 		players.Go(func() {
 			for ; playing.Err() == nil; time.Sleep(30 * time.Millisecond) {
-				for _, kind := range []entity.Kind[thing]{tiles, items, walls} {
-					if _, err := clientsdk.Open(room, kind).Spawn(thing{}); err != nil {
+				for _, kind := range []entity.Kind[Thing]{Tiles, Items, walls} {
+					if _, err := clientsdk.Open(room, kind).Spawn(Thing{}); err != nil {
 						t.Error(err)
 					}
 				}
@@ -268,7 +255,7 @@ func TestRestartingEveryRelayInTurnLosesNothing(t *testing.T) {
 		})
 	}
 	for _, id := range f.IDs() {
-		must(t, errors.Join(f.Stop(id), f.Restart(id)))
+		Must(t, errors.Join(f.Stop(id), f.Restart(id)))
 	}
 	stop()
 	players.Wait()
@@ -277,19 +264,19 @@ func TestRestartingEveryRelayInTurnLosesNothing(t *testing.T) {
 		total += n
 	}
 	for _, room := range append(rooms, f.join(1, "room")) {
-		for _, kind := range []entity.Kind[thing]{tiles, items, walls} {
+		for _, kind := range []entity.Kind[Thing]{Tiles, Items, walls} {
 			f.await("every "+kind.Name()+" is there", func() bool { return clientsdk.Open(room, kind).Len() == total })
 		}
 	}
 }
 
 func TestAFleetGivesOutIDsAndRefusesOneInUse(t *testing.T) {
-	f := start(t, 2)
+	f := startFleet(t, 2)
 	cfg := relay.Config{Listen: "127.0.0.1:0", NATS: f.nats.URL(), DataDir: t.TempDir()}
 	for range 2 { // the same one after a restart
 		r, err := relay.Listen(cfg)
-		must(t, err)
-		if must(t, r.Close()); r.ID() != 3 {
+		Must(t, err)
+		if Must(t, r.Close()); r.ID() != 3 {
 			t.Fatalf("the third relay got id %d", r.ID())
 		}
 	}
@@ -297,7 +284,7 @@ func TestAFleetGivesOutIDsAndRefusesOneInUse(t *testing.T) {
 	f.await("the id is refused", func() bool {
 		r, err := relay.Listen(cfg)
 		if err == nil { // on a busy machine its owner can be late to speak up
-			must(t, r.Close())
+			Must(t, r.Close())
 		}
 		return err != nil && strings.Contains(err.Error(), "already has id 2")
 	})

@@ -10,10 +10,11 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 )
 
 // take asks until it has an answer, and reports whether it won.
-func (f *fleet) take(set *clientsdk.Set[thing], coin entity.ID) bool {
+func (f *fleet) take(set *clientsdk.Set[Thing], coin entity.ID) bool {
 	for {
 		switch err := set.Take(coin).Wait(f.ctx); {
 		case errors.Is(err, clientsdk.ErrUnavailable), errors.Is(err, clientsdk.ErrDisconnected):
@@ -27,16 +28,16 @@ func (f *fleet) take(set *clientsdk.Set[thing], coin entity.ID) bool {
 }
 
 func TestEachCoinHasOneWinnerWhenTheArbiterIsReplaced(t *testing.T) {
-	f := start(t, 4)
+	f := startFleet(t, 4)
 	ana, others := f.joinLast("room")
 	rooms := []*clientsdk.Room{ana, f.join(others[0], "room"), f.join(others[1], "room")}
 	coins := make([]entity.ID, 40)
 	for i := range coins {
 		var err error
-		coins[i], err = clientsdk.Open(ana, pickups).SpawnUnowned(thing{})
-		must(t, err)
+		coins[i], err = clientsdk.Open(ana, Pickups).SpawnUnowned(Thing{})
+		Must(t, err)
 		for _, room := range rooms {
-			f.awaitValue(room, pickups, coins[i], 0)
+			f.awaitValue(room, Pickups, coins[i], 0)
 		}
 	}
 	wins := make([]atomic.Int32, len(coins))
@@ -45,7 +46,7 @@ func TestEachCoinHasOneWinnerWhenTheArbiterIsReplaced(t *testing.T) {
 		for _, room := range slices.Concat(rooms, rooms) {
 			racing.Go(func() {
 				time.Sleep(time.Duration(i) * time.Millisecond / 2)
-				if f.take(clientsdk.Open(room, pickups), coin) {
+				if f.take(clientsdk.Open(room, Pickups), coin) {
 					wins[i].Add(1)
 				}
 			})
@@ -54,7 +55,7 @@ func TestEachCoinHasOneWinnerWhenTheArbiterIsReplaced(t *testing.T) {
 	f.await("a coin is won", func() bool { return wins[0].Load() > 0 })
 	err := f.Crash(others[0])
 	racing.Wait()
-	must(t, err)
+	Must(t, err)
 	for i := range wins {
 		if n := wins[i].Load(); n != 1 {
 			t.Errorf("coin %d was won %d times", i, n)
@@ -63,26 +64,26 @@ func TestEachCoinHasOneWinnerWhenTheArbiterIsReplaced(t *testing.T) {
 }
 
 func TestAReplacedArbitersTakeLosesToItsSuccessorsGrant(t *testing.T) {
-	f := start(t, 5)
+	f := startFleet(t, 5)
 	ana, lost := f.joinLast("room")
 	marooned, err := clientsdk.Join(f.ctx, f.Relay(lost[0]).URL("room"), clientsdk.WithNetwork(f.net.Host("marooned")))
-	must(t, err)
+	Must(t, err)
 	defer func() { _ = marooned.Close() }()
 	claimed, taken := f.drop(ana), f.drop(ana)
-	f.awaitValue(marooned, pickups, taken, 0)
+	f.awaitValue(marooned, Pickups, taken, 0)
 	f.maroon(lost)
 	defer f.net.Heal()
-	theirs := clientsdk.Open(marooned, pickups)
+	theirs := clientsdk.Open(marooned, Pickups)
 	early := []clientsdk.Request{theirs.Take(claimed), theirs.Take(taken)} // before anyone can have noticed the cut
-	must(t, clientsdk.Open(marooned, walls).Write(x, thing{1}))
+	Must(t, clientsdk.Open(marooned, walls).Write(X, Thing{N: 1}))
 
 	f.awaitGroup(ana, 3, lost[0])
 	f.awaitClaim(ana, claimed)
-	if !f.take(clientsdk.Open(ana, pickups), taken) {
+	if !f.take(clientsdk.Open(ana, Pickups), taken) {
 		t.Fatal("ana did not get the coin")
 	}
 	f.net.Heal()
-	f.awaitValue(ana, walls, x, 1)
+	f.awaitValue(ana, walls, X, 1)
 	f.awaitGroup(marooned, 3, lost[0])
 	if early[0].Wait(f.ctx) == nil || early[1].Wait(f.ctx) == nil || f.take(theirs, claimed) || f.take(theirs, taken) {
 		t.Fatal("a coin was won twice")

@@ -12,6 +12,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/relay"
 )
@@ -21,7 +22,7 @@ const tokenSecret = "a secret that only the backend and the relays have"
 func tokenFor(t *testing.T, account string, spectator bool, rooms ...string) string {
 	t.Helper()
 	token, err := relay.NewToken(tokenSecret, relay.Ticket{Account: account, Rooms: rooms, Expires: time.Now().Add(time.Minute), Spectator: spectator})
-	must(t, err)
+	Must(t, err)
 	return token
 }
 
@@ -35,29 +36,29 @@ func withTokens(relays int, logs *bytes.Buffer) gametest.Config {
 func TestATokenNamesThePlayerAndItsRooms(t *testing.T) {
 	var logs bytes.Buffer
 	var token string
-	run(t, withTokens(1, &logs), func(t *testing.T, w *world) {
+	Run(t, withTokens(1, &logs), func(t *testing.T, w *World) {
 		token = tokenFor(t, "アナ", false, "te*")
-		ana := join(t, w, 1, clientsdk.WithToken(token+"\n"))
-		must(t, ana.SetProfile("the admin", nil))
+		ana := Join(t, w, 1, clientsdk.WithToken(token+"\n"))
+		Must(t, ana.SetProfile("the admin", nil))
 		_, err := w.JoinURL(w.URL(1, "vault"), clientsdk.WithToken(tokenFor(t, "ben", false, "*")))
-		must(t, err)
+		Must(t, err)
 		w.CatchUp()
 		if got := ana.Players()[0]; got.Account != "アナ" {
 			t.Fatalf("the player is %+v", got)
 		}
 		forged, err := relay.NewToken("some other secret of a fair length", relay.Ticket{Account: "eve", Rooms: []string{"*"}, Expires: time.Now().Add(time.Hour)})
-		must(t, err)
+		Must(t, err)
 		for _, bad := range []string{"", token, forged, "junk"} {
 			_, err := w.JoinURL(w.URL(1, "vault"), clientsdk.WithToken(bad))
-			mustMatch(t, err, clientsdk.ErrToken, clientsdk.ErrRefused)
+			MustMatch(t, err, clientsdk.ErrToken, clientsdk.ErrRefused)
 		}
 		rooms, err := clientsdk.ListRooms(t.Context(), w.URL(1, ""), clientsdk.WithNetwork(w.NewHost()), clientsdk.WithToken(token))
 		if err != nil || len(rooms) != 1 || rooms[0].Name != "test" {
 			t.Fatalf("the listing is %v, %v", rooms, err)
 		}
 		_, err = clientsdk.ListRooms(t.Context(), w.URL(1, ""), clientsdk.WithNetwork(w.NewHost()))
-		mustRefuse(t, err, "WithToken")
-		mustFail(t, err, clientsdk.ErrToken)
+		MustRefuse(t, err, "WithToken")
+		MustFail(t, err, clientsdk.ErrToken)
 	})
 	if text := logs.String(); strings.Contains(text, token) || strings.Contains(text, tokenSecret) {
 		t.Fatalf("the log has a secret:\n%s", text)
@@ -65,54 +66,54 @@ func TestATokenNamesThePlayerAndItsRooms(t *testing.T) {
 }
 
 func TestAnExpiredTokenIsGoodOnlyForReconnecting(t *testing.T) {
-	gametest.Run(t, withTokens(2, new(bytes.Buffer)), func(t *testing.T, w *world) {
+	gametest.Run(t, withTokens(2, new(bytes.Buffer)), func(t *testing.T, w *World) {
 		token := tokenFor(t, "ana", false, "test")
-		ana := join(t, w, 1, clientsdk.WithToken(token))
+		ana := Join(t, w, 1, clientsdk.WithToken(token))
 		w.Sleep(5 * time.Minute)
 		_, err := w.JoinURL(w.URL(1, "test"), clientsdk.WithToken(token))
-		mustRefuse(t, err, "expired")
-		mustFail(t, err, clientsdk.ErrToken)
-		ana.moveTo(w, 2)
+		MustRefuse(t, err, "expired")
+		MustFail(t, err, clientsdk.ErrToken)
+		ana.MoveTo(w, 2)
 
-		must(t, ana.SetToken(tokenFor(t, "somebody else", false, "test")))
-		must(t, ana.SwitchRelay(1))
+		Must(t, ana.SetToken(tokenFor(t, "somebody else", false, "test")))
+		Must(t, ana.SwitchRelay(1))
 		w.CatchUp()
-		mustRefuse(t, ana.Status().Err, "another account")
-		mustFail(t, ana.Status().Err, clientsdk.ErrToken)
+		MustRefuse(t, ana.Status().Err, "another account")
+		MustFail(t, ana.Status().Err, clientsdk.ErrToken)
 	})
 }
 
 func TestASpectatorOnlyLooks(t *testing.T) {
-	gametest.Run(t, withTokens(1, new(bytes.Buffer)), func(t *testing.T, w *world) {
-		fan := join(t, w, 1, clientsdk.WithToken(tokenFor(t, "fan", true, "test")))
-		ana := join(t, w, 1, clientsdk.WithToken(tokenFor(t, "ana", false, "test")))
-		coin := ana.pickups().spawn(1)
-		must(t, errors.Join(ana.pickups().Release(coin).Wait(t.Context()), fan.shouts().Send(thing{})))
-		mustRefuse(t, fan.tiles.writeTimed(x, 1, time.Second).Wait(t.Context()), "spectator")
-		mustRefuse(t, fan.items().writeTimed(x, 1, time.Second).Wait(t.Context()), "spectator")
-		mustRefuse(t, fan.pickups().Claim(coin).Wait(t.Context()), "spectator")
+	gametest.Run(t, withTokens(1, new(bytes.Buffer)), func(t *testing.T, w *World) {
+		fan := Join(t, w, 1, clientsdk.WithToken(tokenFor(t, "fan", true, "test")))
+		ana := Join(t, w, 1, clientsdk.WithToken(tokenFor(t, "ana", false, "test")))
+		coin := ana.Pickups().MustSpawn(1)
+		Must(t, errors.Join(ana.Pickups().Release(coin).Wait(t.Context()), fan.Shouts().Send(Thing{})))
+		MustRefuse(t, fan.Tiles.MustWriteTimed(X, 1, time.Second).Wait(t.Context()), "spectator")
+		MustRefuse(t, fan.Items().MustWriteTimed(X, 1, time.Second).Wait(t.Context()), "spectator")
+		MustRefuse(t, fan.Pickups().Claim(coin).Wait(t.Context()), "spectator")
 		w.CatchUp()
-		fan.pickups().mustSee(coin, 1)
-		if !ana.IsHost() || fan.IsHost() || ana.tiles.Len()+ana.items().Len()+len(ana.heard()) != 0 {
+		fan.Pickups().MustSee(coin, 1)
+		if !ana.IsHost() || fan.IsHost() || ana.Tiles.Len()+ana.Items().Len()+len(ana.Heard()) != 0 {
 			t.Fatal("the spectator is the host, or has been heard")
 		}
 	})
 }
 
 func TestWhoJoinedAsASpectatorIsToldAtOnce(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		coin := join(t, w, 1).pickups().spawn(1)
-		fan := join(t, w, 1, clientsdk.AsSpectator())
-		_, spawnErr := fan.avatars.Spawn(thing{})
-		_, claimErr := fan.pickups().Claim(coin).Result()
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		coin := Join(t, w, 1).Pickups().MustSpawn(1)
+		fan := Join(t, w, 1, clientsdk.AsSpectator())
+		_, spawnErr := fan.Avatars.Spawn(Thing{})
+		_, claimErr := fan.Pickups().Claim(coin).Result()
 		updateErr := fan.Update(func(tx *clientsdk.Tx) error {
-			_ = fan.items().In(tx).Write(x, thing{}) // the transaction reports it
+			_ = fan.Items().In(tx).Write(X, Thing{}) // the transaction reports it
 			return nil
 		})
-		for _, err := range []error{spawnErr, claimErr, updateErr, fan.tiles.Write(x, thing{}), fan.shouts().Send(thing{})} {
-			mustRefuse(t, err, "spectator")
+		for _, err := range []error{spawnErr, claimErr, updateErr, fan.Tiles.Write(X, Thing{}), fan.Shouts().Send(Thing{})} {
+			MustRefuse(t, err, "spectator")
 		}
-		if fan.avatars.Len()+fan.tiles.Len()+fan.items().Len() != 0 {
+		if fan.Avatars.Len()+fan.Tiles.Len()+fan.Items().Len() != 0 {
 			t.Fatal("a spectator's write shows")
 		}
 	})
@@ -123,48 +124,48 @@ func TestEachLimitNamesItselfAndOthersPlayOn(t *testing.T) {
 	nests := entity.NewKind[nest]("nest")
 	for says, c := range map[string]struct {
 		limits relay.Limits
-		exceed func(w *world, p player) error
+		exceed func(w *World, p Player) error
 	}{
-		"at most 2 connections": {relay.Limits{Connections: 2}, func(w *world, _ player) error {
+		"at most 2 connections": {relay.Limits{Connections: 2}, func(w *World, _ Player) error {
 			_, err := w.JoinURL(w.URL(1, "test"))
 			return err
 		}},
-		"at most 100 bytes on this relay": {relay.Limits{ValueSize: 100}, func(_ *world, p player) error {
-			return waitFor(p.tiles.Set, thing{Blob: make([]byte, 100)})
+		"at most 100 bytes on this relay": {relay.Limits{ValueSize: 100}, func(_ *World, p Player) error {
+			return waitFor(p.Tiles.Set, Thing{Blob: make([]byte, 100)})
 		}},
-		"take at most 1000 bytes": {relay.Limits{BytesPerRoom: 1000}, func(_ *world, p player) error {
-			return waitFor(p.tiles.Set, thing{Blob: make([]byte, 1000)})
+		"take at most 1000 bytes": {relay.Limits{BytesPerRoom: 1000}, func(_ *World, p Player) error {
+			return waitFor(p.Tiles.Set, Thing{Blob: make([]byte, 1000)})
 		}},
-		"nest at most 2 deep": {relay.Limits{ValueDepth: 2}, func(_ *world, p player) error {
+		"nest at most 2 deep": {relay.Limits{ValueDepth: 2}, func(_ *World, p Player) error {
 			return waitFor(clientsdk.Open(p.Room, nests), nest{&nest{&nest{}}})
 		}},
 		"at most 20 messages a second": {relay.Limits{MessagesPerSecond: 20}, flood},
 		"at most 2000 bytes a second":  {relay.Limits{BytesPerSecond: 2000}, flood},
 	} {
 		t.Run(says, func(t *testing.T) {
-			gametest.Run(t, gametest.Config{Relay: func(cfg *relay.Config) { cfg.Limits = c.limits }}, func(t *testing.T, w *world) {
-				ana, ben := join(t, w, 1), join(t, w, 1)
+			gametest.Run(t, gametest.Config{Relay: func(cfg *relay.Config) { cfg.Limits = c.limits }}, func(t *testing.T, w *World) {
+				ana, ben := Join(t, w, 1), Join(t, w, 1)
 				err := c.exceed(w, ana)
-				if mustFail(t, err, clientsdk.ErrLimit); !strings.Contains(err.Error(), says) {
+				if MustFail(t, err, clientsdk.ErrLimit); !strings.Contains(err.Error(), says) {
 					t.Fatalf("the error is %q", err)
 				}
-				must(t, ben.tiles.writeTimed(y, 1, time.Second).Wait(t.Context()))
+				Must(t, ben.Tiles.MustWriteTimed(Y, 1, time.Second).Wait(t.Context()))
 			})
 		})
 	}
 }
 
 func waitFor[T any](set *clientsdk.Set[T], value T) error {
-	receipt, err := set.WriteTimed(x, value, time.Second)
+	receipt, err := set.WriteTimed(X, value, time.Second)
 	if err != nil {
 		return err
 	}
 	return receipt.Wait(context.Background())
 }
 
-func flood(w *world, p player) error {
+func flood(w *World, p Player) error {
 	for n := range 5000 {
-		if _, err := p.tiles.WriteTimed(entity.Named(fmt.Sprint(n)), thing{}, 0); err != nil {
+		if _, err := p.Tiles.WriteTimed(entity.Named(fmt.Sprint(n)), Thing{}, 0); err != nil {
 			return err
 		}
 		w.Sleep(2 * ms)
@@ -173,17 +174,17 @@ func flood(w *world, p player) error {
 }
 
 func TestAKickedPlayerIsToldAndStaysOut(t *testing.T) {
-	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 2)
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
 		w.CatchUp()
-		must(t, w.Cluster.Relay(1).Kick("test", ben.id(), "for spitting"))
+		Must(t, w.Cluster.Relay(1).Kick("test", ben.ID(), "for spitting"))
 		w.Sleep(5 * time.Second)
-		mustMatch(t, ben.Status().Err, clientsdk.ErrKicked, clientsdk.ErrRefused)
-		mustMatch(t, ben.tiles.Write(x, thing{}), clientsdk.ErrKicked, clientsdk.ErrRefused, clientsdk.ErrClosed)
-		if mustGiveReason(t, ben.Status().Err, "for spitting"); ben.Status().State != clientsdk.Closed || len(ana.Players()) != 1 {
+		MustMatch(t, ben.Status().Err, clientsdk.ErrKicked, clientsdk.ErrRefused)
+		MustMatch(t, ben.Tiles.Write(X, Thing{}), clientsdk.ErrKicked, clientsdk.ErrRefused, clientsdk.ErrClosed)
+		if MustGiveReason(t, ben.Status().Err, "for spitting"); ben.Status().State != clientsdk.Closed || len(ana.Players()) != 1 {
 			t.Fatalf("ben is %v, and the players are %v", ben.Status().State, ana.Players())
 		}
-		mustFail(t, w.Cluster.Relay(1).Kick("test", ben.id(), ""), clientsdk.ErrNotFound)
+		MustFail(t, w.Cluster.Relay(1).Kick("test", ben.ID(), ""), clientsdk.ErrNotFound)
 	})
 }
 
@@ -191,18 +192,18 @@ func TestAPlayerKickedWhileCutOffIsToldOnItsReturn(t *testing.T) {
 	for name, after := range map[string]time.Duration{"the goodbye is lost": 0, "it has no connection": 7 * time.Second} {
 		for _, returnsTo := range []entity.RelayID{1, 2, 3} {
 			t.Run(fmt.Sprint(name, ", relay ", returnsTo), func(t *testing.T) {
-				gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-					ana, ben := join(t, w, 1), join(t, w, 2)
+				gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+					ana, ben := Join(t, w, 1), Join(t, w, 2)
 					w.CatchUp()
 					w.Isolate(ben.Player)
-					must(t, ben.SwitchRelay(returnsTo))
+					Must(t, ben.SwitchRelay(returnsTo))
 					w.Sleep(after)
-					must(t, w.Cluster.Relay(1).Kick("test", ben.id(), "for spitting"))
+					Must(t, w.Cluster.Relay(1).Kick("test", ben.ID(), "for spitting"))
 					w.Sleep(30 * time.Second)
 					w.Heal()
 					w.Sleep(10 * time.Second)
-					mustMatch(t, ben.Status().Err, clientsdk.ErrKicked, clientsdk.ErrRefused)
-					if mustGiveReason(t, ben.Status().Err, "for spitting"); len(ana.Players()) != 1 {
+					MustMatch(t, ben.Status().Err, clientsdk.ErrKicked, clientsdk.ErrRefused)
+					if MustGiveReason(t, ben.Status().Err, "for spitting"); len(ana.Players()) != 1 {
 						t.Fatalf("the players are %v", ana.Players())
 					}
 				})

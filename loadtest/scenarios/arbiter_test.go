@@ -7,6 +7,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/shared/netsim"
@@ -23,18 +24,18 @@ func TestAnArbiterWaitsForTheGrantsOfARelayThatIsBack(t *testing.T) {
 		"directly for a while":        {1, time.Second, 4 * time.Second},
 	} {
 		t.Run(name, func(t *testing.T) {
-			gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-				ana, ben := join(t, w, 2), join(t, w, 3)
+			gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+				ana, ben := Join(t, w, 2), Join(t, w, 3)
 				for range 12 {
-					_, err := ana.tiles.Spawn(thing{Blob: make([]byte, 50_000)})
-					must(t, err)
+					_, err := ana.Tiles.Spawn(Thing{Blob: make([]byte, 50_000)})
+					Must(t, err)
 				}
 				w.CatchUp()
-				coin := ana.pickups().spawn(1)
-				must(t, ana.pickups().Release(coin).Wait(t.Context()))
+				coin := ana.Pickups().MustSpawn(1)
+				Must(t, ana.Pickups().Release(coin).Wait(t.Context()))
 				w.CatchUp()
 				w.CutOff(3)
-				must(t, ana.pickups().Claim(coin).Wait(t.Context()))
+				Must(t, ana.Pickups().Claim(coin).Wait(t.Context()))
 				w.Crash(1)
 				w.CutOff(2)
 				w.Net.Mend(cluster.HostName(1), cluster.HostName(3))
@@ -45,7 +46,7 @@ func TestAnArbiterWaitsForTheGrantsOfARelayThatIsBack(t *testing.T) {
 				defer time.AfterFunc(link.from, func() { w.Net.Mend(a, b) }).Stop()
 				defer time.AfterFunc(link.until, func() { w.Net.Cut(a, b) }).Stop()
 				for {
-					err := ben.pickups().Claim(coin).Wait(t.Context())
+					err := ben.Pickups().Claim(coin).Wait(t.Context())
 					if err == nil && len(ben.Players()) == 2 {
 						t.Fatal("ana and ben are both in the room, and both have won")
 					} else if !errors.Is(err, clientsdk.ErrUnavailable) {
@@ -59,29 +60,29 @@ func TestAnArbiterWaitsForTheGrantsOfARelayThatIsBack(t *testing.T) {
 }
 
 func TestClaimsGoOnWithoutARelayThatTheArbiterKnewOnlyThroughAnother(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
 		w.Cut(1, 3)
 		w.Crash(1)
 		w.Restart(1)
-		ana, ben := join(t, w, 2), join(t, w, 3)
-		coin := ana.pickups().spawn(1)
+		ana, ben := Join(t, w, 2), Join(t, w, 3)
+		coin := ana.Pickups().MustSpawn(1)
 		w.CatchUp()
 		w.Isolate(ben.Player)
 		w.Crash(3)
-		must(t, ana.pickups().Release(coin).Wait(t.Context()))
+		Must(t, ana.Pickups().Release(coin).Wait(t.Context()))
 	})
 }
 
 func TestWithTheArbiterDownTheFirstClaimWaitsAndLaterOnesFailAtOnce(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		ana := join(t, w, 2)
-		coin := ana.pickups().spawn(1)
-		must(t, ana.pickups().Release(coin).Wait(t.Context()))
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 2)
+		coin := ana.Pickups().MustSpawn(1)
+		Must(t, ana.Pickups().Release(coin).Wait(t.Context()))
 		w.Crash(1)
 		var took [3]time.Duration
 		for i := range took {
 			start := time.Now()
-			mustFail(t, ana.pickups().Claim(coin).Wait(t.Context()), clientsdk.ErrUnavailable)
+			MustFail(t, ana.Pickups().Claim(coin).Wait(t.Context()), clientsdk.ErrUnavailable)
 			took[i] = time.Since(start)
 		}
 		if took[0] < 4*time.Second || took[0] > 7*time.Second || took[1] > time.Second || took[2] > 100*ms {

@@ -6,10 +6,11 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 )
 
-func mustMissNothing(t *testing.T, w *world, players ...player) {
+func mustMissNothing(t *testing.T, w *World, players ...Player) {
 	t.Helper()
 	w.CatchUp()
 	for _, id := range w.Cluster.IDs() {
@@ -25,10 +26,10 @@ func mustMissNothing(t *testing.T, w *world, players ...player) {
 }
 
 func TestSettingsGoAtOnceAndHaveNoDeadline(t *testing.T) {
-	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 2)
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
 		for seats := 3; seats < 6; seats++ {
-			must(t, ana.SetSettings(clientsdk.RoomSettings{MaxPlayers: seats}))
+			Must(t, ana.SetSettings(clientsdk.RoomSettings{MaxPlayers: seats}))
 			w.Await(40*ms, "ben has the settings", func() bool { return ben.Settings().MaxPlayers == seats })
 			w.Sleep(100 * ms)
 		}
@@ -37,14 +38,14 @@ func TestSettingsGoAtOnceAndHaveNoDeadline(t *testing.T) {
 }
 
 func TestATeleportGoesAtOnceIfThePolicyGivesNoDelta(t *testing.T) {
-	lazy := entity.NewKind[ship]("ship", entity.Moves(shipMotion), entity.WithPolicy(func(entity.Step) (time.Duration, bool) { return 0, false }))
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
-		pl, view := launch(t, ana, lazy, 0), clientsdk.Open(ben.Room, lazy)
+	lazy := entity.NewKind[Ship]("ship", entity.Moves(ShipMotion), entity.WithPolicy(func(entity.Step) (time.Duration, bool) { return 0, false }))
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		pl, view := Launch(t, ana, lazy, 0), clientsdk.Open(ben.Room, lazy)
 		w.CatchUp()
-		pl.jump(30)
+		pl.Jump(30)
 		w.Await(20*ms, "ben has the jump", func() bool {
-			got, _ := view.Get(pl.id)
+			got, _ := view.Get(pl.ID)
 			return got.Pos.X == 30
 		})
 		mustMissNothing(t, w, ana, ben)

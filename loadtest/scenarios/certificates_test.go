@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/relay"
 )
@@ -27,7 +28,7 @@ type issued struct {
 // issue makes a certificate for some hosts or, with no issuer, an authority.
 func issue(t *testing.T, issuer *issued, hosts ...net.IP) *issued {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	must(t, err)
+	Must(t, err)
 	template := &x509.Certificate{IPAddresses: hosts, NotBefore: time.Unix(0, 0), NotAfter: time.Now().AddDate(1, 0, 0)}
 	if issuer == nil {
 		template.Subject, template.KeyUsage = pkix.Name{CommonName: "authority"}, x509.KeyUsageCertSign
@@ -35,9 +36,9 @@ func issue(t *testing.T, issuer *issued, hosts ...net.IP) *issued {
 		issuer = &issued{template, key}
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, issuer.certificate, key.Public(), issuer.key)
-	must(t, err)
+	Must(t, err)
 	certificate, err := x509.ParseCertificate(der)
-	must(t, err)
+	Must(t, err)
 	return &issued{certificate, key}
 }
 
@@ -48,10 +49,10 @@ func (i *issued) pem() []byte {
 // served returns a group of two relays that both have the certificate.
 func (i *issued) served(t *testing.T) gametest.Config {
 	key, err := x509.MarshalPKCS8PrivateKey(i.key)
-	must(t, err)
+	Must(t, err)
 	certFile, keyFile := filepath.Join(t.TempDir(), "cert.pem"), filepath.Join(t.TempDir(), "key.pem")
-	must(t, os.WriteFile(certFile, i.pem(), 0o600))
-	must(t, os.WriteFile(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), 0o600))
+	Must(t, os.WriteFile(certFile, i.pem(), 0o600))
+	Must(t, os.WriteFile(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), 0o600))
 	return gametest.Config{Relays: 2, Relay: func(cfg *relay.Config) { cfg.CertFile, cfg.KeyFile = certFile, keyFile }}
 }
 
@@ -74,13 +75,13 @@ func TestTheOptionsSayWhichCertificatesAreTrusted(t *testing.T) {
 	} {
 		for _, scheme := range []string{"quic", "wss"} {
 			t.Run(name+" over "+scheme, func(t *testing.T) {
-				gametest.Run(t, c.relays.served(t), func(t *testing.T, w *world) {
+				gametest.Run(t, c.relays.served(t), func(t *testing.T, w *World) {
 					ana, err := w.JoinURL(scheme+"://"+w.Cluster.Relay(1).Addr()+"/test", c.options...)
 					if c.want != nil {
-						mustMatch(t, err, c.want)
+						MustMatch(t, err, c.want)
 						return
 					}
-					must(t, err)
+					Must(t, err)
 					w.CatchUp()
 					w.Crash(1)
 					w.Await(10*time.Second, "ana is on relay 2", func() bool { return ana.Status().Relay == 2 })

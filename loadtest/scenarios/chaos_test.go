@@ -1,52 +1,50 @@
 package scenarios
 
 import (
-	"flag"
 	"fmt"
 	"maps"
 	"testing"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/relay"
 	"github.com/driftless-go/driftless/shared/netsim"
 )
 
-var chaosRuns = flag.Int("chaos", 10, "how many seeded fault runs to make")
-
 // TestChaosConverges breaks things from a seed while players write, heals them, and demands agreement.
 // DRIFTLESS_SEED repeats a run's faults.
 func TestChaosConverges(t *testing.T) {
-	for n := range *chaosRuns {
+	for n := range *ChaosRuns {
 		t.Run(fmt.Sprint(n), func(t *testing.T) {
 			t.Parallel()
 			cfg := gametest.Config{Relays: 3, Relay: func(cfg *relay.Config) {
 				offset := time.Duration(cfg.ID) * 10 * time.Second
 				cfg.WallClock = func() time.Time { return time.Now().Add(offset) }
 			}}
-			gametest.Run(t, cfg, func(t *testing.T, w *world) { newChaos(t, w).run() })
+			gametest.Run(t, cfg, func(t *testing.T, w *World) { newChaos(t, w).run() })
 		})
 	}
 }
 
 type chaos struct {
 	t       *testing.T
-	w       *world
+	w       *World
 	players []*chaosPlayer
 	serial  int32
 }
 
 // chaosPlayer checks as it goes that nothing goes backwards or comes back from the dead unmarked.
 type chaosPlayer struct {
-	player
+	Player
 	owned   map[entity.ID]int32 // what it last wrote to each of its avatars
 	mirror  map[entity.ID]int32 // the avatars, as Changes has told of them
 	highest map[entity.ID]int32
 	deleted map[entity.ID]bool // spawned tiles that it has seen go
 }
 
-func newChaos(t *testing.T, w *world) *chaos {
+func newChaos(t *testing.T, w *World) *chaos {
 	c := &chaos{t: t, w: w}
 	for i := range 6 {
 		r := w.Cluster.Relay(entity.RelayID(i%3 + 1))
@@ -55,9 +53,9 @@ func newChaos(t *testing.T, w *world) *chaos {
 			url = r.WebSocketURL("test")
 		}
 		p, err := w.JoinURL(url)
-		must(t, err)
+		Must(t, err)
 		c.players = append(c.players, &chaosPlayer{
-			wrap(t, p), map[entity.ID]int32{}, map[entity.ID]int32{}, map[entity.ID]int32{}, map[entity.ID]bool{},
+			Wrap(t, p), map[entity.ID]int32{}, map[entity.ID]int32{}, map[entity.ID]int32{}, map[entity.ID]bool{},
 		})
 	}
 	return c
@@ -73,7 +71,7 @@ func (c *chaos) run() {
 		c.fault()
 		for range w.Rand.IntN(60) {
 			for range 3 {
-				c.act(pick(w, c.players))
+				c.act(Pick(w, c.players))
 			}
 			w.Sleep(time.Duration(w.Rand.IntN(100)) * ms)
 			c.watch()
@@ -85,23 +83,23 @@ func (c *chaos) run() {
 	}
 
 	want := map[entity.ID]int32{}
-	var players []player
+	var players []Player
 	for _, p := range c.players {
 		maps.Copy(want, p.owned)
-		players = append(players, p.player)
+		players = append(players, p.Player)
 	}
 	defer c.explain(want)
 	w.Sleep(8 * time.Second)
 	w.Await(time.Minute, "all replicas agree", func() bool {
-		return agree(players...) && maps.Equal(players[0].avatars.numbers(), want)
+		return Agree(players...) && maps.Equal(players[0].Avatars.Numbers(), want)
 	})
 	w.Net.SetDefault(netsim.Conditions{Delay: 5 * ms})
 	w.Sleep(5 * time.Second)
 	for _, id := range w.Cluster.IDs() {
-		players = append(players, join(c.t, w, id))
+		players = append(players, Join(c.t, w, id))
 	}
 	c.watch()
-	if !agree(players...) {
+	if !Agree(players...) {
 		c.t.Fatal("the replicas did not stay in agreement, or a relay differs from them")
 	}
 	for i, p := range c.players {
@@ -121,14 +119,14 @@ func (c *chaos) explain(want map[entity.ID]int32) {
 		return
 	}
 	for i, p := range c.players {
-		c.t.Logf("player %d, %v: %+v", i, p.id(), p.Status())
-		c.logDifferences(p.avatars, want)
-		c.logDifferences(p.tiles, c.players[(i+1)%len(c.players)].tiles.numbers())
+		c.t.Logf("player %d, %v: %+v", i, p.ID(), p.Status())
+		c.logDifferences(p.Avatars, want)
+		c.logDifferences(p.Tiles, c.players[(i+1)%len(c.players)].Tiles.Numbers())
 	}
 }
 
-func (c *chaos) logDifferences(set things, want map[entity.ID]int32) {
-	got, all := set.numbers(), maps.Clone(want)
+func (c *chaos) logDifferences(set Things, want map[entity.ID]int32) {
+	got, all := set.Numbers(), maps.Clone(want)
 	maps.Copy(all, got)
 	for id := range all {
 		if info, _ := set.Info(id); got[id] != want[id] {
@@ -137,11 +135,9 @@ func (c *chaos) logDifferences(set things, want map[entity.ID]int32) {
 	}
 }
 
-func pick[T any](w *world, from []T) T { return from[w.Rand.IntN(len(from))] }
-
 func (c *chaos) fault() {
 	w := c.w
-	a, b, p := pick(w, w.Cluster.IDs()), pick(w, w.Cluster.IDs()), pick(w, c.players)
+	a, b, p := Pick(w, w.Cluster.IDs()), Pick(w, w.Cluster.IDs()), Pick(w, c.players)
 	switch w.Rand.IntN(9) {
 	case 0:
 		w.CutOff(a)
@@ -155,9 +151,9 @@ func (c *chaos) fault() {
 		w.Crash(a)
 		w.Restart(a)
 	case 4:
-		w.Isolate(p.Player)
+		w.Isolate(p.Player.Player)
 	case 5:
-		must(c.t, p.SwitchRelay(a))
+		Must(c.t, p.SwitchRelay(a))
 	case 6:
 		w.Sleep(16 * time.Second) // past the grace
 	default:
@@ -169,22 +165,22 @@ func (c *chaos) fault() {
 func (c *chaos) act(p *chaosPlayer) {
 	w := c.w
 	c.serial++
-	value := thing{N: c.serial}
+	value := Thing{N: c.serial}
 	if w.Rand.IntN(40) == 0 {
 		value.Blob = make([]byte, w.Rand.IntN(8000))
 	}
-	set, id := p.tiles, entity.Named(fmt.Sprint(w.Rand.IntN(8)))
+	set, id := p.Tiles, entity.Named(fmt.Sprint(w.Rand.IntN(8)))
 	switch w.Rand.IntN(3) {
 	case 0:
-		set, id = p.avatars, entity.ID{}
-		for other := range p.avatars.All() {
+		set, id = p.Avatars, entity.ID{}
+		for other := range p.Avatars.All() {
 			if _, mine := p.owned[other]; mine && w.Rand.IntN(2) == 0 {
 				id = other
 			}
 		}
 	case 1:
 		id = entity.ID{}
-		for other := range p.tiles.All() {
+		for other := range p.Tiles.All() {
 			if w.Rand.IntN(8) == 0 {
 				id = other
 			}
@@ -196,8 +192,8 @@ func (c *chaos) act(p *chaosPlayer) {
 	case id == entity.ID{}:
 		id, err = set.Spawn(value)
 	case n == 0:
-		if err = set.Delete(id); set == p.avatars {
-			must(c.t, err)
+		if err = set.Delete(id); set == p.Avatars {
+			Must(c.t, err)
 			delete(p.owned, id)
 			return
 		}
@@ -206,15 +202,15 @@ func (c *chaos) act(p *chaosPlayer) {
 	default:
 		_, err = set.WriteTimed(id, value, time.Duration(w.Rand.IntN(300))*ms)
 	}
-	if set == p.avatars { // a tile may just have been deleted, but an avatar is always its owner's
-		must(c.t, err)
+	if set == p.Avatars { // a tile may just have been deleted, but an avatar is always its owner's
+		Must(c.t, err)
 		p.owned[id] = value.N
 	}
 }
 
 func (c *chaos) watch() {
 	for i, p := range c.players {
-		for change := range p.avatars.Changes() {
+		for change := range p.Avatars.Changes() {
 			id, n := change.ID, change.Value.N
 			if change.Removed {
 				delete(p.mirror, id)
@@ -228,14 +224,14 @@ func (c *chaos) watch() {
 				delete(p.highest, id)
 			}
 		}
-		for change := range p.tiles.Changes() {
+		for change := range p.Tiles.Changes() {
 			if p.deleted[change.ID] && !change.Removed && !change.Rollback {
 				c.t.Fatalf("player %d saw %v come back", i, change.ID)
 			}
 			p.deleted[change.ID] = change.Removed && !change.Rollback && change.ID.Name() == ""
 		}
 		for id, n := range p.owned {
-			p.avatars.mustSee(id, n)
+			p.Avatars.MustSee(id, n)
 		}
 	}
 }

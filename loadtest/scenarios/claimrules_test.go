@@ -10,6 +10,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/relay"
@@ -17,8 +18,8 @@ import (
 )
 
 // withinReach lets a player have a pickup if one of its avatars has the same number.
-var withinReach = relay.CheckClaims(pickups, func(c relay.Claim[thing]) error {
-	for _, avatar := range relay.Owned(c.State, avatars, c.Player) {
+var withinReach = relay.CheckClaims(Pickups, func(c relay.Claim[Thing]) error {
+	for _, avatar := range relay.Owned(c.State, Avatars, c.Player) {
 		if avatar.N == c.Value.N {
 			return nil
 		}
@@ -27,40 +28,40 @@ var withinReach = relay.CheckClaims(pickups, func(c relay.Claim[thing]) error {
 })
 
 func TestARuleSeesWhereAClaimantIs(t *testing.T) {
-	run(t, withChecks(3, withinReach), func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 2), join(t, w, 3)
-		coin, cart := ben.pickups().drop(7), ben.pickups().drop(8)
-		ben.avatars.spawn(7)
-		me := ana.avatars.spawn(1e6)
+	Run(t, withChecks(3, withinReach), func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 2), Join(t, w, 3)
+		coin, cart := ben.Pickups().MustSpawnUnowned(7), ben.Pickups().MustSpawnUnowned(8)
+		ben.Avatars.MustSpawn(7)
+		me := ana.Avatars.MustSpawn(1e6)
 		w.CatchUp()
-		mustRefuse(t, ana.pickups().Take(coin).Wait(t.Context()), "out of reach")
-		mustRefuse(t, ana.pickups().Claim(cart).Wait(t.Context()), "out of reach")
-		ana.avatars.write(me, 7) // lazy
-		must(t, ana.pickups().Take(coin).Wait(t.Context()))
-		ana.avatars.write(me, 8)
-		must(t, ana.pickups().Claim(cart).Wait(t.Context()))
+		MustRefuse(t, ana.Pickups().Take(coin).Wait(t.Context()), "out of reach")
+		MustRefuse(t, ana.Pickups().Claim(cart).Wait(t.Context()), "out of reach")
+		ana.Avatars.MustWrite(me, 7) // lazy
+		Must(t, ana.Pickups().Take(coin).Wait(t.Context()))
+		ana.Avatars.MustWrite(me, 8)
+		Must(t, ana.Pickups().Claim(cart).Wait(t.Context()))
 
-		ana.avatars.write(me, 9)
-		must(t, ana.pickups().Claim(cart).Wait(t.Context())) // it is hers already
-		mustRefuse(t, ana.pickups().HandOver(cart, ben.id()).Wait(t.Context()), "out of reach")
-		must(t, ana.pickups().writeTimed(cart, 1, time.Second).Wait(t.Context()))
-		must(t, ana.pickups().Release(cart).Wait(t.Context()))
+		ana.Avatars.MustWrite(me, 9)
+		Must(t, ana.Pickups().Claim(cart).Wait(t.Context())) // it is hers already
+		MustRefuse(t, ana.Pickups().HandOver(cart, ben.ID()).Wait(t.Context()), "out of reach")
+		Must(t, ana.Pickups().MustWriteTimed(cart, 1, time.Second).Wait(t.Context()))
+		Must(t, ana.Pickups().Release(cart).Wait(t.Context()))
 	})
 }
 
 func TestAWinIsReportedThoughTheNextRelayWouldRefuseIt(t *testing.T) {
-	gametest.Run(t, withChecks(3, withinReach), func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 2), join(t, w, 1)
-		pin(w, ben)
-		me, coin := ana.avatars.spawn(7), ben.pickups().drop(7)
+	gametest.Run(t, withChecks(3, withinReach), func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 2), Join(t, w, 1)
+		Pin(w, ben)
+		me, coin := ana.Avatars.MustSpawn(7), ben.Pickups().MustSpawnUnowned(7)
 		w.CatchUp()
 		w.Net.SetLink(cluster.HostName(1), cluster.HostName(3), netsim.Conditions{Delay: 300 * ms})
 		w.Net.SetLink(cluster.HostName(2), cluster.HostName(3), netsim.Conditions{Delay: 300 * ms})
-		take := ana.pickups().Take(coin)
+		take := ana.Pickups().Take(coin)
 		w.Sleep(3 * ms)
-		must(t, ana.SwitchRelay(3)) // which has yet to hear of the take
-		ana.avatars.write(me, 100)
-		must(t, take.Wait(t.Context()))
+		Must(t, ana.SwitchRelay(3)) // which has yet to hear of the take
+		ana.Avatars.MustWrite(me, 100)
+		Must(t, take.Wait(t.Context()))
 		if got := ana.Status().Relay; got != 3 {
 			t.Fatalf("the answer came from relay %d", got)
 		}
@@ -68,88 +69,88 @@ func TestAWinIsReportedThoughTheNextRelayWouldRefuseIt(t *testing.T) {
 }
 
 func TestATakeThatWasRefusedDoesNotWinLaterThroughTheLastRelay(t *testing.T) {
-	gametest.Run(t, withChecks(3, withinReach), func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 2), join(t, w, 1)
-		me, coin := ana.avatars.spawn(7), ben.pickups().drop(7)
+	gametest.Run(t, withChecks(3, withinReach), func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 2), Join(t, w, 1)
+		me, coin := ana.Avatars.MustSpawn(7), ben.Pickups().MustSpawnUnowned(7)
 		w.CatchUp()
 		w.Net.SetLink(cluster.HostName(1), cluster.HostName(2), netsim.Conditions{Delay: 300 * ms})
-		take := ana.pickups().Take(coin)
+		take := ana.Pickups().Take(coin)
 		w.Sleep(3 * ms)
-		must(t, ana.SwitchRelay(3))
-		ana.avatars.write(me, 100)
-		mustRefuse(t, take.Wait(t.Context()), "out of reach")
+		Must(t, ana.SwitchRelay(3))
+		ana.Avatars.MustWrite(me, 100)
+		MustRefuse(t, take.Wait(t.Context()), "out of reach")
 		w.CatchUp()
-		ben.pickups().mustSee(coin, 7)
+		ben.Pickups().MustSee(coin, 7)
 	})
 }
 
 func TestEveryCheckKnowsTheHostAndTheRoom(t *testing.T) {
 	sign := entity.Named("sign")
 	tell := func(room string, host entity.PlayerID, state relay.State) error {
-		tile, _ := relay.Get(state, tiles, sign)
-		_, missing := relay.Get(state, avatars, sign)
-		return fmt.Errorf("%s %v %d %v %d", room, host, tile.N, missing, len(maps.Collect(relay.Owned(state, pickups, 0))))
+		tile, _ := relay.Get(state, Tiles, sign)
+		_, missing := relay.Get(state, Avatars, sign)
+		return fmt.Errorf("%s %v %d %v %d", room, host, tile.N, missing, len(maps.Collect(relay.Owned(state, Pickups, 0))))
 	}
 	checks := []relay.Check{
-		relay.CheckWrites(pickups, func(w relay.Write[thing]) error {
+		relay.CheckWrites(Pickups, func(w relay.Write[Thing]) error {
 			if w.Player == w.Host {
 				return nil
 			}
 			return tell(w.Room, w.Host, w.State)
 		}),
-		relay.CheckClaims(pickups, func(c relay.Claim[thing]) error {
+		relay.CheckClaims(Pickups, func(c relay.Claim[Thing]) error {
 			return fmt.Errorf("%w, by %v for %v, take %v", tell(c.Room, c.Host, c.State), c.Player, c.ID, c.Take)
 		}),
-		relay.CheckEvents(shouts, func(e relay.Event[thing]) error { return tell(e.Room, e.Host, e.State) }),
+		relay.CheckEvents(Shouts, func(e relay.Event[Thing]) error { return tell(e.Room, e.Host, e.State) }),
 	}
-	gametest.Run(t, withChecks(2, checks...), func(t *testing.T, w *world) {
-		join(t, w, 1, clientsdk.AsSpectator())
-		ana, ben, cleo := join(t, w, 1), join(t, w, 1), join(t, w, 2)
-		coin := ana.pickups().drop(1)
-		ana.pickups().spawn(2)
-		ana.tiles.write(sign, 5)
-		expect := func(host player, unowned int) {
+	gametest.Run(t, withChecks(2, checks...), func(t *testing.T, w *World) {
+		Join(t, w, 1, clientsdk.AsSpectator())
+		ana, ben, cleo := Join(t, w, 1), Join(t, w, 1), Join(t, w, 2)
+		coin := ana.Pickups().MustSpawnUnowned(1)
+		ana.Pickups().MustSpawn(2)
+		ana.Tiles.MustWrite(sign, 5)
+		expect := func(host Player, unowned int) {
 			t.Helper()
 			w.CatchUp()
-			want := fmt.Sprintf("test %v 5 false %d", host.id(), unowned)
-			mustRefuse(t, cleo.pickups().writeTimed(sign, 1, 0).Wait(t.Context()), want)
-			mustRefuse(t, cleo.pickups().Take(coin).Wait(t.Context()), fmt.Sprintf("%s, by %v for %v, take true", want, cleo.id(), coin))
-			events := cleo.shouts()
-			must(t, events.Send(thing{}))
+			want := fmt.Sprintf("test %v 5 false %d", host.ID(), unowned)
+			MustRefuse(t, cleo.Pickups().MustWriteTimed(sign, 1, 0).Wait(t.Context()), want)
+			MustRefuse(t, cleo.Pickups().Take(coin).Wait(t.Context()), fmt.Sprintf("%s, by %v for %v, take true", want, cleo.ID(), coin))
+			events := cleo.Shouts()
+			Must(t, events.Send(Thing{}))
 			w.CatchUp()
 			var refusal error
 			for _, err := range events.Received() {
 				refusal = err
 			}
-			mustRefuse(t, refusal, want)
+			MustRefuse(t, refusal, want)
 		}
 		expect(ana, 1)
-		must(t, ana.Close())
+		Must(t, ana.Close())
 		expect(ben, 2)
 	})
 }
 
 func TestAStrictRelayRefusesClaimsToAKindThatItDoesNotName(t *testing.T) {
 	cfg := gametest.Config{Relays: 2, Relay: func(cfg *relay.Config) {
-		cfg.Rules = relay.Rules{Strict: cfg.ID == 2, Checks: []relay.Check{relay.FixKind(avatars)}}
+		cfg.Rules = relay.Rules{Strict: cfg.ID == 2, Checks: []relay.Check{relay.FixKind(Avatars)}}
 	}}
-	gametest.Run(t, cfg, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 2)
-		coin, ball := ana.pickups().drop(1), ana.avatars.spawn(1)
-		must(t, ana.avatars.Release(ball).Wait(t.Context()))
+	gametest.Run(t, cfg, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
+		coin, ball := ana.Pickups().MustSpawnUnowned(1), ana.Avatars.MustSpawn(1)
+		Must(t, ana.Avatars.Release(ball).Wait(t.Context()))
 		w.CatchUp()
-		mustRefuse(t, ben.pickups().Take(coin).Wait(t.Context()), `no kind "pickup"`)
-		must(t, ben.avatars.Claim(ball).Wait(t.Context()))
+		MustRefuse(t, ben.Pickups().Take(coin).Wait(t.Context()), `no kind "pickup"`)
+		Must(t, ben.Avatars.Claim(ball).Wait(t.Context()))
 	})
 }
 
 func TestChecksOfOneKindMustAgree(t *testing.T) {
 	for _, checks := range [][]relay.Check{
 		{withinReach, withinReach},
-		{withinReach, relay.FixKind(entity.NewKind[thing](pickups.Name()))},
+		{withinReach, relay.FixKind(entity.NewKind[Thing](Pickups.Name()))},
 	} {
 		_, err := relay.Listen(relay.Config{Listen: "127.0.0.1:0", Rules: relay.Rules{Checks: checks}})
-		mustFail(t, err, clientsdk.ErrInvalid)
+		MustFail(t, err, clientsdk.ErrInvalid)
 	}
 }
 
@@ -158,18 +159,18 @@ func TestAStateFindsNothingOnceItsCheckIsOver(t *testing.T) {
 	sign, abandoned := entity.Named("sign"), make(chan relay.State, 1)
 	var last atomic.Pointer[relay.State]
 	finds := func(state relay.State) bool {
-		_, ok := relay.Get(state, tiles, sign)
-		return ok || len(maps.Collect(relay.Owned(state, tiles, 0))) > 0
+		_, ok := relay.Get(state, Tiles, sign)
+		return ok || len(maps.Collect(relay.Owned(state, Tiles, 0))) > 0
 	}
 	checks := []relay.Check{
-		relay.CheckClaims(pickups, func(c relay.Claim[thing]) error {
+		relay.CheckClaims(Pickups, func(c relay.Claim[Thing]) error {
 			for finds(c.State) {
 				time.Sleep(ms)
 			}
 			abandoned <- c.State
 			return nil
 		}),
-		relay.CheckWrites(tiles, func(w relay.Write[thing]) error {
+		relay.CheckWrites(Tiles, func(w relay.Write[Thing]) error {
 			if earlier := last.Swap(&w.State); earlier != nil && (finds(*earlier) || !finds(w.State)) {
 				return errors.New("the wrong State works")
 			}
@@ -177,16 +178,16 @@ func TestAStateFindsNothingOnceItsCheckIsOver(t *testing.T) {
 		}),
 	}
 	c, err := cluster.Start(cluster.Config{Relays: 1, Relay: func(cfg *relay.Config) { cfg.Rules.Checks = checks }})
-	must(t, err)
-	defer func() { must(t, c.Close()) }()
+	Must(t, err)
+	defer func() { Must(t, c.Close()) }()
 	room, err := clientsdk.Join(t.Context(), c.Relay(1).URL("test"))
-	must(t, err)
-	defer func() { must(t, room.Close()) }()
+	Must(t, err)
+	defer func() { Must(t, room.Close()) }()
 
-	signs, coins := things{clientsdk.Open(room, tiles), t}, things{clientsdk.Open(room, pickups), t}
-	signs.write(sign, 1)
-	mustRefuse(t, coins.Take(coins.drop(1)).Wait(t.Context()), "in time")
-	must(t, signs.writeTimed(sign, 2, time.Second).Wait(t.Context()))
+	signs, coins := Open(t, room, Tiles), Open(t, room, Pickups)
+	signs.MustWrite(sign, 1)
+	MustRefuse(t, coins.Take(coins.MustSpawnUnowned(1)).Wait(t.Context()), "in time")
+	Must(t, signs.MustWriteTimed(sign, 2, time.Second).Wait(t.Context()))
 	if finds(<-abandoned) || finds(*last.Load()) || finds(relay.State{}) {
 		t.Fatal("a State outlived its check")
 	}

@@ -6,22 +6,23 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 )
 
 // increment adds one to x, and takes a while between its read and its write.
-func increment(p player, set things, takes time.Duration) error {
+func increment(p Player, set Things, takes time.Duration) error {
 	return p.Update(func(tx *clientsdk.Tx) error {
-		v, _ := set.In(tx).Get(x)
+		v, _ := set.In(tx).Get(X)
 		time.Sleep(takes)
-		return set.In(tx).Write(x, thing{N: v.N + 1})
+		return set.In(tx).Write(X, Thing{N: v.N + 1})
 	})
 }
 
 func TestContendingUpdatesAllSucceedAndLoseNothing(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
-		set := ana.items()
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		set := ana.Items()
 		var crowd sync.WaitGroup
 		for range 300 {
 			crowd.Go(func() {
@@ -31,49 +32,49 @@ func TestContendingUpdatesAllSucceedAndLoseNothing(t *testing.T) {
 			})
 		}
 		crowd.Wait()
-		set.mustSee(x, 300)
+		set.MustSee(X, 300)
 	})
 }
 
 func TestQuickUpdatesDoNotStarveASlowOne(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
-		set := ana.items()
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		set := ana.Items()
 		slow := make(chan error, 1)
 		go func() { slow <- increment(ana, set, 50*ms) }()
 		for range 400 {
-			must(t, increment(ana, set, 0))
-			time.Sleep(frame)
+			Must(t, increment(ana, set, 0))
+			time.Sleep(Frame)
 		}
-		must(t, <-slow)
-		set.mustSee(x, 401)
+		Must(t, <-slow)
+		set.MustSee(X, 401)
 	})
 }
 
 func TestAnUpdateThatIsAlwaysOvertakenWritesNothing(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
-		set := ana.items()
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		set := ana.Items()
 		err := ana.Update(func(tx *clientsdk.Tx) error {
-			seen, _ := set.In(tx).Get(x)
-			must(t, increment(ana, set, 0)) // must not wait for ever for the outer one's turn
-			return set.In(tx).Write(y, seen)
+			seen, _ := set.In(tx).Get(X)
+			Must(t, increment(ana, set, 0)) // must not wait for ever for the outer one's turn
+			return set.In(tx).Write(Y, seen)
 		})
-		mustFail(t, err, clientsdk.ErrStale)
-		mustSay(t, err, "wrote nothing")
-		set.mustNotSee(y)
+		MustFail(t, err, clientsdk.ErrStale)
+		MustSay(t, err, "wrote nothing")
+		set.MustNotSee(Y)
 	})
 }
 
 func TestAnUpdateThatReadsNothingIsNotOvertakenByOwnWrites(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
-		set, runs := ana.items(), int32(0)
-		must(t, ana.Update(func(tx *clientsdk.Tx) error {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		set, runs := ana.Items(), int32(0)
+		Must(t, ana.Update(func(tx *clientsdk.Tx) error {
 			runs++
-			set.write(x, runs)
-			return set.In(tx).Write(x, thing{N: -1})
+			set.MustWrite(X, runs)
+			return set.In(tx).Write(X, Thing{N: -1})
 		}))
-		set.mustSee(x, -1)
+		set.MustSee(X, -1)
 	})
 }

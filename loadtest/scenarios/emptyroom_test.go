@@ -8,11 +8,12 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/relay"
 )
 
-func mustBeFreed(t *testing.T, w *world, relays ...entity.RelayID) {
+func mustBeFreed(t *testing.T, w *World, relays ...entity.RelayID) {
 	t.Helper()
 	for _, id := range relays {
 		if w.Cluster.Relay(id).Stats().Rooms != 0 {
@@ -24,113 +25,113 @@ func mustBeFreed(t *testing.T, w *world, relays ...entity.RelayID) {
 func TestTheLastPlayersCausalWriteIsSaved(t *testing.T) {
 	for _, relays := range []int{1, 3, 5} {
 		t.Run(fmt.Sprint(relays, " relays"), func(t *testing.T) {
-			gametest.Run(t, gametest.Config{Relays: relays}, func(t *testing.T, w *world) {
-				ana, id := join(t, w, 1), entity.Named("ana")
-				ana.open(coins).write(id, 9)
-				must(t, ana.Close())
+			gametest.Run(t, gametest.Config{Relays: relays}, func(t *testing.T, w *World) {
+				ana, id := Join(t, w, 1), entity.Named("ana")
+				ana.Open(coins).MustWrite(id, 9)
+				Must(t, ana.Close())
 				w.CatchUp()
 				mustBeFreed(t, w, w.Cluster.IDs()...)
-				join(t, w, 1).open(coins).mustSee(id, 9)
+				Join(t, w, 1).Open(coins).MustSee(id, 9)
 			})
 		})
 	}
 }
 
 func TestACausalWriteBehindABrokenRingFailsCloseAndIsStillSaved(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		ana, id := join(t, w, 1), entity.Named("ana")
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, id := Join(t, w, 1), entity.Named("ana")
 		w.Crash(2)
-		ana.open(coins).write(id, 9)
-		mustFail(t, ana.Close(), clientsdk.ErrUnavailable)
+		ana.Open(coins).MustWrite(id, 9)
+		MustFail(t, ana.Close(), clientsdk.ErrUnavailable)
 		w.Sleep(time.Minute)
 		mustBeFreed(t, w, 1, 3)
 		w.Restart(2)
 		w.Sleep(20 * time.Second)
 		mustBeFreed(t, w, 1, 2, 3)
-		join(t, w, 3).open(coins).mustSee(id, 9)
+		Join(t, w, 3).Open(coins).MustSee(id, 9)
 	})
 }
 
 func TestASideThatEmptiesForgetsNothing(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 3)
-		coin, sign, lamp := ana.pickups().drop(1), ana.tiles.spawn(1), ana.tiles.spawn(1)
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 3)
+		coin, sign, lamp := ana.Pickups().MustSpawnUnowned(1), ana.Tiles.MustSpawn(1), ana.Tiles.MustSpawn(1)
 		w.CatchUp()
 		w.CutOff(3)
-		must(t, ana.pickups().Take(coin).Wait(t.Context()))
-		must(t, ana.tiles.Delete(sign))
-		ana.tiles.write(lamp, 2)
-		must(t, ana.shouts().Send(thing{N: 7}))
-		must(t, ana.Close())
+		Must(t, ana.Pickups().Take(coin).Wait(t.Context()))
+		Must(t, ana.Tiles.Delete(sign))
+		ana.Tiles.MustWrite(lamp, 2)
+		Must(t, ana.Shouts().Send(Thing{N: 7}))
+		Must(t, ana.Close())
 		w.Sleep(30 * time.Second)
 		mustBeFreed(t, w, 1, 2)
 		w.Heal()
 		w.Sleep(5 * time.Second)
-		mustFail(t, ben.pickups().Take(coin).Wait(t.Context()), clientsdk.ErrNotFound)
-		ben.tiles.mustNotSee(sign)
-		ben.tiles.mustSee(lamp, 2)
-		ben.mustHear("[7]")
+		MustFail(t, ben.Pickups().Take(coin).Wait(t.Context()), clientsdk.ErrNotFound)
+		ben.Tiles.MustNotSee(sign)
+		ben.Tiles.MustSee(lamp, 2)
+		ben.MustHear("[7]")
 	})
 }
 
 func TestANewGameStartsEmptyWhileARelayOrAPlayerIsAway(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 2)
-		sign, cart := ana.tiles.spawn(1), ben.pickups().spawn(1)
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
+		sign, cart := ana.Tiles.MustSpawn(1), ben.Pickups().MustSpawn(1)
 		w.CatchUp()
 		w.Crash(3)
 		w.Isolate(ben.Player)
-		ana.items().write(entity.Named("key"), 1) // which the broken ring cannot show
-		must(t, ana.Flush(t.Context()))
-		mustFail(t, ana.Close(), clientsdk.ErrUnavailable)
+		ana.Items().MustWrite(entity.Named("key"), 1) // which the broken ring cannot show
+		Must(t, ana.Flush(t.Context()))
+		MustFail(t, ana.Close(), clientsdk.ErrUnavailable)
 		w.Sleep(20 * time.Second)
 		mustBeFreed(t, w, 1, 2)
-		cleo := join(t, w, 1)
+		cleo := Join(t, w, 1)
 		w.Restart(3)
 		w.Sleep(5 * time.Second)
-		cleo.tiles.mustNotSee(sign)
-		cleo.pickups().mustNotSee(cart)
+		cleo.Tiles.MustNotSee(sign)
+		cleo.Pickups().MustNotSee(cart)
 
 		w.Heal()
 		w.Sleep(10 * time.Second)
-		cleo.pickups().mustBeOwnedBy(cart, ben.id())
-		cleo.tiles.mustNotSee(sign)
-		cleo.items().mustNotSee(entity.Named("key"))
+		cleo.Pickups().MustBeOwnedBy(cart, ben.ID())
+		cleo.Tiles.MustNotSee(sign)
+		cleo.Items().MustNotSee(entity.Named("key"))
 	})
 }
 
 func TestAReturningPlayerHasWhatItWasHandedAndNotWhatWasTaken(t *testing.T) {
 	for _, then := range []string{"the game goes on", "the room is freed", "a new game starts"} {
 		t.Run(then, func(t *testing.T) {
-			gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
-				ana, ben := join(t, w, 1), join(t, w, 2)
-				sword, cart, coin := ben.avatars.spawn(1), ben.pickups().drop(2), ana.pickups().spawn(3)
-				sign := ben.tiles.spawn(4)
-				must(t, ben.avatars.HandOver(sword, ana.id()).Wait(t.Context()))
+			gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+				ana, ben := Join(t, w, 1), Join(t, w, 2)
+				sword, cart, coin := ben.Avatars.MustSpawn(1), ben.Pickups().MustSpawnUnowned(2), ana.Pickups().MustSpawn(3)
+				sign := ben.Tiles.MustSpawn(4)
+				Must(t, ben.Avatars.HandOver(sword, ana.ID()).Wait(t.Context()))
 				w.CatchUp()
-				must(t, ana.pickups().Claim(cart).Wait(t.Context()))
+				Must(t, ana.Pickups().Claim(cart).Wait(t.Context()))
 				w.Isolate(ana.Player)
 				w.Sleep(20 * time.Second)
-				must(t, ben.pickups().Take(coin).Wait(t.Context()))
+				Must(t, ben.Pickups().Take(coin).Wait(t.Context()))
 				w.Sleep(2 * time.Minute)
 				if then != "the game goes on" {
-					must(t, ben.Close())
+					Must(t, ben.Close())
 					w.Sleep(time.Minute)
 					mustBeFreed(t, w, 1, 2)
 				}
 				if then == "a new game starts" {
-					ben = join(t, w, 2)
+					ben = Join(t, w, 2)
 					w.Sleep(2 * time.Minute)
 				}
 				w.Heal()
 				w.Sleep(10 * time.Second)
-				for _, p := range []player{ana, join(t, w, 2)} {
-					p.avatars.mustSee(sword, 1)
-					p.pickups().mustBeOwnedBy(cart, ana.id())
-					p.pickups().mustNotSee(coin)
+				for _, p := range []Player{ana, Join(t, w, 2)} {
+					p.Avatars.MustSee(sword, 1)
+					p.Pickups().MustBeOwnedBy(cart, ana.ID())
+					p.Pickups().MustNotSee(coin)
 				}
 				if then == "a new game starts" {
-					ben.tiles.mustNotSee(sign)
+					ben.Tiles.MustNotSee(sign)
 				}
 			})
 		})
@@ -138,41 +139,41 @@ func TestAReturningPlayerHasWhatItWasHandedAndNotWhatWasTaken(t *testing.T) {
 }
 
 func TestAPartitionOfHoursRevivesNothing(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 2, WebSocket: true}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 2)
+	gametest.Run(t, gametest.Config{Relays: 2, WebSocket: true}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
 		gate := entity.Named("gate")
-		sign := ana.tiles.spawn(1)
-		ana.tiles.write(gate, 1)
+		sign := ana.Tiles.MustSpawn(1)
+		ana.Tiles.MustWrite(gate, 1)
 		w.CatchUp()
 		w.Cut(1, 2)
-		must(t, ana.tiles.Delete(sign))
-		must(t, ana.tiles.Delete(gate))
+		Must(t, ana.Tiles.Delete(sign))
+		Must(t, ana.Tiles.Delete(gate))
 		w.Sleep(65 * time.Minute)
-		ben.tiles.write(sign, 2)
+		ben.Tiles.MustWrite(sign, 2)
 		w.CatchUp()
 		w.Heal()
 		w.Sleep(5 * time.Second)
-		for _, p := range []player{ana, ben} {
-			p.tiles.mustNotSee(sign)
-			p.tiles.mustNotSee(gate)
+		for _, p := range []Player{ana, ben} {
+			p.Tiles.MustNotSee(sign)
+			p.Tiles.MustNotSee(gate)
 		}
 	})
 }
 
 // vanish ends a player as a killed process does.
-func vanish(w *world, p player) {
+func vanish(w *World, p Player) {
 	w.Isolate(p.Player)
 	_ = p.Close() // nobody hears it
 }
 
 func TestWhatWaitsForPlayersWhoNeverReturnLeavesRoomForTheGame(t *testing.T) {
 	small := func(cfg *relay.Config) { cfg.Limits.EntitiesPerRoom = 20 }
-	gametest.Run(t, gametest.Config{Relay: small}, func(t *testing.T, w *world) {
-		dealer := join(t, w, 1)
+	gametest.Run(t, gametest.Config{Relay: small}, func(t *testing.T, w *World) {
+		dealer := Join(t, w, 1)
 		for range 4 {
-			p := join(t, w, 1)
+			p := Join(t, w, 1)
 			for range 10 {
-				must(t, dealer.avatars.HandOver(dealer.avatars.spawn(1), p.id()).Wait(t.Context()))
+				Must(t, dealer.Avatars.HandOver(dealer.Avatars.MustSpawn(1), p.ID()).Wait(t.Context()))
 			}
 			vanish(w, p)
 			w.Sleep(2 * time.Minute)
@@ -184,10 +185,10 @@ func TestWhatWaitsForPlayersWhoNeverReturnLeavesRoomForTheGame(t *testing.T) {
 }
 
 func TestWhatWaitsForAPlayerOutlastsRestartsInTurn(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 2)
-		sword := ben.avatars.spawn(1)
-		must(t, ben.avatars.HandOver(sword, ana.id()).Wait(t.Context()))
+	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
+		sword := ben.Avatars.MustSpawn(1)
+		Must(t, ben.Avatars.HandOver(sword, ana.ID()).Wait(t.Context()))
 		w.Isolate(ana.Player)
 		for _, id := range w.Cluster.IDs() {
 			w.Sleep(2 * time.Minute)
@@ -197,37 +198,37 @@ func TestWhatWaitsForAPlayerOutlastsRestartsInTurn(t *testing.T) {
 		w.Sleep(2 * time.Minute)
 		w.Heal()
 		w.Sleep(10 * time.Second)
-		ben.avatars.mustBeOwnedBy(sword, ana.id())
+		ben.Avatars.MustBeOwnedBy(sword, ana.ID())
 	})
 }
 
 func TestAnEarlierGamesTakesFixNoTraits(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
-		must(t, ana.pickups().Take(ana.pickups().drop(1)).Wait(t.Context()))
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		Must(t, ana.Pickups().Take(ana.Pickups().MustSpawnUnowned(1)).Wait(t.Context()))
 		vanish(w, ana)
 		w.Sleep(time.Minute)
-		redeclared := join(t, w, 1).open(entity.NewKind[thing](pickups.Name(), entity.Shared()))
-		id := redeclared.spawn(2)
+		redeclared := Join(t, w, 1).Open(entity.NewKind[Thing](Pickups.Name(), entity.Shared()))
+		id := redeclared.MustSpawn(2)
 		w.CatchUp()
-		redeclared.mustSee(id, 2)
+		redeclared.MustSee(id, 2)
 	})
 }
 
 func TestTheSecondToReturnDoesNotUndoTheFirstsDeletion(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben, gate := join(t, w, 1), join(t, w, 1), entity.Named("gate")
-		ana.tiles.write(gate, 1)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben, gate := Join(t, w, 1), Join(t, w, 1), entity.Named("gate")
+		ana.Tiles.MustWrite(gate, 1)
 		w.CatchUp()
 		w.Isolate(ana.Player)
 		w.Isolate(ben.Player)
 		w.Sleep(30 * time.Second)
-		cleo := join(t, w, 1)
+		cleo := Join(t, w, 1)
 		w.Net.Rejoin(ana.NetHost.Name())
 		w.Sleep(10 * time.Second)
-		must(t, errors.Join(ana.tiles.Delete(gate), ana.Close(), cleo.Close()))
+		Must(t, errors.Join(ana.Tiles.Delete(gate), ana.Close(), cleo.Close()))
 		w.Heal()
 		w.Sleep(10 * time.Second)
-		ben.tiles.mustNotSee(gate)
+		ben.Tiles.MustNotSee(gate)
 	})
 }

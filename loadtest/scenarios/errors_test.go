@@ -4,83 +4,59 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/relay"
 )
 
-var sentinels = []error{
-	clientsdk.ErrDisconnected, clientsdk.ErrCertificate, clientsdk.ErrVersion, clientsdk.ErrProtocol, clientsdk.ErrFull,
-	clientsdk.ErrRefused, clientsdk.ErrToken, clientsdk.ErrKicked, clientsdk.ErrClosed, clientsdk.ErrNotFound,
-	clientsdk.ErrNotOwner, clientsdk.ErrUnowned, clientsdk.ErrNotHost, clientsdk.ErrStale, clientsdk.ErrKindMismatch,
-	clientsdk.ErrBadValue, clientsdk.ErrInvalid, clientsdk.ErrLimit, clientsdk.ErrUnavailable, clientsdk.ErrMissed,
-}
-
-// mustMatch demands that err matches these of the SDK's errors, and no other.
-func mustMatch(t *testing.T, err error, want ...error) {
-	t.Helper()
-	for _, sentinel := range sentinels {
-		if got := errors.Is(err, sentinel); got != slices.Contains(want, sentinel) {
-			t.Fatalf("errors.Is(%v, %q) is %v", err, sentinel, got)
-		}
-	}
-}
-
-func mustGiveReason(t *testing.T, err error, reason string) {
-	t.Helper()
-	if refused, ok := errors.AsType[*clientsdk.RefusedError](err); !ok || refused.Reason != reason {
-		t.Fatalf("%v does not have the reason %q", err, reason)
-	}
-}
-
 // everyWayIn demands the same of Join, JoinAny and ListRooms.
-func everyWayIn(t *testing.T, w *world, url string, want ...error) {
+func everyWayIn(t *testing.T, w *World, url string, want ...error) {
 	t.Helper()
 	network := clientsdk.WithNetwork(w.NewHost())
 	_, err := clientsdk.Join(t.Context(), url, network)
-	mustMatch(t, err, want...)
+	MustMatch(t, err, want...)
 	_, err = clientsdk.JoinAny(t.Context(), url, network)
-	mustMatch(t, err, want...)
+	MustMatch(t, err, want...)
 	_, err = clientsdk.ListRooms(t.Context(), url, network)
-	mustMatch(t, err, want...)
+	MustMatch(t, err, want...)
 }
 
 func TestARelayOutOfReachIsErrDisconnected(t *testing.T) {
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, url := join(t, w, 1), w.URL(1, "test")
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, url := Join(t, w, 1), w.URL(1, "test")
 		everyWayIn(t, w, strings.Replace(url, w.Cluster.Relay(1).Addr(), "nowhere:7400", 1), clientsdk.ErrDisconnected)
 		w.Net.Isolate("r1")
 		everyWayIn(t, w, url, clientsdk.ErrDisconnected)
-		mustMatch(t, ana.Status().Err, clientsdk.ErrDisconnected)
+		MustMatch(t, ana.Status().Err, clientsdk.ErrDisconnected)
 		w.Crash(1)
 		everyWayIn(t, w, url, clientsdk.ErrDisconnected)
 		w.Sleep(10 * time.Second)
-		mustMatch(t, ana.Status().Err, clientsdk.ErrDisconnected)
+		MustMatch(t, ana.Status().Err, clientsdk.ErrDisconnected)
 	})
 }
 
 func TestALinkCutDuringAJoinIsErrDisconnected(t *testing.T) {
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		for after := ms; after < 30*ms; after += 4 * ms {
 			host := w.NewHost()
 			time.AfterFunc(after, func() { w.Net.Isolate(host.Name()) })
 			if room, err := clientsdk.Join(t.Context(), w.URL(1, "test"), clientsdk.WithNetwork(host)); err != nil {
-				mustMatch(t, err, clientsdk.ErrDisconnected)
+				MustMatch(t, err, clientsdk.ErrDisconnected)
 			} else {
-				must(t, room.Close())
+				Must(t, room.Close())
 			}
 		}
 	})
 }
 
 func TestWhatTryingAgainCannotCureIsNotErrDisconnected(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		address := w.Cluster.Relay(1).Addr()
 		everyWayIn(t, w, "quic://"+address+"/test?pin="+strings.Repeat("A", 22), clientsdk.ErrCertificate)
 		everyWayIn(t, w, "wss://"+address+"/test", clientsdk.ErrInvalid)
@@ -88,8 +64,8 @@ func TestWhatTryingAgainCannotCureIsNotErrDisconnected(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		cancel()
 		_, err := clientsdk.Join(ctx, w.URL(1, "test"), clientsdk.WithNetwork(w.NewHost()))
-		mustFail(t, err, context.Canceled)
-		mustMatch(t, err)
+		MustFail(t, err, context.Canceled)
+		MustMatch(t, err)
 	})
 }
 
@@ -114,15 +90,15 @@ func TestAGamesRefusalKeepsItsCauseAndItsWords(t *testing.T) {
 			}
 			return refusals[len(join.Name)-1].err
 		},
-		Checks: []relay.Check{relay.CheckWrites(tiles, func(w relay.Write[thing]) error { return refusals[w.New.N].err })},
+		Checks: []relay.Check{relay.CheckWrites(Tiles, func(w relay.Write[Thing]) error { return refusals[w.New.N].err })},
 	}
-	gametest.Run(t, withRules(1, rules), func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
+	gametest.Run(t, WithRules(1, rules), func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
 		for i, r := range refusals {
 			_, joinErr := w.JoinURL(w.URL(1, "test"), clientsdk.WithName(strings.Repeat("x", i+1)))
-			for _, err := range []error{joinErr, ana.tiles.writeTimed(x, int32(i), time.Second).Wait(t.Context())} {
-				mustMatch(t, err, append(r.also, clientsdk.ErrRefused)...)
-				mustGiveReason(t, err, r.reason)
+			for _, err := range []error{joinErr, ana.Tiles.MustWriteTimed(X, int32(i), time.Second).Wait(t.Context())} {
+				MustMatch(t, err, append(r.also, clientsdk.ErrRefused)...)
+				MustGiveReason(t, err, r.reason)
 			}
 		}
 	})
@@ -137,10 +113,10 @@ func TestARefusedReconnectIsFinalUnlessTheRuleIsUnavailable(t *testing.T) {
 			}
 			return nil
 		}
-		gametest.Run(t, withRules(2, relay.Rules{Admit: admit}), func(t *testing.T, w *world) {
-			ana := join(t, w, 1)
+		gametest.Run(t, WithRules(2, relay.Rules{Admit: admit}), func(t *testing.T, w *World) {
+			ana := Join(t, w, 1)
 			w.CatchUp()
-			must(t, ana.SwitchRelay(2))
+			Must(t, ana.SwitchRelay(2))
 			w.Sleep(5 * time.Second)
 			if got := ana.Status(); got.State != want {
 				t.Fatalf("after %q the status is %+v", cause, got)
@@ -157,28 +133,28 @@ func TestAnAdmitThatRunsOutOfTimeClosesNoRoom(t *testing.T) {
 		}
 		return ctx.Err()
 	}
-	gametest.Run(t, withRules(2, relay.Rules{Admit: admit}), func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
+	gametest.Run(t, WithRules(2, relay.Rules{Admit: admit}), func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
 		slow.Store(true)
 		w.Crash(1)
 		w.Sleep(20 * time.Second)
 		slow.Store(false)
 		w.Sleep(10 * time.Second)
-		if !ana.connected() {
+		if !ana.Connected() {
 			t.Fatalf("the status is %+v", ana.Status())
 		}
 	})
 }
 
 func TestAnEntityWithNoOwnerIsErrUnowned(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
-		coin := ana.pickups().spawn(1)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		coin := ana.Pickups().MustSpawn(1)
 		w.CatchUp()
-		mustMatch(t, ben.pickups().Write(coin, thing{}), clientsdk.ErrNotOwner)
-		must(t, ana.pickups().Release(coin).Wait(t.Context()))
-		mustMatch(t, ana.pickups().Delete(coin), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
-		mustMatch(t, ana.shouts().SendToOwner(ana.pickups(), coin, thing{}), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
-		mustMatch(t, ana.pickups().HandOver(coin, ben.id()).Wait(t.Context()), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
+		MustMatch(t, ben.Pickups().Write(coin, Thing{}), clientsdk.ErrNotOwner)
+		Must(t, ana.Pickups().Release(coin).Wait(t.Context()))
+		MustMatch(t, ana.Pickups().Delete(coin), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
+		MustMatch(t, ana.Shouts().SendToOwner(ana.Pickups(), coin, Thing{}), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
+		MustMatch(t, ana.Pickups().HandOver(coin, ben.ID()).Wait(t.Context()), clientsdk.ErrUnowned, clientsdk.ErrNotOwner)
 	})
 }

@@ -8,61 +8,49 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/shared/netsim"
 )
 
-var shouts = entity.NewEventKind[thing]("shout")
-
-func (p player) shouts() *clientsdk.Events[thing] { return clientsdk.OpenEvents(p.Room, shouts) }
-
-func (p player) heard() (numbers []int32) {
-	p.tiles.t.Helper()
-	for e, err := range p.shouts().Received() {
-		must(p.tiles.t, err)
-		numbers = append(numbers, e.Value.N)
-	}
-	return numbers
-}
-
 func TestEventsReachWhomTheyAreFor(t *testing.T) {
-	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
-		ana, ben, cleo := join(t, w, 1), join(t, w, 2), join(t, w, 2)
-		target := cleo.avatars.spawn(0)
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben, cleo := Join(t, w, 1), Join(t, w, 2), Join(t, w, 2)
+		target := cleo.Avatars.MustSpawn(0)
 		w.CatchUp()
-		must(t, ana.shouts().Send(thing{N: 1}))
-		must(t, ana.shouts().SendTo(ben.id(), thing{N: 2}))
-		must(t, ana.shouts().SendToOwner(ana.avatars, target, thing{N: 3}))
-		mustFail(t, ana.shouts().SendTo(12345, thing{}), clientsdk.ErrNotFound)
-		mustFail(t, ana.shouts().SendToOwner(ana.tiles, target, thing{}), clientsdk.ErrNotFound)
+		Must(t, ana.Shouts().Send(Thing{N: 1}))
+		Must(t, ana.Shouts().SendTo(ben.ID(), Thing{N: 2}))
+		Must(t, ana.Shouts().SendToOwner(ana.Avatars, target, Thing{N: 3}))
+		MustFail(t, ana.Shouts().SendTo(12345, Thing{}), clientsdk.ErrNotFound)
+		MustFail(t, ana.Shouts().SendToOwner(ana.Tiles, target, Thing{}), clientsdk.ErrNotFound)
 		w.Sleep(30 * ms)
-		late := join(t, w, 1)
-		must(t, late.SwitchRelay(2))
-		must(t, ana.shouts().Send(thing{N: 4}))
-		must(t, ana.Close())
+		late := Join(t, w, 1)
+		Must(t, late.SwitchRelay(2))
+		Must(t, ana.Shouts().Send(Thing{N: 4}))
+		Must(t, ana.Close())
 		w.CatchUp()
-		if got := fmt.Sprint(ben.heard(), cleo.heard(), late.heard(), ana.heard()[0]); got != "[1 2 4] [1 3 4] [4] 1" {
+		if got := fmt.Sprint(ben.Heard(), cleo.Heard(), late.Heard(), ana.Heard()[0]); got != "[1 2 4] [1 3 4] [4] 1" {
 			t.Fatalf("ben, cleo, the latecomer and ana heard %s", got)
 		}
 	})
 }
 
 func TestAnEventComesAfterWhatItsSenderWrote(t *testing.T) {
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
-		a, b := ana.avatars.spawn(0), ana.avatars.spawn(0)
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		a, b := ana.Avatars.MustSpawn(0), ana.Avatars.MustSpawn(0)
 		w.CatchUp()
-		ana.avatars.write(a, 1)
-		ana.avatars.writeTimed(b, 1, 10*time.Second)
-		must(t, ana.shouts().Send(thing{}))
-		w.Await(20*ms, "the event comes", func() bool { return len(ben.heard()) > 0 })
-		ben.avatars.mustSee(b, 1)
-		ben.avatars.mustRead(a, 1)
+		ana.Avatars.MustWrite(a, 1)
+		ana.Avatars.MustWriteTimed(b, 1, 10*time.Second)
+		Must(t, ana.Shouts().Send(Thing{}))
+		w.Await(20*ms, "the event comes", func() bool { return len(ben.Heard()) > 0 })
+		ben.Avatars.MustSee(b, 1)
+		ben.Avatars.MustRead(a, 1)
 	})
 }
 
 func TestEventsComeOnceAndInOrderThroughFaults(t *testing.T) {
-	for n := range *chaosRuns / 2 {
+	for n := range *ChaosRuns / 2 {
 		t.Run(fmt.Sprint(n), func(t *testing.T) {
 			t.Parallel()
 			gametest.Run(t, gametest.Config{Relays: 3, WebSocket: n%3 == 2}, shoutThroughFaults)
@@ -70,16 +58,16 @@ func TestEventsComeOnceAndInOrderThroughFaults(t *testing.T) {
 	}
 }
 
-func shoutThroughFaults(t *testing.T, w *world) {
-	players := []player{join(t, w, 1), join(t, w, 2), join(t, w, 3)}
+func shoutThroughFaults(t *testing.T, w *World) {
+	players := []Player{Join(t, w, 1), Join(t, w, 2), Join(t, w, 3)}
 	w.Net.SetDefault(netsim.Conditions{Delay: 10 * ms, Jitter: 10 * ms, Loss: 0.1, Duplicate: 0.05})
 	var sent int32
 	for range 8 {
-		victim, p := pick(w, w.Cluster.IDs()), pick(w, players)
+		victim, p := Pick(w, w.Cluster.IDs()), Pick(w, players)
 		fault := w.Rand.IntN(4)
 		for step := range 60 {
 			for _, p := range players {
-				must(t, p.shouts().Send(thing{N: sent}))
+				Must(t, p.Shouts().Send(Thing{N: sent}))
 			}
 			sent++
 			w.Sleep(time.Duration(w.Rand.IntN(80)) * ms)
@@ -91,7 +79,7 @@ func shoutThroughFaults(t *testing.T, w *world) {
 			case step == 30 && fault == 2: // with events that it alone has
 				w.Crash(victim)
 			case step%20 == 0:
-				must(t, p.SwitchRelay(pick(w, w.Cluster.IDs())))
+				Must(t, p.SwitchRelay(Pick(w, w.Cluster.IDs())))
 			}
 		}
 		w.Heal()
@@ -101,25 +89,25 @@ func shoutThroughFaults(t *testing.T, w *world) {
 	w.Sleep(10 * time.Second)
 	for i, p := range players {
 		next := map[entity.PlayerID]int32{}
-		for e, err := range p.shouts().Received() {
-			if must(t, err); e.Value.N != next[e.From] {
+		for e, err := range p.Shouts().Received() {
+			if Must(t, err); e.Value.N != next[e.From] {
 				t.Fatalf("player %d got event %d of %v, and wanted %d", i, e.Value.N, e.From, next[e.From])
 			}
 			next[e.From]++
 		}
-		if slices.ContainsFunc(players, func(from player) bool { return next[from.id()] != sent }) {
+		if slices.ContainsFunc(players, func(from Player) bool { return next[from.ID()] != sent }) {
 			t.Fatalf("of %d events from each, player %d got %v", sent, i, next)
 		}
 	}
 }
 
 func TestAFullBacklogOfEventsIsAnError(t *testing.T) {
-	gametest.Run(t, gametest.Config{WebSocket: true}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
+	gametest.Run(t, gametest.Config{WebSocket: true}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
 		fill := func() (sent int) {
 			for ; ; sent++ {
-				if err := ana.shouts().SendTo(ben.id(), thing{Blob: make([]byte, 50_000)}); err != nil {
-					mustFail(t, err, clientsdk.ErrLimit)
+				if err := ana.Shouts().SendTo(ben.ID(), Thing{Blob: make([]byte, 50_000)}); err != nil {
+					MustFail(t, err, clientsdk.ErrLimit)
 					return sent
 				}
 			}
@@ -130,7 +118,7 @@ func TestAFullBacklogOfEventsIsAnError(t *testing.T) {
 		w.Sleep(5 * time.Second)
 		w.Heal()
 		w.Sleep(5 * time.Second)
-		if got := len(ben.heard()); got != sent || sent < 50 {
+		if got := len(ben.Heard()); got != sent || sent < 50 {
 			t.Fatalf("ben got %d of %d", got, sent)
 		}
 
@@ -139,10 +127,10 @@ func TestAFullBacklogOfEventsIsAnError(t *testing.T) {
 			w.CatchUp()
 		}
 		var last error
-		for _, err := range ben.shouts().Received() {
+		for _, err := range ben.Shouts().Received() {
 			last = err
 		}
-		mustFail(t, last, clientsdk.ErrLimit)
+		MustFail(t, last, clientsdk.ErrLimit)
 		if ben.Stats().EventsLost == 0 {
 			t.Fatal("the loss was not counted")
 		}
@@ -150,16 +138,16 @@ func TestAFullBacklogOfEventsIsAnError(t *testing.T) {
 }
 
 func TestAPlayerAwayForTooLongIsToldOfLostEvents(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
-		inbox := ben.shouts()
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		inbox := ben.Shouts()
 		w.Isolate(ben.Player)
-		must(t, ana.shouts().Send(thing{}))
+		Must(t, ana.Shouts().Send(Thing{}))
 		w.Sleep(70 * time.Second)
 		w.Heal()
 		w.Sleep(5 * time.Second)
 		for _, err := range inbox.Received() {
-			mustFail(t, err, clientsdk.ErrLimit)
+			MustFail(t, err, clientsdk.ErrLimit)
 			return
 		}
 		t.Fatal("ben was told nothing")

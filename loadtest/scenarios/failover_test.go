@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/shared/netsim"
@@ -26,7 +27,7 @@ func TestHowLongAFailoverTakes(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			var times []time.Duration
 			for seed := range uint64(*failovers) {
-				gametest.Run(t, gametest.Config{Relays: 3, Seed: seed + 1}, func(t *testing.T, w *world) {
+				gametest.Run(t, gametest.Config{Relays: 3, Seed: seed + 1}, func(t *testing.T, w *World) {
 					times = append(times, timeFailover(t, w, c.link))
 				})
 			}
@@ -41,50 +42,50 @@ func TestHowLongAFailoverTakes(t *testing.T) {
 }
 
 // timeFailover returns how long after its relay's death a player has the room from another.
-func timeFailover(t *testing.T, w *world, link netsim.Conditions) time.Duration {
-	ana := join(t, w, 1)
-	ana.avatars.spawn(1)
+func timeFailover(t *testing.T, w *World, link netsim.Conditions) time.Duration {
+	ana := Join(t, w, 1)
+	ana.Avatars.MustSpawn(1)
 	w.Net.SetHost(ana.NetHost.Name(), link)
 	w.Sleep(10*time.Second + time.Duration(w.Rand.IntN(500))*ms)
-	w.Await(2*time.Minute, "ana is connected", ana.connected)
+	w.Await(2*time.Minute, "ana is connected", ana.Connected)
 	dead := ana.Status().Relay
 	w.Net.Isolate(cluster.HostName(dead))
-	return w.Await(2*time.Minute, "ana is on another relay", func() bool { return ana.connected() && ana.Status().Relay != dead })
+	return w.Await(2*time.Minute, "ana is on another relay", func() bool { return ana.Connected() && ana.Status().Relay != dead })
 }
 
 func TestADeletionThatDiesWithItsRelayIsSentAgainHoweverLongItWasCutOff(t *testing.T) {
-	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 2)
-		id, kept := ana.tiles.spawn(1), ana.tiles.spawn(2)
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
+		id, kept := ana.Tiles.MustSpawn(1), ana.Tiles.MustSpawn(2)
 		w.CatchUp()
 		w.Cut(1, 2)
-		must(t, ana.tiles.Delete(id))
+		Must(t, ana.Tiles.Delete(id))
 		w.Sleep(3 * time.Minute)
 		w.Crash(1)
 		w.Sleep(10 * time.Second)
-		for _, p := range []player{ana, ben} {
-			p.tiles.mustSee(kept, 2)
-			p.tiles.mustNotSee(id)
+		for _, p := range []Player{ana, ben} {
+			p.Tiles.MustSee(kept, 2)
+			p.Tiles.MustNotSee(id)
 		}
 	})
 }
 
 func TestAWriteThatADeletionOvertookDoesNotBringTheEntityBackUnmarked(t *testing.T) {
-	run(t, gametest.Config{Relays: 2, Link: netsim.Conditions{Delay: 20 * ms}}, func(t *testing.T, w *world) {
-		ana, ben, _ := join(t, w, 1), join(t, w, 1), join(t, w, 2)
-		id := ana.tiles.spawn(1)
+	Run(t, gametest.Config{Relays: 2, Link: netsim.Conditions{Delay: 20 * ms}}, func(t *testing.T, w *World) {
+		ana, ben, _ := Join(t, w, 1), Join(t, w, 1), Join(t, w, 2)
+		id := ana.Tiles.MustSpawn(1)
 		w.CatchUp()
-		ana.tiles.writeTimed(id, 2, 0) // for a lease
+		ana.Tiles.MustWriteTimed(id, 2, 0) // for a lease
 		w.Sleep(500 * ms)
 		w.Cut(1, 2)
-		ana.tiles.write(id, 3)
-		must(t, ben.tiles.Delete(id))
-		w.Await(time.Second, "the deletion comes", func() bool { _, ok := ana.tiles.Get(id); return !ok })
+		ana.Tiles.MustWrite(id, 3)
+		Must(t, ben.Tiles.Delete(id))
+		w.Await(time.Second, "the deletion comes", func() bool { _, ok := ana.Tiles.Get(id); return !ok })
 		w.Isolate(ben.Player)
 		w.Crash(1)
-		ana.tiles.changes()
+		ana.Tiles.DrainChanges()
 		w.Sleep(10 * time.Second)
-		if changes := ana.tiles.changes(); len(changes) != 1 || changes[0].Removed || !changes[0].Rollback {
+		if changes := ana.Tiles.DrainChanges(); len(changes) != 1 || changes[0].Removed || !changes[0].Rollback {
 			t.Fatalf("the lost deletion was reported as %+v", changes)
 		}
 	})

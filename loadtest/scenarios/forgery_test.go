@@ -4,18 +4,19 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/shared"
 )
 
 func TestAForgedFrontierExposesNothingAndStallsNobody(t *testing.T) {
-	gametest.Run(t, ring3, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
-		anas, bens := ana.items(), ben.items()
+	gametest.Run(t, ThreeRelays, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		anas, bens := ana.Items(), ben.Items()
 		w.CatchUp()
-		stall(w, 2, 3)
-		anas.write(x, 1)
+		Stall(w, 2, 3)
+		anas.MustWrite(X, 1)
 		w.Sleep(100 * ms)
 
 		// A relay counts from room time, so a forger can guess the count of a hidden version.
@@ -31,22 +32,22 @@ func TestAForgedFrontierExposesNothingAndStallsNobody(t *testing.T) {
 			eve.send(wire.Up{Header: wire.Header{Ops: []wire.Op{{Body: wire.Encode(&wire.Depend{Call: 1, Frontier: f})}}}})
 			w.Sleep(20 * ms)
 			eve.mustBeRefused(shared.ErrInvalid)
-			bens.mustNotSee(x)
+			bens.MustNotSee(X)
 		}
 
-		anas.write(y, 2)
-		w.Await(4*time.Second, "both writes show", func() bool { return bens.has(x, 1) && bens.has(y, 2) })
-		mustRest(t, w, ana, ben)
+		anas.MustWrite(Y, 2)
+		w.Await(4*time.Second, "both writes show", func() bool { return bens.Has(X, 1) && bens.Has(Y, 2) })
+		MustConverge(t, w, ana, ben)
 	})
 }
 
 func TestANoticeOfACausalEntityDisconnectsNobody(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, eve := join(t, w, 1), joinRogue(t, w)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, eve := Join(t, w, 1), joinRogue(t, w)
 		defer eve.close()
-		ana.items().write(x, 1)
+		ana.Items().MustWrite(X, 1)
 		w.CatchUp()
-		eve.send(wire.Up{Notices: []wire.Key{{Kind: items.Name(), ID: x}}})
+		eve.send(wire.Up{Notices: []wire.Key{{Kind: Items.Name(), ID: X}}})
 		eve.conn.Send(wire.Encode(&wire.Goodbye{}))
 		w.CatchUp()
 		if s := ana.Stats(); s.Reconnects != 0 {

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/driftless-go/driftless/clientsdk"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/shared/netsim"
 )
@@ -30,19 +31,19 @@ func TestGlideFigures(t *testing.T) {
 			var allSteps, allMisses, worst []float32
 			var packets int64
 			for seed := range *glideSeeds {
-				gametest.Run(t, gametest.Config{Link: link.Conditions, Seed: seed + 1}, func(t *testing.T, w *world) {
-					ana := join(t, w, 1)
-					pl, view := launch(t, ana, ships, 0), clientsdk.Open(w.Join(1).Room, ships)
+				gametest.Run(t, gametest.Config{Link: link.Conditions, Seed: seed + 1}, func(t *testing.T, w *World) {
+					ana := Join(t, w, 1)
+					pl, view := Launch(t, ana, Ships, 0), clientsdk.Open(w.Join(1).Room, Ships)
 					w.CatchUp()
 					before := ana.Stats().PacketsSent
-					steps, misses := pl.zigzag(w, view)
+					steps, misses := zigzag(w, pl, view)
 					packets += ana.Stats().PacketsSent - before
 					allSteps, allMisses = append(allSteps, steps...), append(allMisses, misses...)
 					worst = append(worst, misses[len(misses)*99/100])
 				})
 			}
 			t.Logf("error %.1f, worst seed's 99th %.1f, step %.2f, writer's packets a second %.1f",
-				percentiles(allMisses), slices.Max(worst), percentiles(allSteps), float64(packets)/float64(len(allSteps))/frame.Seconds())
+				percentiles(allMisses), slices.Max(worst), percentiles(allSteps), float64(packets)/float64(len(allSteps))/Frame.Seconds())
 		})
 	}
 }

@@ -5,12 +5,12 @@ import (
 	"crypto/rand"
 	"errors"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -35,12 +35,12 @@ type rogue struct {
 }
 
 // dialRogue connects to relay 1, and says nothing yet. The caller closes the result.
-func dialRogue(t *testing.T, w *world) *rogue {
+func dialRogue(t *testing.T, w *World) *rogue {
 	t.Helper()
 	target, err := transport.ParseURL(w.URL(1, "test"))
-	must(t, err)
+	Must(t, err)
 	conn, err := transport.Dial(t.Context(), target, transport.DialOptions{Network: w.NewHost()})
-	must(t, err)
+	Must(t, err)
 	r := &rogue{t: t, conn: conn, hello: wire.Hello{Versions: wire.OurVersions(), Room: target.Room, Session: 1}}
 	_, _ = rand.Read(r.hello.Secret[:]) // it never fails
 	go func() {
@@ -52,14 +52,14 @@ func dialRogue(t *testing.T, w *world) *rogue {
 	return r
 }
 
-func joinRogue(t *testing.T, w *world) *rogue {
+func joinRogue(t *testing.T, w *World) *rogue {
 	t.Helper()
 	r := dialRogue(t, w)
 	r.join(w)
 	return r
 }
 
-func (r *rogue) join(w *world) {
+func (r *rogue) join(w *World) {
 	r.t.Helper()
 	r.conn.Send(wire.Encode(&r.hello))
 	w.Await(5*time.Second, "the hand-made client has a packet", func() bool { return r.lastRead() > 0 })
@@ -151,10 +151,10 @@ func (r *rogue) sendAcking(ack uint64, up wire.Up) {
 func (r *rogue) write(writes ...wire.Write) { r.send(wire.Up{Writes: writes}) }
 
 // writeOf returns a lazy write made now.
-func (r *rogue) writeOf(kind entity.Kind[thing], id entity.ID, n int32) wire.Write {
+func (r *rogue) writeOf(kind entity.Kind[Thing], id entity.ID, n int32) wire.Write {
 	r.t.Helper()
-	value, err := kind.Encode(thing{N: n}, nil)
-	must(r.t, err)
+	value, err := kind.Encode(Thing{N: n}, nil)
+	Must(r.t, err)
 	return wire.Write{Key: wire.Key{Kind: kind.Name(), ID: id}, Traits: kind.Traits(), Made: r.now(), Value: value}
 }
 
@@ -177,15 +177,8 @@ func (r *rogue) mustBeRefused(causes ...error) {
 	}
 }
 
-func mustSay(t *testing.T, err error, words string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), words) {
-		t.Fatalf("got error %v, want one that says %q", err, words)
-	}
-}
-
 // dismissal waits for the relay to hang up, and returns the reason that it gave.
-func (r *rogue) dismissal(w *world) error {
+func (r *rogue) dismissal(w *World) error {
 	r.t.Helper()
 	w.Await(5*time.Second, "the relay hangs up", func() bool {
 		r.mu.Lock()
@@ -198,23 +191,8 @@ func (r *rogue) dismissal(w *world) error {
 	return r.goodbye.Err
 }
 
-// every calls do at an interval, on a goroutine of its own, until stop is called.
-func every(interval time.Duration, do func()) (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	running.Go(func() {
-		for ; ctx.Err() == nil; time.Sleep(interval) {
-			do()
-		}
-	})
-	return func() {
-		cancel()
-		running.Wait()
-	}
-}
-
 // impostor listens as a relay does, and answers each client's hello with the given frames.
-func impostor(t *testing.T, w *world, answer ...[]byte) (url string, stop func()) {
+func impostor(t *testing.T, w *World, answer ...[]byte) (url string, stop func()) {
 	t.Helper()
 	host := w.NewHost()
 	l, err := transport.Listen(transport.ListenOptions{Network: host, Address: host.Name() + ":7400", Accept: func(conn transport.Conn) {
@@ -227,11 +205,11 @@ func impostor(t *testing.T, w *world, answer ...[]byte) (url string, stop func()
 			return nil
 		})
 	}})
-	must(t, err)
+	Must(t, err)
 	var serving sync.WaitGroup
 	serving.Go(func() { _ = l.Serve(context.Background()) }) // until Close
 	return "quic://" + l.Addr().String() + "/test", func() {
-		must(t, l.Close())
+		Must(t, l.Close())
 		serving.Wait()
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/shared"
@@ -16,19 +17,19 @@ var laterVersions = wire.Versions{Min: wire.Version, Max: wire.Version + 8}
 func grown(m wire.Message) []byte { return append(wire.Encode(m), "\xff and a new field"...) }
 
 func TestAClientOfALaterVersionPlays(t *testing.T) {
-	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
-		ana, later := join(t, w, 2), dialRogue(t, w)
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, later := Join(t, w, 2), dialRogue(t, w)
 		defer later.close()
 		later.hello.Versions, later.hello.Ops = laterVersions, [][]byte{grown(&wire.Area{})}
 		later.conn.Send(grown(&later.hello))
 		w.Await(time.Second, "it is welcomed", func() bool { return later.lastRead() > 0 })
-		value, err := shouts.Encode(thing{N: 1})
-		must(t, err)
+		value, err := Shouts.Encode(Thing{N: 1})
+		Must(t, err)
 		later.send(wire.Up{Header: wire.Header{Ops: []wire.Op{
-			{Body: grown(&wire.Profile{Name: "later"})}, {Body: grown(&wire.Event{Serial: 1, Name: shouts.Name(), Value: value})},
+			{Body: grown(&wire.Profile{Name: "later"})}, {Body: grown(&wire.Event{Serial: 1, Name: Shouts.Name(), Value: value})},
 		}}})
 		w.CatchUp()
-		if ana.mustHear("[1]"); ana.Players()[1].Name != "later" {
+		if ana.MustHear("[1]"); ana.Players()[1].Name != "later" {
 			t.Fatalf("the players are %+v", ana.Players())
 		}
 		later.conn.Send(grown(&wire.Goodbye{}))
@@ -37,8 +38,8 @@ func TestAClientOfALaterVersionPlays(t *testing.T) {
 }
 
 func TestARelayOfALaterVersionIsAPeer(t *testing.T) {
-	gametest.Run(t, withRoguePeer, func(t *testing.T, w *world) {
-		ana, later := join(t, w, 1), linkRoguePeer(t, w, laterVersions)
+	gametest.Run(t, withRoguePeer, func(t *testing.T, w *World) {
+		ana, later := Join(t, w, 1), linkRoguePeer(t, w, laterVersions)
 		defer later.close()
 		m := syncOf(nil)
 		stamp := entity.Stamp{Clock: m.Clock, Relay: 2}
@@ -62,11 +63,11 @@ func TestARelayOfALaterVersionIsAPeer(t *testing.T) {
 }
 
 func TestAnErrorOfALaterVersionIsARefusalInItsOwnWords(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		url, stop := impostor(t, w, []byte("\x03\x00\x7f\x08too late\x00")) // a Goodbye with code 127
 		defer stop()
 		_, err := w.JoinURL(url)
-		mustFail(t, err, shared.ErrRefused)
-		mustSay(t, err, "too late")
+		MustFail(t, err, shared.ErrRefused)
+		MustSay(t, err, "too late")
 	})
 }

@@ -8,21 +8,11 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/shared/netsim"
 )
-
-var pickups = entity.NewKind[thing]("pickup", entity.Stays())
-
-func (p player) pickups() things { return things{clientsdk.Open(p.Room, pickups), p.tiles.t} }
-
-func (s things) mustBeOwnedBy(id entity.ID, owner entity.PlayerID) {
-	s.t.Helper()
-	if info, ok := s.Info(id); !ok || info.Owner != owner {
-		s.t.Fatalf("entity %v (exists: %v) is owned by %v, want %v", id, ok, info.Owner, owner)
-	}
-}
 
 // Relay 1 decides claims. Whichever relay dies, and whenever, no two players are told that they won.
 func TestOneOfManyClaimsWins(t *testing.T) {
@@ -30,23 +20,23 @@ func TestOneOfManyClaimsWins(t *testing.T) {
 		for _, after := range []time.Duration{0, 12 * ms, 22 * ms, 35 * ms} {
 			t.Run(fmt.Sprintf("relay %d dies after %v", victim, after), func(t *testing.T) {
 				cfg := gametest.Config{Relays: 3, Link: netsim.Conditions{Delay: 8 * ms, Jitter: 4 * ms}}
-				gametest.Run(t, cfg, func(t *testing.T, w *world) { raceForAPickup(t, w, victim, after) })
+				gametest.Run(t, cfg, func(t *testing.T, w *World) { raceForAPickup(t, w, victim, after) })
 			})
 		}
 	}
 }
 
-func raceForAPickup(t *testing.T, w *world, victim entity.RelayID, after time.Duration) {
-	var players []player
+func raceForAPickup(t *testing.T, w *World, victim entity.RelayID, after time.Duration) {
+	var players []Player
 	for i := range 6 {
-		players = append(players, join(t, w, entity.RelayID(i%3+1)))
+		players = append(players, Join(t, w, entity.RelayID(i%3+1)))
 	}
-	coin := players[0].pickups().spawn(1)
-	must(t, players[0].pickups().Release(coin).Wait(t.Context()))
+	coin := players[0].Pickups().MustSpawn(1)
+	Must(t, players[0].Pickups().Release(coin).Wait(t.Context()))
 	w.CatchUp()
 	var claims []clientsdk.Request
 	for _, p := range players {
-		claims = append(claims, p.pickups().Claim(coin))
+		claims = append(claims, p.Pickups().Claim(coin))
 	}
 	if w.Sleep(after); victim != 0 {
 		w.Crash(victim)
@@ -57,9 +47,9 @@ func raceForAPickup(t *testing.T, w *world, victim entity.RelayID, after time.Du
 	var winners []entity.PlayerID
 	for i, claim := range claims {
 		if err := claim.Wait(t.Context()); err == nil {
-			winners = append(winners, players[i].id())
+			winners = append(winners, players[i].ID())
 		} else {
-			mustFail(t, err, clientsdk.ErrNotOwner)
+			MustFail(t, err, clientsdk.ErrNotOwner)
 		}
 	}
 	if len(winners) != 1 {
@@ -67,95 +57,95 @@ func raceForAPickup(t *testing.T, w *world, victim entity.RelayID, after time.Du
 	}
 	w.Sleep(8 * time.Second)
 	for _, p := range players {
-		p.pickups().mustBeOwnedBy(coin, winners[0])
+		p.Pickups().MustBeOwnedBy(coin, winners[0])
 	}
 }
 
 func TestClaimsNeedTheArbiterAndAMajority(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 2)
-		coin := ana.pickups().spawn(1)
-		must(t, ana.pickups().Release(coin).Wait(t.Context()))
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
+		coin := ana.Pickups().MustSpawn(1)
+		Must(t, ana.Pickups().Release(coin).Wait(t.Context()))
 		w.CutOff(1)
 		for range 2 { // before the cut is noticed, and after
-			a, b := ana.pickups().Claim(coin), ben.pickups().Claim(coin)
+			a, b := ana.Pickups().Claim(coin), ben.Pickups().Claim(coin)
 			if done, _ := a.Result(); done {
 				t.Fatal("a claim was decided in no time")
 			}
-			mustFail(t, a.Wait(t.Context()), clientsdk.ErrUnavailable)
-			mustFail(t, b.Wait(t.Context()), clientsdk.ErrUnavailable)
+			MustFail(t, a.Wait(t.Context()), clientsdk.ErrUnavailable)
+			MustFail(t, b.Wait(t.Context()), clientsdk.ErrUnavailable)
 		}
 	})
 }
 
 func TestARestartedArbiterDoesNotGrantTwice(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 2), join(t, w, 3)
-		coin := ana.pickups().spawn(1)
-		must(t, ana.pickups().Release(coin).Wait(t.Context()))
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 2), Join(t, w, 3)
+		coin := ana.Pickups().MustSpawn(1)
+		Must(t, ana.Pickups().Release(coin).Wait(t.Context()))
 		w.CatchUp()
 		w.CutOff(3)
-		must(t, ana.pickups().Claim(coin).Wait(t.Context()))
+		Must(t, ana.Pickups().Claim(coin).Wait(t.Context()))
 		w.Crash(1)
 		w.Cut(1, 2)
 		w.Net.Mend(cluster.HostName(1), cluster.HostName(3))
 		w.Restart(1) // it finds a majority, but not the relay that knows of the grant
-		mustFail(t, ben.pickups().Claim(coin).Wait(t.Context()), clientsdk.ErrUnavailable)
+		MustFail(t, ben.Pickups().Claim(coin).Wait(t.Context()), clientsdk.ErrUnavailable)
 	})
 }
 
 func TestAHandOverKeepsTheLastWriteAndRefusesALateOne(t *testing.T) {
-	run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 2), join(t, w, 3)
-		ball := ana.avatars.spawn(1)
+	Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 2), Join(t, w, 3)
+		ball := ana.Avatars.MustSpawn(1)
 		w.CatchUp()
-		ana.avatars.write(ball, 2)
-		handOver := ana.avatars.HandOver(ball, ben.id())
+		ana.Avatars.MustWrite(ball, 2)
+		handOver := ana.Avatars.HandOver(ball, ben.ID())
 		w.Sleep(2 * ms)
-		ana.avatars.changes()
-		late := ana.avatars.writeTimed(ball, 3, 0)
-		must(t, handOver.Wait(t.Context()))
-		mustFail(t, late.Wait(t.Context()), clientsdk.ErrNotOwner)
+		ana.Avatars.DrainChanges()
+		late := ana.Avatars.MustWriteTimed(ball, 3, 0)
+		Must(t, handOver.Wait(t.Context()))
+		MustFail(t, late.Wait(t.Context()), clientsdk.ErrNotOwner)
 		w.CatchUp()
-		got := ana.avatars.changes()
-		if len(got) != 1 || got[0].Value.N != 2 || got[0].Owner != ben.id() || !got[0].Rollback || !errors.Is(got[0].Reason, clientsdk.ErrNotOwner) {
+		got := ana.Avatars.DrainChanges()
+		if len(got) != 1 || got[0].Value.N != 2 || got[0].Owner != ben.ID() || !got[0].Rollback || !errors.Is(got[0].Reason, clientsdk.ErrNotOwner) {
 			t.Fatalf("the former owner got %+v", got)
 		}
-		ben.avatars.mustSee(ball, 2)
-		ben.avatars.write(ball, 4)
-		must(t, ana.Close())
+		ben.Avatars.MustSee(ball, 2)
+		ben.Avatars.MustWrite(ball, 4)
+		Must(t, ana.Close())
 		w.CatchUp()
-		join(t, w, 1).avatars.mustSee(ball, 4)
+		Join(t, w, 1).Avatars.MustSee(ball, 4)
 	})
 }
 
 func TestWhatStaysCanBeClaimedByTheNextHost(t *testing.T) {
-	run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		ana, ben, cleo := join(t, w, 3), join(t, w, 2), join(t, w, 1)
-		enemy := ana.pickups().spawn(1)
+	Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, ben, cleo := Join(t, w, 3), Join(t, w, 2), Join(t, w, 1)
+		enemy := ana.Pickups().MustSpawn(1)
 		w.CatchUp()
-		mustFail(t, ben.pickups().Claim(enemy).Wait(t.Context()), clientsdk.ErrNotOwner)
-		if ben.Host() != ana.id() || cleo.Host() != ana.id() {
+		MustFail(t, ben.Pickups().Claim(enemy).Wait(t.Context()), clientsdk.ErrNotOwner)
+		if ben.Host() != ana.ID() || cleo.Host() != ana.ID() {
 			t.Fatal("the first to join is not the host")
 		}
 
-		pin(w, ana)
+		Pin(w, ana)
 		w.CutOff(3)
 		w.Sleep(16 * time.Second)
-		if ben.Host() != ben.id() || cleo.Host() != ben.id() {
+		if ben.Host() != ben.ID() || cleo.Host() != ben.ID() {
 			t.Fatal("the host was not replaced")
 		}
-		cleo.pickups().mustBeOwnedBy(enemy, 0)
-		mustFail(t, ben.pickups().Write(enemy, thing{}), clientsdk.ErrNotOwner)
-		must(t, ben.pickups().Claim(enemy).Wait(t.Context()))
-		ben.pickups().write(enemy, 2)
+		cleo.Pickups().MustBeOwnedBy(enemy, 0)
+		MustFail(t, ben.Pickups().Write(enemy, Thing{}), clientsdk.ErrNotOwner)
+		Must(t, ben.Pickups().Claim(enemy).Wait(t.Context()))
+		ben.Pickups().MustWrite(enemy, 2)
 		w.CatchUp()
-		ana.pickups().write(enemy, 3) // later, but by the older owner
+		ana.Pickups().MustWrite(enemy, 3) // later, but by the older owner
 		w.Heal()
 		w.Sleep(5 * time.Second)
-		for _, p := range []player{ana, ben, cleo} {
-			p.pickups().mustSee(enemy, 2)
-			p.pickups().mustBeOwnedBy(enemy, ben.id())
+		for _, p := range []Player{ana, ben, cleo} {
+			p.Pickups().MustSee(enemy, 2)
+			p.Pickups().MustBeOwnedBy(enemy, ben.ID())
 			if p.Host() != ben.Host() {
 				t.Fatal("the replicas disagree on the host")
 			}
@@ -164,18 +154,18 @@ func TestWhatStaysCanBeClaimedByTheNextHost(t *testing.T) {
 }
 
 func TestBadTransfersSayWhy(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
-		id := ana.avatars.spawn(1)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		id := ana.Avatars.MustSpawn(1)
 		w.CatchUp()
 		for want, request := range map[error]clientsdk.Request{
-			clientsdk.ErrNotFound: ana.avatars.Claim(entity.Named("nothing")),
-			clientsdk.ErrInvalid:  ana.tiles.Claim(id),
-			clientsdk.ErrNotOwner: ben.avatars.Release(id),
+			clientsdk.ErrNotFound: ana.Avatars.Claim(entity.Named("nothing")),
+			clientsdk.ErrInvalid:  ana.Tiles.Claim(id),
+			clientsdk.ErrNotOwner: ben.Avatars.Release(id),
 		} {
-			mustFail(t, request.Wait(t.Context()), want)
+			MustFail(t, request.Wait(t.Context()), want)
 		}
-		mustFail(t, ana.avatars.HandOver(id, 12345).Wait(t.Context()), clientsdk.ErrNotFound)
-		ben.avatars.mustBeOwnedBy(id, ana.id())
+		MustFail(t, ana.Avatars.HandOver(id, 12345).Wait(t.Context()), clientsdk.ErrNotFound)
+		ben.Avatars.MustBeOwnedBy(id, ana.ID())
 	})
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 )
 
@@ -30,8 +31,8 @@ func describe(roster *clientsdk.Roster) string {
 }
 
 func TestJoinsAndLeavesAlternate(t *testing.T) {
-	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
-		ana := join(t, w, 1, clientsdk.WithName("ana"))
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1, clientsdk.WithName("ana"))
 		roster := clientsdk.OpenRoster(ana.Room)
 		expect := func(want string) {
 			t.Helper()
@@ -39,17 +40,17 @@ func TestJoinsAndLeavesAlternate(t *testing.T) {
 				t.Fatalf("the roster says %q, want %q", got, want)
 			}
 		}
-		ben := join(t, w, 2, clientsdk.WithName("Бен"), clientsdk.WithMeta(map[string]string{"team": "1"}))
+		ben := Join(t, w, 2, clientsdk.WithName("Бен"), clientsdk.WithMeta(map[string]string{"team": "1"}))
 		w.CatchUp()
 		expect("+ana +Бен1")
-		must(t, ben.SetProfile("ben", map[string]string{"team": "2"}))
-		mustFail(t, ben.SetProfile("ben", map[string]string{"essay": strings.Repeat("x", 2000)}), clientsdk.ErrLimit)
+		Must(t, ben.SetProfile("ben", map[string]string{"team": "2"}))
+		MustFail(t, ben.SetProfile("ben", map[string]string{"essay": strings.Repeat("x", 2000)}), clientsdk.ErrLimit)
 		w.CatchUp()
 		expect("~ben2")
 
-		must(t, ben.SwitchRelay(1))
+		Must(t, ben.SwitchRelay(1))
 		w.CatchUp()
-		must(t, ben.SwitchRelay(2))
+		Must(t, ben.SwitchRelay(2))
 		w.CatchUp()
 		expect("")
 		w.Isolate(ben.Player)
@@ -61,34 +62,34 @@ func TestJoinsAndLeavesAlternate(t *testing.T) {
 		w.Heal()
 		w.Sleep(3 * time.Second)
 		expect("+ben2")
-		must(t, ben.Close())
+		Must(t, ben.Close())
 		w.Sleep(50 * ms)
 		expect("-ben2")
 	})
 }
 
 func TestAnAbandonedJoinLeavesNoGhost(t *testing.T) {
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
-		for patience := 5 * ms; patience < 50*ms; patience += 4 * ms {
-			ctx, cancel := context.WithTimeout(t.Context(), patience)
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		for timeout := 5 * ms; timeout < 50*ms; timeout += 4 * ms {
+			ctx, cancel := context.WithTimeout(t.Context(), timeout)
 			room, err := clientsdk.Join(ctx, w.URL(1, "test"), clientsdk.WithNetwork(w.NewHost()))
 			if cancel(); err == nil {
-				must(t, room.Close())
+				Must(t, room.Close())
 			} else {
-				mustFail(t, err, context.DeadlineExceeded)
+				MustFail(t, err, context.DeadlineExceeded)
 			}
 			w.Sleep(100 * ms)
 			if got := ana.Players(); len(got) != 1 {
-				t.Fatalf("giving up after %v left %v", patience, got)
+				t.Fatalf("giving up after %v left %v", timeout, got)
 			}
 		}
 	})
 }
 
 func TestAPlayerCutOffAsItJoinsHasItsGrace(t *testing.T) {
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
 		w.Isolate(ben.Player)
 		w.CatchUp()
 		if took := w.Await(time.Minute, "ben has left", func() bool { return len(ana.Players()) == 1 }); took < 12*time.Second {
@@ -98,24 +99,24 @@ func TestAPlayerCutOffAsItJoinsHasItsGrace(t *testing.T) {
 }
 
 func TestRoomsAreListedWithTheirSettings(t *testing.T) {
-	run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
 		open := clientsdk.RoomSettings{MaxPlayers: 4, Meta: map[string]string{"map": "dunes"}}
-		ana := join(t, w, 1, clientsdk.WithRoomSettings(open))
-		ben := join(t, w, 2, clientsdk.WithRoomSettings(clientsdk.RoomSettings{MaxPlayers: 1}))
+		ana := Join(t, w, 1, clientsdk.WithRoomSettings(open))
+		ben := Join(t, w, 2, clientsdk.WithRoomSettings(clientsdk.RoomSettings{MaxPlayers: 1}))
 		_, err := w.JoinURL(w.URL(1, "secret"), clientsdk.WithRoomSettings(clientsdk.RoomSettings{Unlisted: true}))
-		must(t, err)
+		Must(t, err)
 		w.CatchUp()
 		list := func() string {
 			rooms, err := clientsdk.ListRooms(t.Context(), w.URL(2, ""), clientsdk.WithNetwork(w.NewHost()))
-			must(t, err)
+			Must(t, err)
 			return fmt.Sprint(rooms)
 		}
 		if got := list(); got != "[{test 2 {4 false map[map:dunes]}}]" {
 			t.Fatalf("the listing is %s", got)
 		}
-		mustFail(t, ben.SetSettings(open), clientsdk.ErrNotHost)
+		MustFail(t, ben.SetSettings(open), clientsdk.ErrNotHost)
 		open.Unlisted = true
-		must(t, ana.SetSettings(open))
+		Must(t, ana.SetSettings(open))
 		w.CatchUp()
 		if got := list(); got != "[]" || !ben.Settings().Unlisted {
 			t.Fatalf("the listing is %s, and the settings %v", got, ben.Settings())
@@ -124,7 +125,7 @@ func TestRoomsAreListedWithTheirSettings(t *testing.T) {
 }
 
 func TestACapHoldsAcrossRelays(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
 		w.CatchUp()
 		errs := make([]error, 12)
 		var joining sync.WaitGroup
@@ -142,9 +143,9 @@ func TestACapHoldsAcrossRelays(t *testing.T) {
 }
 
 func TestJoinAnyFillsRoomsBeforeItStartsMore(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
 		_, err := w.JoinURL(w.URL(1, "duel-1"), clientsdk.WithRoomSettings(clientsdk.RoomSettings{Unlisted: true}))
-		must(t, err)
+		Must(t, err)
 		rooms := make([]*gametest.Player, 9)
 		var joining sync.WaitGroup
 		for i := range rooms {
@@ -170,7 +171,7 @@ func TestJoinAnyFillsRoomsBeforeItStartsMore(t *testing.T) {
 }
 
 func TestJoinAnyGoesByTheMetaThatItIsGiven(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		roomFor := func(meta map[string]string) string {
 			p, err := w.JoinAny(w.URL(1, "duel"), clientsdk.WithRoomSettings(clientsdk.RoomSettings{Meta: meta}))
 			if err != nil {

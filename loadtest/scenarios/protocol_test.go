@@ -15,6 +15,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -78,8 +79,8 @@ func joinLeast(t *testing.T, network shared.Network, address, room string) *leas
 		return network.Dial(ctx, address)
 	}}
 	conn, response, err := dialer.DialContext(t.Context(), "ws://"+address+"/", nil)
-	must(t, err)
-	must(t, response.Body.Close())
+	Must(t, err)
+	Must(t, response.Body.Close())
 
 	secret := make([]byte, 16)
 	_, _ = rand.Read(secret) // it never fails
@@ -90,9 +91,9 @@ func joinLeast(t *testing.T, network shared.Network, address, room string) *leas
 	hello = appendSized(append(hello, 1, 0), []byte("least")) // session, token, name
 	hello = append(hello, 0, 0, 0)                            // meta, flags, operations
 	sentAt := time.Now()
-	must(t, conn.WriteMessage(websocket.BinaryMessage, hello))
+	Must(t, conn.WriteMessage(websocket.BinaryMessage, hello))
 	_, welcome, err := conn.ReadMessage()
-	must(t, err)
+	Must(t, err)
 	r := pageReader{welcome}
 	if r.byte() != 0x02 || r.uint() != 1 {
 		t.Fatalf("the answer to the hello is %q", welcome)
@@ -324,12 +325,12 @@ func (c *leastClient) locked(check func() bool) func() bool {
 }
 
 func TestAClientWrittenFromTheProtocolPagePlaysWithTheSDK(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		sdk := join(t, w, 1)
-		ids := []entity.ID{sdk.avatars.spawn(1), sdk.avatars.spawn(2)}
-		fleet := clientsdk.Open(sdk.Room, ships)
-		shipID, err := fleet.Spawn(ship{})
-		must(t, err)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		sdk := Join(t, w, 1)
+		ids := []entity.ID{sdk.Avatars.MustSpawn(1), sdk.Avatars.MustSpawn(2)}
+		fleet := clientsdk.Open(sdk.Room, Ships)
+		shipID, err := fleet.Spawn(Ship{})
+		Must(t, err)
 		w.CatchUp()
 
 		least := joinLeast(t, w.NewHost(), w.Cluster.Relay(1).Addr(), "test")
@@ -337,7 +338,7 @@ func TestAClientWrittenFromTheProtocolPagePlaysWithTheSDK(t *testing.T) {
 		defer leave()
 		sees := func(kind string, id entity.ID, value []byte, err error) {
 			t.Helper()
-			must(t, err)
+			Must(t, err)
 			creator, serial := id.Origin()
 			w.Await(time.Second, "the least client has "+id.String(), least.locked(func() bool {
 				e := least.entities[pageKey{kind, id.Name(), uint64(creator), serial}]
@@ -346,7 +347,7 @@ func TestAClientWrittenFromTheProtocolPagePlaysWithTheSDK(t *testing.T) {
 		}
 		seesAvatar := func(id entity.ID, n int32) {
 			t.Helper()
-			value, err := avatars.Encode(thing{N: n}, nil)
+			value, err := Avatars.Encode(Thing{N: n}, nil)
 			sees("avatar", id, value, err)
 		}
 		seesAvatar(ids[0], 1)
@@ -356,39 +357,39 @@ func TestAClientWrittenFromTheProtocolPagePlaysWithTheSDK(t *testing.T) {
 		mine, mineID := pageKey{kind: "avatar", creator: least.id, serial: 1}, entity.Spawned(entity.PlayerID(least.id), 1)
 		for n := range byte(2) {
 			least.write(mine, 0, []byte{0x81, 0xa1, 'N', n})
-			w.Await(time.Second, "the SDK has the write", func() bool { return sdk.avatars.has(mineID, int32(n)) })
+			w.Await(time.Second, "the SDK has the write", func() bool { return sdk.Avatars.Has(mineID, int32(n)) })
 		}
 		least.write(pageKey{kind: "tile", name: "door"}, 1, []byte{0x81, 0xa1, 'N', 7})
-		w.Await(time.Second, "the SDK has the tile", func() bool { return sdk.tiles.has(entity.Named("door"), 7) })
+		w.Await(time.Second, "the SDK has the tile", func() bool { return sdk.Tiles.Has(entity.Named("door"), 7) })
 
 		// Patches in both forms, with one run and with several, and receipts that need its word.
 		for _, n := range []int32{3, 300, 70_000, -1} {
 			at := entity.Vec{X: float32(n), Y: 0.1 * float32(n), Z: 1 / float32(n)}
-			moved := ship{Pos: at, Vel: at.Scale(3)}
+			moved := Ship{Pos: at, Vel: at.Scale(3)}
 			_, err := fleet.WriteTimed(shipID, moved, 100*ms)
-			must(t, err)
-			sdk.avatars.writeTimed(ids[0], n, 100*ms)
-			must(t, sdk.avatars.writeTimed(ids[1], n+1, 100*ms).Wait(t.Context()))
+			Must(t, err)
+			sdk.Avatars.MustWriteTimed(ids[0], n, 100*ms)
+			Must(t, sdk.Avatars.MustWriteTimed(ids[1], n+1, 100*ms).Wait(t.Context()))
 			seesAvatar(ids[0], n)
 			seesAvatar(ids[1], n+1)
-			value, err := ships.Encode(moved, nil)
+			value, err := Ships.Encode(moved, nil)
 			sees("ship", shipID, value, err)
 		}
 		if !least.locked(func() bool { return least.long > 0 && least.short > 0 })() {
 			t.Error("the patches did not come in both forms")
 		}
 
-		// It outlasts the relay's patience with silence, and answers the poll of a timed read.
+		// It outlasts the relay's idle timeout, and answers the poll of a timed read.
 		w.Sleep(time.Minute)
-		sdk.avatars.mustReadTimed(mineID, 0, 1)
+		sdk.Avatars.MustReadTimed(mineID, 0, 1)
 
-		must(t, sdk.avatars.Delete(ids[0]))
+		Must(t, sdk.Avatars.Delete(ids[0]))
 		sees("avatar", ids[0], nil, nil)
 		least.write(pageKey{kind: "tile", name: "door"}, 1, nil)
 		w.CatchUp()
-		sdk.tiles.mustNotSee(entity.Named("door"))
+		sdk.Tiles.MustNotSee(entity.Named("door"))
 		leave()
 		w.CatchUp()
-		sdk.avatars.mustNotSee(mineID)
+		sdk.Avatars.MustNotSee(mineID)
 	})
 }

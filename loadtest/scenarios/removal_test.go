@@ -7,6 +7,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/shared/netsim"
 )
@@ -15,23 +16,23 @@ func TestARemovalHasTheLastTimedValue(t *testing.T) {
 	for _, gap := range []time.Duration{0, 30 * ms} {
 		for _, leaves := range []bool{false, true} {
 			t.Run(fmt.Sprint("gap ", gap, ", by leaving ", leaves), func(t *testing.T) {
-				onBadLinks(t, 2, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
-					ana, readers := join(t, w, 1), []player{join(t, w, 1), join(t, w, 2)}
-					id := ana.avatars.spawn(1)
+				OnBadLinks(t, 2, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+					ana, readers := Join(t, w, 1), []Player{Join(t, w, 1), Join(t, w, 2)}
+					id := ana.Avatars.MustSpawn(1)
 					for _, p := range readers {
-						w.Await(time.Minute, "the avatar shows", func() bool { return p.avatars.has(id, 1) })
-						p.avatars.changes()
+						w.Await(time.Minute, "the avatar shows", func() bool { return p.Avatars.Has(id, 1) })
+						p.Avatars.DrainChanges()
 					}
-					ana.avatars.writeTimed(id, 2, time.Second)
+					ana.Avatars.MustWriteTimed(id, 2, time.Second)
 					w.Sleep(gap)
 					if leaves {
-						must(t, ana.Close())
+						Must(t, ana.Close())
 					} else {
-						must(t, ana.avatars.Delete(id))
+						Must(t, ana.Avatars.Delete(id))
 					}
 					for i, p := range readers {
-						w.Await(time.Minute, "the avatar goes", func() bool { return p.avatars.Len() == 0 })
-						if got := p.avatars.changes(); len(got) != 1 || got[0].Value.N != 2 || got[0].Rollback {
+						w.Await(time.Minute, "the avatar goes", func() bool { return p.Avatars.Len() == 0 })
+						if got := p.Avatars.DrainChanges(); len(got) != 1 || got[0].Value.N != 2 || got[0].Rollback {
 							t.Errorf("reader %d was told %+v", i, got)
 						}
 					}
@@ -42,15 +43,15 @@ func TestARemovalHasTheLastTimedValue(t *testing.T) {
 }
 
 func TestAfterALongAbsenceOnlyWhatLeftTheAreaIsOutside(t *testing.T) {
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1, clientsdk.WithArea(clientsdk.Area{Radius: 100}))
-		sailed, sunk, view := launch(t, ana, ships, 0), launch(t, ana, ships, 0), clientsdk.Open(ben.Room, ships)
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1, clientsdk.WithArea(clientsdk.Area{Radius: 100}))
+		sailed, sunk, view := Launch(t, ana, Ships, 0), Launch(t, ana, Ships, 0), clientsdk.Open(ben.Room, Ships)
 		w.CatchUp()
 		for range view.Changes() {
 		}
 		w.Isolate(ben.Player)
-		sailed.jump(500)
-		must(t, sunk.Delete(sunk.id))
+		sailed.Jump(500)
+		Must(t, sunk.Delete(sunk.ID))
 		w.Sleep(2 * time.Minute)
 		w.Heal()
 		w.Sleep(10 * time.Second)
@@ -60,22 +61,22 @@ func TestAfterALongAbsenceOnlyWhatLeftTheAreaIsOutside(t *testing.T) {
 				outside[c.ID] = c.Outside
 			}
 		}
-		if len(outside) != 2 || !outside[sailed.id] || outside[sunk.id] {
+		if len(outside) != 2 || !outside[sailed.ID] || outside[sunk.ID] {
 			t.Fatalf("the removals, and whether they are Outside: %v", outside)
 		}
 	})
 }
 
 func TestARepeatedLastValueBringsNothingBack(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		const bullets = 40
-		ana, ben := join(t, w, 1), join(t, w, 1)
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
 		w.Net.SetHost(ben.NetHost.Name(), netsim.Conditions{Delay: 30 * ms, Loss: 0.1})
 		removals := map[entity.ID]int{}
 		play := func() {
 			for range 20 {
-				w.Sleep(frame)
-				for _, c := range ben.avatars.changes() {
+				w.Sleep(Frame)
+				for _, c := range ben.Avatars.DrainChanges() {
 					if c.Removed {
 						removals[c.ID]++
 					}
@@ -83,10 +84,10 @@ func TestARepeatedLastValueBringsNothingBack(t *testing.T) {
 			}
 		}
 		for range bullets {
-			id := ana.avatars.spawn(1)
+			id := ana.Avatars.MustSpawn(1)
 			play()
-			ana.avatars.writeTimed(id, 2, 80*ms)
-			must(t, ana.avatars.Delete(id))
+			ana.Avatars.MustWriteTimed(id, 2, 80*ms)
+			Must(t, ana.Avatars.Delete(id))
 			play()
 		}
 		for id, n := range removals {

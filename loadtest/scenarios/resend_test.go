@@ -7,39 +7,30 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 )
 
-// rolledBack reports whether Changes has a rollback of an entity.
-func (s things) rolledBack(id entity.ID) bool {
-	for _, c := range s.changes() {
-		if c.ID == id && c.Rollback {
-			return true
-		}
-	}
-	return false
-}
-
 func TestAWriteBeforeAReleaseSurvivesItsRelay(t *testing.T) {
 	for _, home := range []entity.RelayID{1, 3} { // relay 1 decides
 		t.Run(fmt.Sprint("relay ", home), func(t *testing.T) {
-			run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-				ana, ben := join(t, w, home), join(t, w, 2)
-				cart := ana.pickups().spawn(1)
+			Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+				ana, ben := Join(t, w, home), Join(t, w, 2)
+				cart := ana.Pickups().MustSpawn(1)
 				w.CatchUp()
 				w.CutOff(home)
-				ana.pickups().write(cart, 2)
-				release := ana.pickups().Release(cart)
+				ana.Pickups().MustWrite(cart, 2)
+				release := ana.Pickups().Release(cart)
 				w.Sleep(100 * ms)
 				w.Crash(home)
 				w.Heal()
 				w.Restart(home)
-				must(t, release.Wait(t.Context()))
+				Must(t, release.Wait(t.Context()))
 				w.Sleep(5 * time.Second)
-				for _, p := range []player{ana, ben} {
-					p.pickups().mustSee(cart, 2)
-					p.pickups().mustBeOwnedBy(cart, 0)
+				for _, p := range []Player{ana, ben} {
+					p.Pickups().MustSee(cart, 2)
+					p.Pickups().MustBeOwnedBy(cart, 0)
 				}
 			})
 		})
@@ -47,68 +38,68 @@ func TestAWriteBeforeAReleaseSurvivesItsRelay(t *testing.T) {
 }
 
 func TestAWriteAfterAReleaseIsRefusedEvenBetweenRelays(t *testing.T) {
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
-		carts := ana.pickups()
-		cart := carts.spawn(1)
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		carts := ana.Pickups()
+		cart := carts.MustSpawn(1)
 		w.CatchUp()
 		w.Isolate(ana.Player)
 		w.Sleep(3 * time.Second)
-		carts.write(cart, 2)
+		carts.MustWrite(cart, 2)
 		release := carts.Release(cart)
-		mustFail(t, carts.writeTimed(cart, 3, time.Second).Wait(t.Context()), clientsdk.ErrNotOwner)
+		MustFail(t, carts.MustWriteTimed(cart, 3, time.Second).Wait(t.Context()), clientsdk.ErrNotOwner)
 		w.Heal()
-		must(t, release.Wait(t.Context()))
-		if carts.mustSee(cart, 2); !carts.rolledBack(cart) {
+		Must(t, release.Wait(t.Context()))
+		if carts.MustSee(cart, 2); !carts.RolledBack(cart) {
 			t.Error("the refusal was not marked")
 		}
 	})
 }
 
 func TestAnOwnersWriteUnderAnOldTermIsKeptThoughItHasLeft(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		ana, ben, cleo := join(t, w, 1), join(t, w, 2), join(t, w, 3)
-		cart := ana.pickups().spawn(1)
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, ben, cleo := Join(t, w, 1), Join(t, w, 2), Join(t, w, 3)
+		cart := ana.Pickups().MustSpawn(1)
 		w.CatchUp()
 		w.CutOff(3)
-		must(t, ana.pickups().Release(cart).Wait(t.Context()))
-		must(t, ana.pickups().Claim(cart).Wait(t.Context()))
-		must(t, ana.SwitchRelay(3))
+		Must(t, ana.Pickups().Release(cart).Wait(t.Context()))
+		Must(t, ana.Pickups().Claim(cart).Wait(t.Context()))
+		Must(t, ana.SwitchRelay(3))
 		w.Sleep(time.Second)
-		ana.pickups().write(cart, 2)
-		must(t, ana.Close())
+		ana.Pickups().MustWrite(cart, 2)
+		Must(t, ana.Close())
 		w.Heal()
 		w.Sleep(5 * time.Second)
-		ben.pickups().mustSee(cart, 2)
-		cleo.pickups().mustSee(cart, 2)
+		ben.Pickups().MustSee(cart, 2)
+		cleo.Pickups().MustSee(cart, 2)
 	})
 }
 
 func TestAClaimThatDropsWritesIsARollbackForAllWhoSawThem(t *testing.T) {
 	for name, rewritten := range map[string]bool{"as it was": false, "and written by the winner": true} {
 		t.Run(name, func(t *testing.T) {
-			gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-				ana, ben, cleo := join(t, w, 3), join(t, w, 2), join(t, w, 3)
-				views := []things{ana.pickups(), cleo.pickups()}
-				cart := views[0].spawn(1)
+			gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+				ana, ben, cleo := Join(t, w, 3), Join(t, w, 2), Join(t, w, 3)
+				views := []Things{ana.Pickups(), cleo.Pickups()}
+				cart := views[0].MustSpawn(1)
 				w.CatchUp()
 				w.CutOff(3)
 				w.Sleep(16 * time.Second)
-				must(t, ben.pickups().Claim(cart).Wait(t.Context()))
+				Must(t, ben.Pickups().Claim(cart).Wait(t.Context()))
 				w.CatchUp()
-				views[0].write(cart, 7)
+				views[0].MustWrite(cart, 7)
 				w.CatchUp()
 				if rewritten {
-					ben.pickups().write(cart, 2)
+					ben.Pickups().MustWrite(cart, 2)
 					w.CatchUp()
 				}
 				for _, view := range views {
-					view.changes()
+					view.DrainChanges()
 				}
 				w.Heal()
 				w.Sleep(5 * time.Second)
 				for i, view := range views {
-					if view.has(cart, 7) || !view.rolledBack(cart) {
+					if view.Has(cart, 7) || !view.RolledBack(cart) {
 						t.Errorf("replica %d kept the old owner's write, or lost it unmarked", i)
 					}
 				}
@@ -118,22 +109,22 @@ func TestAClaimThatDropsWritesIsARollbackForAllWhoSawThem(t *testing.T) {
 }
 
 func TestHandOversWithNoFaultMarkNoRollback(t *testing.T) {
-	onBadLinks(t, 3, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		players := []player{join(t, w, 1), join(t, w, 2), join(t, w, 3)}
-		cart := players[0].pickups().spawn(0)
+	OnBadLinks(t, 3, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		players := []Player{Join(t, w, 1), Join(t, w, 2), Join(t, w, 3)}
+		cart := players[0].Pickups().MustSpawn(0)
 		for turn := range 30 {
 			from, to := players[turn%3], players[(turn+1)%3]
 			for n := range 3 {
-				from.pickups().writeTimed(cart, int32(10*turn+n+1), 0)
+				from.Pickups().MustWriteTimed(cart, int32(10*turn+n+1), 0)
 				w.Sleep(time.Duration(w.Rand.IntN(10)) * ms)
 			}
-			handOver := from.pickups().HandOver(cart, to.id())
+			handOver := from.Pickups().HandOver(cart, to.ID())
 			w.Await(time.Minute, "the next player has it", func() bool {
-				info, _ := to.pickups().Info(cart)
-				return info.Owner == to.id()
+				info, _ := to.Pickups().Info(cart)
+				return info.Owner == to.ID()
 			})
-			to.pickups().writeTimed(cart, int32(10*turn+9), 0) // which may reach the giver before its acknowledgement does
-			must(t, handOver.Wait(t.Context()))
+			to.Pickups().MustWriteTimed(cart, int32(10*turn+9), 0) // which may reach the giver before its acknowledgement does
+			Must(t, handOver.Wait(t.Context()))
 		}
 		for i, p := range players {
 			if n := p.Stats().Rollbacks; n > 0 {
@@ -144,55 +135,55 @@ func TestHandOversWithNoFaultMarkNoRollback(t *testing.T) {
 }
 
 func TestWhatWasGivenAwayUnheardIsNotBroughtBack(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
-		ball := ana.avatars.spawn(1)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		ball := ana.Avatars.MustSpawn(1)
 		w.CatchUp()
 		w.Net.CutOneWay(cluster.HostName(1), ana.NetHost.Name())
-		ana.avatars.write(ball, 2)
-		ana.avatars.Release(ball)
+		ana.Avatars.MustWrite(ball, 2)
+		ana.Avatars.Release(ball)
 		w.Sleep(time.Second)
 		w.Isolate(ana.Player)
-		must(t, ben.avatars.Take(ball).Wait(t.Context()))
+		Must(t, ben.Avatars.Take(ball).Wait(t.Context()))
 		w.Sleep(5 * time.Minute)
 		w.Heal()
 		w.Sleep(10 * time.Second)
-		ana.avatars.mustNotSee(ball)
-		ben.avatars.mustNotSee(ball)
+		ana.Avatars.MustNotSee(ball)
+		ben.Avatars.MustNotSee(ball)
 	})
 }
 
 func TestASpawnMadeAsTheLinkFailsOutlastsALongAbsence(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
 		w.Isolate(ana.Player)
-		cart, tile := ana.pickups().spawn(1), ana.tiles.spawn(2)
+		cart, tile := ana.Pickups().MustSpawn(1), ana.Tiles.MustSpawn(2)
 		w.Sleep(5 * time.Second)
-		other := ben.tiles.spawn(0)
+		other := ben.Tiles.MustSpawn(0)
 		w.CatchUp()
-		must(t, ben.tiles.Delete(other)) // whose tombstone will have been purged
+		Must(t, ben.Tiles.Delete(other)) // whose tombstone will have been purged
 		w.Sleep(3 * time.Minute)
 		w.Heal()
 		w.Sleep(10 * time.Second)
-		ben.pickups().mustSee(cart, 1)
-		ben.tiles.mustSee(tile, 2)
+		ben.Pickups().MustSee(cart, 1)
+		ben.Tiles.MustSee(tile, 2)
 	})
 }
 
 func TestAReadDoesNotPassOffWhatTheRelayNoLongerHas(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
-		id := ben.avatars.spawn(1)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		id := ben.Avatars.MustSpawn(1)
 		w.CatchUp()
 		w.Isolate(ana.Player)
-		must(t, ben.avatars.Delete(id))
+		Must(t, ben.Avatars.Delete(id))
 		w.Sleep(2 * time.Minute)
 		w.Heal()
-		w.Await(10*time.Second, "ana is back", ana.connected)
-		_, err := ana.avatars.Read(t.Context(), id)
-		mustFail(t, err, clientsdk.ErrUnavailable)
+		w.Await(10*time.Second, "ana is back", ana.Connected)
+		_, err := ana.Avatars.Read(t.Context(), id)
+		MustFail(t, err, clientsdk.ErrUnavailable)
 		w.Sleep(4 * time.Second)
-		_, err = ana.avatars.Read(t.Context(), id)
-		mustFail(t, err, clientsdk.ErrNotFound)
+		_, err = ana.Avatars.Read(t.Context(), id)
+		MustFail(t, err, clientsdk.ErrNotFound)
 	})
 }

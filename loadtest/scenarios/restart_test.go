@@ -5,16 +5,17 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 )
 
 func TestClaimsWorkSoonAfterAWholeGroupRestarts(t *testing.T) {
-	run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 2), join(t, w, 3)
-		kept, given := ana.pickups().spawn(1), ana.pickups().spawn(2)
-		must(t, ana.pickups().HandOver(given, ben.id()).Wait(t.Context()))
-		ben.pickups().write(given, 3)
+	Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 2), Join(t, w, 3)
+		kept, given := ana.Pickups().MustSpawn(1), ana.Pickups().MustSpawn(2)
+		Must(t, ana.Pickups().HandOver(given, ben.ID()).Wait(t.Context()))
+		ben.Pickups().MustWrite(given, 3)
 		w.CatchUp()
 		for _, id := range w.Cluster.IDs() {
 			w.Net.Isolate(cluster.HostName(id))
@@ -26,15 +27,15 @@ func TestClaimsWorkSoonAfterAWholeGroupRestarts(t *testing.T) {
 			w.Restart(id)
 		}
 		start := time.Now()
-		w.Await(3*time.Second, "both are back", func() bool { return ana.connected() && ben.connected() })
-		must(t, ana.pickups().Release(kept).Wait(t.Context()))
-		must(t, ben.pickups().Claim(kept).Wait(t.Context()))
+		w.Await(3*time.Second, "both are back", func() bool { return ana.Connected() && ben.Connected() })
+		Must(t, ana.Pickups().Release(kept).Wait(t.Context()))
+		Must(t, ben.Pickups().Claim(kept).Wait(t.Context()))
 		if took := time.Since(start); took > 3*time.Second {
 			t.Fatalf("the first claim was won after %v", took)
 		}
-		mustFail(t, ana.pickups().Claim(given).Wait(t.Context()), clientsdk.ErrNotFound)
+		MustFail(t, ana.Pickups().Claim(given).Wait(t.Context()), clientsdk.ErrNotFound)
 		w.Sleep(4 * time.Second)
-		ana.pickups().mustNotSee(given)
-		ben.pickups().mustNotSee(given)
+		ana.Pickups().MustNotSee(given)
+		ben.Pickups().MustNotSee(given)
 	})
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/loadtest/gametest"
@@ -37,22 +38,22 @@ func TestAClientThatDoesNotKeepUpHarmsNobody(t *testing.T) {
 		"acknowledges unread": {false, func(eve *rogue) uint64 { return eve.seq - 1 }, transport.MaxQueued + 1<<20},
 	} {
 		t.Run(name, func(t *testing.T) {
-			gametest.Run(t, gametest.Config{WebSocket: true}, func(t *testing.T, w *world) {
-				ana, ben, eve := join(t, w, 1), join(t, w, 1), joinRogue(t, w)
+			gametest.Run(t, gametest.Config{WebSocket: true}, func(t *testing.T, w *World) {
+				ana, ben, eve := Join(t, w, 1), Join(t, w, 1), joinRogue(t, w)
 				defer eve.close()
-				id := ana.avatars.spawn(0)
+				id := ana.Avatars.MustSpawn(0)
 				w.CatchUp()
 				if !c.reads {
 					eve.stopReading()
 				}
-				defer every(5*ms, func() { eve.sendAcking(c.ack(eve), wire.Up{Header: wire.Header{Urgent: true}}) })()
+				defer Every(5*ms, func() { eve.sendAcking(c.ack(eve), wire.Up{Header: wire.Header{Urgent: true}}) })()
 
 				before := liveHeap()
 				for n := range int32(600) { // 30 MB in 36 s
-					_, err := ana.avatars.WriteTimed(id, thing{N: n, Blob: bytes.Repeat([]byte{byte(n)}, 50_000)}, 60*ms)
-					must(t, err)
+					_, err := ana.Avatars.WriteTimed(id, Thing{N: n, Blob: bytes.Repeat([]byte{byte(n)}, 50_000)}, 60*ms)
+					Must(t, err)
 					w.Sleep(60 * ms)
-					ben.avatars.mustSee(id, n)
+					ben.Avatars.MustSee(id, n)
 					if n%100 != 99 {
 						continue
 					}
@@ -73,8 +74,8 @@ func TestBadBytesFromAClientEndOnlyItsConnection(t *testing.T) {
 		up.Seq, up.Report = 9, true
 		return up.AppendTo(nil)
 	}
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben := join(t, w, 1), join(t, w, 1)
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
 		for name, frame := range map[string][]byte{
 			"an unknown message":  {0x7f},
 			"a short packet":      {0x80},
@@ -82,22 +83,22 @@ func TestBadBytesFromAClientEndOnlyItsConnection(t *testing.T) {
 			"an impossible ack":   packet(wire.Up{Header: wire.Header{Ack: 1000}}),
 			"a bad operation":     packet(wire.Up{Header: wire.Header{Ops: []wire.Op{{First: 9, Body: []byte{0}}}}}),
 			"a patch to nothing":  packet(wire.Up{Writes: []wire.Write{{First: 9, Draft: 1, Patched: true, Value: []byte{0}}}}),
-			"a write to a player": packet(wire.Up{Writes: []wire.Write{{First: 9, Key: wire.PlayerKey(ana.id()), Deleted: true}}}),
+			"a write to a player": packet(wire.Up{Writes: []wire.Write{{First: 9, Key: wire.PlayerKey(ana.ID()), Deleted: true}}}),
 		} {
 			t.Log(name)
-			for _, start := range []func(*testing.T, *world) *rogue{dialRogue, joinRogue} {
+			for _, start := range []func(*testing.T, *World) *rogue{dialRogue, joinRogue} {
 				before, eve := w.Cluster.Relay(1).Stats().BadMessages, start(t, w)
 				defer eve.close()
 				eve.conn.Send(frame)
-				mustFail(t, eve.dismissal(w), shared.ErrProtocol)
+				MustFail(t, eve.dismissal(w), shared.ErrProtocol)
 				if counted := w.Cluster.Relay(1).Stats().BadMessages - before; counted != 1 {
 					t.Fatalf("it was counted %d times", counted)
 				}
 			}
 		}
-		id := ana.avatars.spawn(1)
+		id := ana.Avatars.MustSpawn(1)
 		w.CatchUp()
-		ben.avatars.mustSee(id, 1)
+		ben.Avatars.MustSee(id, 1)
 		if n := ana.Stats().Reconnects + ben.Stats().Reconnects; n != 0 {
 			t.Fatalf("the others lost %d connections", n)
 		}
@@ -105,16 +106,16 @@ func TestBadBytesFromAClientEndOnlyItsConnection(t *testing.T) {
 }
 
 func TestBadBytesInsideAValueAreRefusedAndCounted(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, eve := join(t, w, 1), joinRogue(t, w)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, eve := Join(t, w, 1), joinRogue(t, w)
 		defer eve.close()
-		bad, good := eve.writeOf(tiles, entity.Named("bad"), 1), eve.writeOf(tiles, entity.Named("good"), 2)
+		bad, good := eve.writeOf(Tiles, entity.Named("bad"), 1), eve.writeOf(Tiles, entity.Named("good"), 2)
 		bad.Value = badValue
 		eve.write(bad, good)
 		w.CatchUp()
 		eve.mustBeRefused(shared.ErrBadValue)
-		ana.tiles.mustNotSee(bad.Key.ID)
-		ana.tiles.mustSee(good.Key.ID, 2)
+		ana.Tiles.MustNotSee(bad.Key.ID)
+		ana.Tiles.MustSee(good.Key.ID, 2)
 		if n := w.Cluster.Relay(1).Stats().BadMessages; n != 1 {
 			t.Fatalf("it was counted %d times", n)
 		}
@@ -122,32 +123,32 @@ func TestBadBytesInsideAValueAreRefusedAndCounted(t *testing.T) {
 }
 
 func TestAClientCannotWriteAnothersEntity(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, eve := join(t, w, 1), joinRogue(t, w)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, eve := Join(t, w, 1), joinRogue(t, w)
 		defer eve.close()
-		id, unborn := ana.avatars.spawn(1), entity.Spawned(ana.id(), 2)
+		id, unborn := ana.Avatars.MustSpawn(1), entity.Spawned(ana.ID(), 2)
 		w.CatchUp()
-		deletion, asShared := eve.writeOf(avatars, id, 0), eve.writeOf(avatars, id, 9)
+		deletion, asShared := eve.writeOf(Avatars, id, 0), eve.writeOf(Avatars, id, 9)
 		deletion.Deleted, asShared.Traits = true, entity.TraitShared
-		eve.write(eve.writeOf(avatars, id, 9), deletion, asShared, eve.writeOf(avatars, unborn, 9))
+		eve.write(eve.writeOf(Avatars, id, 9), deletion, asShared, eve.writeOf(Avatars, unborn, 9))
 		w.CatchUp()
 		eve.mustBeRefused(shared.ErrNotOwner, shared.ErrNotOwner, shared.ErrKindMismatch, shared.ErrNotFound)
-		ana.avatars.mustSee(id, 1)
-		ana.avatars.mustNotSee(unborn)
+		ana.Avatars.MustSee(id, 1)
+		ana.Avatars.MustNotSee(unborn)
 	})
 }
 
 func TestAClientCannotPushTheClockFarAhead(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, eve, door := join(t, w, 1), joinRogue(t, w), entity.Named("door")
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, eve, door := Join(t, w, 1), joinRogue(t, w), entity.Named("door")
 		defer eve.close()
 		eve.skew = 24 * time.Hour
 		for range 100 {
-			eve.write(eve.writeOf(tiles, door, 1))
+			eve.write(eve.writeOf(Tiles, door, 1))
 		}
 		w.Sleep(100 * ms)
-		ana.tiles.mustSee(door, 1)
-		info, _ := ana.tiles.Info(door)
+		ana.Tiles.MustSee(door, 1)
+		info, _ := ana.Tiles.Info(door)
 		if stamp, clock := time.Until(info.Stamp.Clock.Std()), time.Until(ana.Now()); max(stamp, clock) > time.Second {
 			t.Fatalf("the stamp is %v ahead, and the room clock %v", stamp, clock)
 		}
@@ -156,36 +157,36 @@ func TestAClientCannotPushTheClockFarAhead(t *testing.T) {
 
 func TestAClockThatJumpsKeepsThePromisesForOthers(t *testing.T) {
 	for _, jump := range []time.Duration{time.Hour, -time.Hour} {
-		gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-			ana, ben, eve, door := join(t, w, 1), join(t, w, 1), joinRogue(t, w), entity.Named("door")
+		gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+			ana, ben, eve, door := Join(t, w, 1), Join(t, w, 1), joinRogue(t, w), entity.Named("door")
 			defer eve.close()
-			id := ana.avatars.spawn(1)
+			id := ana.Avatars.MustSpawn(1)
 			eve.skew = jump
-			eve.write(eve.writeOf(tiles, door, 1))
-			defer every(10*ms, func() { eve.send(wire.Up{}) })()
+			eve.write(eve.writeOf(Tiles, door, 1))
+			defer Every(10*ms, func() { eve.send(wire.Up{}) })()
 			w.CatchUp()
 
-			ana.avatars.write(id, 2)
+			ana.Avatars.MustWrite(id, 2)
 			w.Sleep(20 * ms)
-			ben.avatars.mustReadTimed(id, 10*ms, 2)
-			receipt := ana.tiles.writeTimed(door, 3, 100*ms)
+			ben.Avatars.MustReadTimed(id, 10*ms, 2)
+			receipt := ana.Tiles.MustWriteTimed(door, 3, 100*ms)
 			w.Sleep(100 * ms)
-			ben.tiles.mustSee(door, 3)
+			ben.Tiles.MustSee(door, 3)
 			if err := receipt.Wait(t.Context()); jump < 0 {
-				must(t, err) // a reader whose clock is ahead may seem late
+				Must(t, err) // a reader whose clock is ahead may seem late
 			}
 		})
 	}
 }
 
 func TestAClientThatOnlyAnswersStaysInTheRoom(t *testing.T) {
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, tab := join(t, w, 1), joinRogue(t, w)
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, tab := Join(t, w, 1), joinRogue(t, w)
 		defer tab.close()
 		id := entity.Spawned(tab.hello.Secret.Player(), 1)
-		tab.write(tab.writeOf(avatars, id, 1))
+		tab.write(tab.writeOf(Avatars, id, 1))
 		answered := tab.lastRead()
-		stop := every(50*ms, func() {
+		stop := Every(50*ms, func() {
 			if read := tab.lastRead(); read > answered {
 				answered = read
 				tab.send(wire.Up{})
@@ -193,24 +194,24 @@ func TestAClientThatOnlyAnswersStaysInTheRoom(t *testing.T) {
 		})
 		defer stop()
 		w.Sleep(time.Minute)
-		ana.avatars.mustSee(id, 1)
+		ana.Avatars.MustSee(id, 1)
 
 		stop()
 		w.Sleep(20 * time.Second)
-		ana.avatars.mustNotSee(id)
+		ana.Avatars.MustNotSee(id)
 	})
 }
 
 func TestAClientOfAnotherVersionIsToldWhomToUpgrade(t *testing.T) {
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		for version, cure := range map[uint16]string{wire.MinVersion - 1: "upgrade the client", wire.Version + 1: "upgrade the relay"} {
 			eve := dialRogue(t, w)
 			defer eve.close()
 			eve.hello.Versions = wire.Versions{Min: version, Max: version}
 			eve.conn.Send(wire.Encode(&eve.hello))
 			err := eve.dismissal(w)
-			mustFail(t, err, shared.ErrVersion)
-			mustSay(t, err, cure)
+			MustFail(t, err, shared.ErrVersion)
+			MustSay(t, err, cure)
 		}
 	})
 }
@@ -227,63 +228,63 @@ func TestJoinSaysWhatIsWrongWithTheServer(t *testing.T) {
 		"protocol error":           {[][]byte{welcome(wire.Version), {0x80}}, clientsdk.ErrProtocol},
 		"did not answer the hello": {nil, clientsdk.ErrDisconnected},
 	} {
-		gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+		gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 			url, stop := impostor(t, w, c.answer...)
 			defer stop()
 			_, err := w.JoinURL(url)
-			mustFail(t, err, c.want)
-			mustSay(t, err, says)
+			MustFail(t, err, c.want)
+			MustSay(t, err, says)
 		})
 	}
 }
 
 func TestARelayThatFallsSilentDuringTheJoinIsAnError(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		url, stop := impostor(t, w, wire.Encode(&wire.Welcome{Version: wire.Version, Relay: 1}))
 		defer stop()
 		_, err := w.JoinURL(url)
-		mustFail(t, err, shared.ErrDisconnected)
+		MustFail(t, err, shared.ErrDisconnected)
 	})
 }
 
 func TestAnAbsurdDeadlineCostsOtherPlayersNothing(t *testing.T) {
-	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *world) {
-		ana, ben, eve := join(t, w, 1), join(t, w, 2), joinRogue(t, w)
+	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben, eve := Join(t, w, 1), Join(t, w, 2), joinRogue(t, w)
 		defer eve.close()
-		absurd := eve.writeOf(tiles, entity.Named("absurd"), 1)
+		absurd := eve.writeOf(Tiles, entity.Named("absurd"), 1)
 		absurd.Urgency = wire.Urgency{Pace: wire.Timed, Start: 1<<56 - 1, Deadline: 1<<56 - 1}
 		eve.write(absurd)
 		w.Sleep(ms)
-		ana.tiles.write(entity.Named("door"), 7)
+		ana.Tiles.MustWrite(entity.Named("door"), 7)
 		w.CatchUp()
-		ben.tiles.mustSee(entity.Named("door"), 7)
+		ben.Tiles.MustSee(entity.Named("door"), 7)
 	})
 }
 
 func TestAnEndlessBatchDoesNotFailOtherPlayersReads(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, ben, eve := join(t, w, 1), join(t, w, 1), joinRogue(t, w)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben, eve := Join(t, w, 1), Join(t, w, 1), joinRogue(t, w)
 		defer eve.close()
-		id := ana.avatars.spawn(1)
-		defer every(100*ms, func() { eve.send(wire.Up{Header: wire.Header{Partial: true}}) })()
+		id := ana.Avatars.MustSpawn(1)
+		defer Every(100*ms, func() { eve.send(wire.Up{Header: wire.Header{Partial: true}}) })()
 		w.Sleep(10 * time.Second)
-		ana.avatars.writeTimed(id, 2, 50*ms)
+		ana.Avatars.MustWriteTimed(id, 2, 50*ms)
 		w.Sleep(100 * ms)
-		ben.avatars.mustRead(id, 2)
+		ben.Avatars.MustRead(id, 2)
 	})
 }
 
 func TestAClockThatJumpsAheadDoesNotBeatLaterWrites(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, eve, door := join(t, w, 1), joinRogue(t, w), entity.Named("door")
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, eve, door := Join(t, w, 1), joinRogue(t, w), entity.Named("door")
 		defer eve.close()
-		ana.tiles.write(door, 1)
+		ana.Tiles.MustWrite(door, 1)
 		w.Sleep(2200 * ms) // between two heartbeats
 		eve.skew = time.Hour
-		eve.write(eve.writeOf(tiles, door, 2))
+		eve.write(eve.writeOf(Tiles, door, 2))
 		w.Sleep(30 * ms)
-		ana.tiles.writeTimed(door, 3, 50*ms)
+		ana.Tiles.MustWriteTimed(door, 3, 50*ms)
 		w.CatchUp()
-		ana.tiles.mustSee(door, 3)
+		ana.Tiles.MustSee(door, 3)
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/loadtest/gametest"
@@ -28,13 +29,13 @@ type roguePeer struct {
 }
 
 // linkRoguePeer says hello to relay 1. The caller closes the result.
-func linkRoguePeer(t *testing.T, w *world, versions wire.Versions) *roguePeer {
+func linkRoguePeer(t *testing.T, w *World, versions wire.Versions) *roguePeer {
 	t.Helper()
 	l, err := transport.Listen(transport.ListenOptions{Network: w.NewHost(), Address: "127.0.0.1:0", ClusterSecret: rogueSecret})
-	must(t, err)
+	Must(t, err)
 	p := &roguePeer{listener: l}
 	p.Conn, err = l.DialPeer(t.Context(), w.Cluster.Relay(1).Addr())
-	must(t, err)
+	Must(t, err)
 	p.Send(wire.Encode(&wire.PeerHello{
 		Versions: versions, From: 2, To: 1, Group: []entity.RelayID{1, 2},
 		Pulse: wire.Pulse{Serial: 1, Routes: []wire.Route{{Member: wire.Member{ID: 2, Up: true}}}},
@@ -53,7 +54,7 @@ func linkRoguePeer(t *testing.T, w *world, versions wire.Versions) *roguePeer {
 
 func (p *roguePeer) close() { _ = p.listener.Close() } // it never fails
 
-func (p *roguePeer) dismissal(w *world) error {
+func (p *roguePeer) dismissal(w *World) error {
 	w.Await(time.Second, "the relay says goodbye to its peer", func() bool { return p.goodbye.Load() != nil })
 	return p.goodbye.Load().Err
 }
@@ -64,7 +65,7 @@ func syncOf(values map[string][]byte) *wire.Sync {
 	m.Room = "test"
 	for name, value := range values {
 		m.Updates = append(m.Updates, wire.Update{Record: wire.Record{
-			Key: wire.Key{Kind: tiles.Name(), ID: entity.Named(name)}, Traits: tiles.Traits(), Made: m.Clock, Value: value,
+			Key: wire.Key{Kind: Tiles.Name(), ID: entity.Named(name)}, Traits: Tiles.Traits(), Made: m.Clock, Value: value,
 			Version: entity.Version{Stamp: entity.Stamp{Clock: m.Clock, Relay: 2}},
 		}})
 	}
@@ -72,7 +73,7 @@ func syncOf(values map[string][]byte) *wire.Sync {
 }
 
 func TestBadBytesFromAPeerEndTheLink(t *testing.T) {
-	gametest.Run(t, withRoguePeer, func(t *testing.T, w *world) {
+	gametest.Run(t, withRoguePeer, func(t *testing.T, w *World) {
 		for i, frame := range [][]byte{{0x7f}, wire.Encode(&wire.Loaded{}), wire.Encode(&wire.Sync{})[:1]} {
 			peer := linkRoguePeer(t, w, wire.OurVersions())
 			defer peer.close()
@@ -80,7 +81,7 @@ func TestBadBytesFromAPeerEndTheLink(t *testing.T) {
 				t.Fatalf("%d peers are up after the hello", up)
 			}
 			peer.Send(frame)
-			mustFail(t, peer.dismissal(w), shared.ErrProtocol)
+			MustFail(t, peer.dismissal(w), shared.ErrProtocol)
 			if s := w.Cluster.Relay(1).Stats(); s.BadMessages != int64(i+1) || s.PeersUp != 0 {
 				t.Fatalf("after %x, %d messages are bad and %d peers up", frame, s.BadMessages, s.PeersUp)
 			}
@@ -89,12 +90,12 @@ func TestBadBytesFromAPeerEndTheLink(t *testing.T) {
 }
 
 func TestWhatIsBadInAPeersSyncIsSkippedAndCounted(t *testing.T) {
-	gametest.Run(t, withRoguePeer, func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
+	gametest.Run(t, withRoguePeer, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
 		peer := linkRoguePeer(t, w, wire.OurVersions())
 		defer peer.close()
-		value, err := tiles.Encode(thing{N: 1}, nil)
-		must(t, err)
+		value, err := Tiles.Encode(Thing{N: 1}, nil)
+		Must(t, err)
 		future, short := syncOf(map[string][]byte{"future": value}), wire.Encode(syncOf(map[string][]byte{"short": value}))
 		future.Clock = 1 << 56
 		peer.Send(wire.Encode(syncOf(map[string][]byte{"bad": badValue, "good": value})))
@@ -102,21 +103,21 @@ func TestWhatIsBadInAPeersSyncIsSkippedAndCounted(t *testing.T) {
 		peer.Send(short[:len(short)-1])
 		w.Sleep(time.Second)
 
-		ana.tiles.mustSee(entity.Named("good"), 1)
-		if n, bad := len(ana.tiles.numbers()), w.Cluster.Relay(1).Stats().BadMessages; n != 1 || bad != 3 || ana.Stats().BadInput != 0 {
+		ana.Tiles.MustSee(entity.Named("good"), 1)
+		if n, bad := len(ana.Tiles.Numbers()), w.Cluster.Relay(1).Stats().BadMessages; n != 1 || bad != 3 || ana.Stats().BadInput != 0 {
 			t.Fatalf("ana has %d tiles and %d bad values, and the relay counted %d", n, ana.Stats().BadInput, bad)
 		}
 	})
 }
 
 func TestAPeerOfAnotherVersionIsToldWhomToUpgrade(t *testing.T) {
-	gametest.Run(t, withRoguePeer, func(t *testing.T, w *world) {
+	gametest.Run(t, withRoguePeer, func(t *testing.T, w *World) {
 		for version, cure := range map[uint16]string{wire.MinVersion - 1: "upgrade the other relay", wire.Version + 1: "upgrade relay 1"} {
 			peer := linkRoguePeer(t, w, wire.Versions{Min: version, Max: version})
 			defer peer.close()
 			err := peer.dismissal(w)
-			mustFail(t, err, shared.ErrVersion)
-			mustSay(t, err, cure)
+			MustFail(t, err, shared.ErrVersion)
+			MustSay(t, err, cure)
 		}
 	})
 }

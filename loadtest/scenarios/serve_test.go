@@ -9,6 +9,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 	"github.com/driftless-go/driftless/relay"
 )
@@ -18,14 +19,14 @@ func TestRelaysOnRealSocketsStopCleanly(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	group, err := cluster.Start(cluster.Config{Relays: 2})
-	must(t, err)
-	defer func() { must(t, group.Close()) }()
+	Must(t, err)
+	defer func() { Must(t, group.Close()) }()
 
 	var rooms []*clientsdk.Room
 	for _, url := range []string{group.Relay(1).URL("test"), group.Relay(2).WebSocketURL("test")} {
 		room, err := clientsdk.Join(ctx, url)
-		must(t, err)
-		defer func() { must(t, room.Close()) }()
+		Must(t, err)
+		defer func() { Must(t, room.Close()) }()
 		rooms = append(rooms, room)
 	}
 	await := func(room *clientsdk.Room, what string, done func() bool) {
@@ -37,18 +38,18 @@ func TestRelaysOnRealSocketsStopCleanly(t *testing.T) {
 			}
 		}
 	}
-	writer, reader := things{clientsdk.Open(rooms[0], tiles), t}, things{clientsdk.Open(rooms[1], tiles), t}
-	writer.write(entity.Named("door"), 1)
-	must(t, rooms[0].Flush(ctx))
-	await(rooms[1], "the write has crossed", func() bool { return reader.has(entity.Named("door"), 1) })
+	writer, reader := Open(t, rooms[0], Tiles), Open(t, rooms[1], Tiles)
+	writer.MustWrite(entity.Named("door"), 1)
+	Must(t, rooms[0].Flush(ctx))
+	await(rooms[1], "the write has crossed", func() bool { return reader.Has(entity.Named("door"), 1) })
 
-	must(t, group.Close())
+	Must(t, group.Close())
 	for _, room := range rooms {
 		await(room, "the client notices", func() bool { return room.Status().State == clientsdk.Reconnecting })
 	}
 	for _, id := range group.IDs() {
 		successor, err := relay.Listen(relay.Config{Listen: group.Relay(id).Addr()})
-		must(t, err)
-		must(t, successor.Close())
+		Must(t, err)
+		Must(t, successor.Close())
 	}
 }

@@ -9,13 +9,14 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/relay"
 	"github.com/driftless-go/driftless/shared"
 )
 
 func TestAWrongURLSaysWhatIsWrong(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		address := w.Cluster.Relay(1).Addr()
 		for url, says := range map[string]string{
 			address + "/test":                       "quic://",
@@ -28,17 +29,17 @@ func TestAWrongURLSaysWhatIsWrong(t *testing.T) {
 			"quic://" + address + "/test?pin=wrong": "pin",
 		} {
 			_, err := w.JoinURL(url)
-			mustSay(t, err, says)
+			MustSay(t, err, says)
 		}
 	})
 }
 
 func TestJoiningADeadRelayNamesIt(t *testing.T) {
-	run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		w.Crash(1)
 		_, err := w.JoinURL(w.URL(1, "test"))
-		mustSay(t, err, w.Cluster.Relay(1).Addr())
-		mustSay(t, err, map[bool]string{true: "check that it is running", false: "start the relay"}[strings.HasPrefix(w.URL(1, "test"), "quic")])
+		MustSay(t, err, w.Cluster.Relay(1).Addr())
+		MustSay(t, err, map[bool]string{true: "check that it is running", false: "start the relay"}[strings.HasPrefix(w.URL(1, "test"), "quic")])
 	})
 }
 
@@ -55,16 +56,16 @@ func (n everyAddress) Listen(address string) (net.Listener, error) {
 func (publicListener) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv4zero, Port: 7400} }
 
 func TestAPublicAddressNeedsAllowAnonymous(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		cfg := relay.Config{Listen: "0.0.0.0:7400", Network: everyAddress{w.NewHost()}}
 		_, err := relay.Listen(cfg)
-		mustFail(t, err, shared.ErrInvalid)
-		mustSay(t, err, "--allow-anonymous")
+		MustFail(t, err, shared.ErrInvalid)
+		MustSay(t, err, "--allow-anonymous")
 
 		cfg.AllowAnonymous = true
 		r, err := relay.Listen(cfg)
-		must(t, err)
-		must(t, r.Close())
+		Must(t, err)
+		Must(t, r.Close())
 	})
 }
 
@@ -97,7 +98,7 @@ func TestRelaysThatAreSetUpDifferentlyBothLogTheCure(t *testing.T) {
 			if cfg.Logger = slog.New(slog.NewTextHandler(&logs[cfg.ID-1], nil)); cfg.ID == 2 {
 				spoil(cfg)
 			}
-		}}, func(t *testing.T, w *world) {
+		}}, func(t *testing.T, w *World) {
 			w.Sleep(3 * time.Second)
 			for i, id := range w.Cluster.IDs() {
 				if up := w.Cluster.Relay(id).Stats().PeersUp; up != 0 || !strings.Contains(logs[i].String(), cure) {

@@ -9,36 +9,24 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/relay"
 	"github.com/driftless-go/driftless/shared"
-	"github.com/driftless-go/driftless/shared/netsim"
 )
 
 const topSpeed = 100
 
-var (
-	badLink    = netsim.Conditions{Delay: 40 * ms, Jitter: 30 * ms, Loss: 0.05}
-	speedLimit = relay.CheckWrites(ships, func(w relay.Write[ship]) error {
-		if w.Teleport && w.New.Pos.Len() == 0 {
-			return nil
-		}
-		return w.LimitSpeed(topSpeed)
-	})
-)
+var speedLimit = relay.CheckWrites(Ships, func(w relay.Write[Ship]) error {
+	if w.Teleport && w.New.Pos.Len() == 0 {
+		return nil
+	}
+	return w.LimitSpeed(topSpeed)
+})
 
 func withChecks(relays int, checks ...relay.Check) gametest.Config {
-	return withRules(relays, relay.Rules{Checks: checks})
-}
-
-// onBadLinks tells a story several times, each with a seed of its own.
-func onBadLinks(t *testing.T, times int, cfg gametest.Config, story func(t *testing.T, w *world)) {
-	t.Helper()
-	cfg.Link = badLink
-	for i := range times {
-		t.Run(fmt.Sprint(i), func(t *testing.T) { run(t, cfg, story) })
-	}
+	return WithRules(relays, relay.Rules{Checks: checks})
 }
 
 // A client's clock is at its worst just after a join or a failover.
@@ -51,18 +39,18 @@ func TestARuleSeesTheWritersOwnTime(t *testing.T) {
 		}
 		return nil
 	})
-	onBadLinks(t, 5, withChecks(3, check), func(t *testing.T, w *world) {
+	OnBadLinks(t, 5, withChecks(3, check), func(t *testing.T, w *World) {
 		wrong.Store("")
 		ana := w.Join(2)
 		set := clientsdk.Open(ana.Room, clocks)
 		id, err := set.Spawn(ana.Now())
-		must(t, err)
+		Must(t, err)
 		for i := range 160 {
 			if w.Sleep(50 * ms); i == 60 {
 				w.Crash(2)
 			}
 			_, err = set.WriteTimed(id, ana.Now(), 0)
-			must(t, err)
+			Must(t, err)
 		}
 		if got := wrong.Load(); got != "" {
 			t.Fatal(got)
@@ -71,31 +59,31 @@ func TestARuleSeesTheWritersOwnTime(t *testing.T) {
 }
 
 func TestAnHonestPlayerIsNeverTooFast(t *testing.T) {
-	onBadLinks(t, 5, withChecks(3, speedLimit), func(t *testing.T, w *world) {
+	OnBadLinks(t, 5, withChecks(3, speedLimit), func(t *testing.T, w *World) {
 		// One ship goes by the room's clock, and the other by frames, which sometimes come late and together.
-		ana := join(t, w, 2)
-		timed, stepped := launch(t, ana, ships, 0), launch(t, ana, ships, 0)
+		ana := Join(t, w, 2)
+		timed, stepped := Launch(t, ana, Ships, 0), Launch(t, ana, Ships, 0)
 		timed.Vel.X, stepped.Vel.X = topSpeed, topSpeed
 		crash := time.AfterFunc(3*time.Second, func() { _ = w.Cluster.Crash(2) }) // the status shows that it did
 		defer crash.Stop()
 		last := ana.Now()
-		for i := 0; i < 500 || !ana.connected() || ana.Status().Relay == 2; i++ {
+		for i := 0; i < 500 || !ana.Connected() || ana.Status().Relay == 2; i++ {
 			frames := 1
 			if w.Rand.IntN(50) == 0 {
 				frames = 8
 			}
-			w.Sleep(time.Duration(frames) * frame)
+			w.Sleep(time.Duration(frames) * Frame)
 			for range frames {
-				stepped.fly()
+				stepped.Fly()
 			}
 			now := ana.Now()
 			timed.Pos, last = timed.Pos.Add(timed.Vel.Scale(float32(now.Sub(last).Seconds()))), now
-			_, err := timed.WriteTimed(timed.id, timed.ship, 0)
-			must(t, err)
+			_, err := timed.WriteTimed(timed.ID, timed.Ship, 0)
+			Must(t, err)
 		}
-		must(t, ana.Flush(t.Context()))
+		Must(t, ana.Flush(t.Context()))
 		for c := range timed.Changes() {
-			must(t, c.Reason)
+			Must(t, c.Reason)
 		}
 		for _, id := range []entity.RelayID{1, 3} {
 			if n := w.Cluster.Relay(id).Stats().WritesRefused; n != 0 {
@@ -106,48 +94,48 @@ func TestAnHonestPlayerIsNeverTooFast(t *testing.T) {
 }
 
 func TestASpeedLimitRefusesJumpsAndFalseVelocities(t *testing.T) {
-	gametest.Run(t, withChecks(1, speedLimit), func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
-		pl := launch(t, ana, ships, 5000)
+	gametest.Run(t, withChecks(1, speedLimit), func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		pl := Launch(t, ana, Ships, 5000)
 		outcome := func() error {
-			must(t, ana.Flush(t.Context()))
+			Must(t, ana.Flush(t.Context()))
 			for c := range pl.Changes() {
-				pl.ship = c.Value
+				pl.Ship = c.Value
 				return c.Reason
 			}
 			return nil
 		}
-		must(t, outcome())
+		Must(t, outcome())
 		pl.Vel.X = 2 * topSpeed
-		pl.fly()
-		mustRefuse(t, outcome(), "a speed of 200")
-		pl.jump(4000)
-		mustRefuse(t, outcome(), "a step of 1000")
+		pl.Fly()
+		MustRefuse(t, outcome(), "a speed of 200")
+		pl.Jump(4000)
+		MustRefuse(t, outcome(), "a step of 1000")
 		pl.Pos.X = 0
-		pl.fly()
-		mustRefuse(t, outcome(), "a step of 5000")
-		pl.jump(0)
-		must(t, outcome())
-		must(t, pl.Delete(pl.id))
-		must(t, outcome())
+		pl.Fly()
+		MustRefuse(t, outcome(), "a step of 5000")
+		pl.Jump(0)
+		Must(t, outcome())
+		Must(t, pl.Delete(pl.ID))
+		Must(t, outcome())
 	})
 }
 
 func TestSmallStepsAndChangesOfRelayGainNoSpeed(t *testing.T) {
-	gametest.Run(t, withChecks(3, speedLimit), func(t *testing.T, w *world) {
-		ana, start := join(t, w, 1), time.Now()
-		pl := launch(t, ana, ships, 0)
+	gametest.Run(t, withChecks(3, speedLimit), func(t *testing.T, w *World) {
+		ana, start := Join(t, w, 1), time.Now()
+		pl := Launch(t, ana, Ships, 0)
 		for i := range 12 {
-			must(t, ana.SwitchRelay(entity.RelayID(i%3+1)))
+			Must(t, ana.SwitchRelay(entity.RelayID(i%3+1)))
 			for range 25 {
 				w.Sleep(12 * ms)
-				at, _ := pl.Get(pl.id)
-				_, err := pl.WriteTimed(pl.id, ship{Pos: at.Pos.Add(entity.Vec{X: 10})}, 0)
-				must(t, err)
+				at, _ := pl.Get(pl.ID)
+				_, err := pl.WriteTimed(pl.ID, Ship{Pos: at.Pos.Add(entity.Vec{X: 10})}, 0)
+				Must(t, err)
 			}
 		}
-		must(t, ana.Flush(t.Context()))
-		at, _ := pl.Get(pl.id)
+		Must(t, ana.Flush(t.Context()))
+		at, _ := pl.Get(pl.ID)
 		if fair := topSpeed * float32(time.Since(start).Seconds()); at.Pos.X > 1.05*(fair+topSpeed/2) || at.Pos.X < fair/2 {
 			t.Fatalf("the ship has come %v, and at the limit would have come %v", at.Pos.X, fair)
 		}
@@ -155,14 +143,14 @@ func TestSmallStepsAndChangesOfRelayGainNoSpeed(t *testing.T) {
 }
 
 func TestFalseTimesAndPlacesPassNoSpeedLimit(t *testing.T) {
-	gametest.Run(t, withChecks(1, speedLimit), func(t *testing.T, w *world) {
+	gametest.Run(t, withChecks(1, speedLimit), func(t *testing.T, w *World) {
 		r := joinRogue(t, w)
 		defer r.close()
 		move := func(x float32, skew time.Duration) {
-			value, err := ships.Encode(ship{Pos: entity.Vec{X: x}}, nil)
-			must(t, err)
+			value, err := Ships.Encode(Ship{Pos: entity.Vec{X: x}}, nil)
+			Must(t, err)
 			r.write(wire.Write{
-				Key: wire.Key{Kind: ships.Name(), ID: entity.Named("x")}, Traits: ships.Traits(), Placed: true,
+				Key: wire.Key{Kind: Ships.Name(), ID: entity.Named("x")}, Traits: Ships.Traits(), Placed: true,
 				Made: r.now(), Skew: shared.Time(0).Add(skew), Value: value,
 			})
 			w.Sleep(20 * ms)

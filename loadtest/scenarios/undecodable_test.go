@@ -8,6 +8,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk"
 	"github.com/driftless-go/driftless/entity"
+	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 )
 
@@ -31,12 +32,12 @@ var (
 
 func mustNotOverwrite(t *testing.T, err error) {
 	t.Helper()
-	mustFail(t, err, clientsdk.ErrBadValue)
-	mustSay(t, err, "field N")
-	mustSay(t, err, "Delete the entity first")
+	MustFail(t, err, clientsdk.ErrBadValue)
+	MustSay(t, err, "field N")
+	MustSay(t, err, "Delete the entity first")
 }
 
-func mustKeep(t *testing.T, w *world, set *clientsdk.Set[nextBanner], id entity.ID) {
+func mustKeep(t *testing.T, w *World, set *clientsdk.Set[nextBanner], id entity.ID) {
 	t.Helper()
 	w.CatchUp()
 	if got, _ := set.Get(id); got.N != "new" {
@@ -45,48 +46,48 @@ func mustKeep(t *testing.T, w *world, set *clientsdk.Set[nextBanner], id entity.
 }
 
 func TestNoWriteReplacesAValueThatDoesNotDecode(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		old, next := clientsdk.Open(w.Join(1).Room, banners), clientsdk.Open(w.Join(1).Room, nextBanners)
-		must(t, next.Write(x, nextBanner{N: "new"}))
+		Must(t, next.Write(X, nextBanner{N: "new"}))
 		w.CatchUp()
 
-		mustNotOverwrite(t, old.Write(x, banner{}))
-		_, err := old.WriteTimed(x, banner{}, 100*ms)
+		mustNotOverwrite(t, old.Write(X, banner{}))
+		_, err := old.WriteTimed(X, banner{}, 100*ms)
 		mustNotOverwrite(t, err)
-		_, err = old.Move(x, banner{})
+		_, err = old.Move(X, banner{})
 		mustNotOverwrite(t, err)
-		mustNotOverwrite(t, old.Teleport(x, banner{}))
-		mustKeep(t, w, next, x)
+		mustNotOverwrite(t, old.Teleport(X, banner{}))
+		mustKeep(t, w, next, X)
 
-		must(t, old.Delete(x))
-		must(t, old.Write(x, banner{N: 1}))
+		Must(t, old.Delete(X))
+		Must(t, old.Write(X, banner{N: 1}))
 		w.CatchUp()
-		mustFail(t, next.Write(x, nextBanner{}), clientsdk.ErrBadValue)
+		MustFail(t, next.Write(X, nextBanner{}), clientsdk.ErrBadValue)
 	})
 }
 
 func TestATransactionThatWouldReplaceSuchAValueFailsWhole(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana, next := join(t, w, 1), clientsdk.Open(w.Join(1).Room, nextItems)
-		old, runs := ana.items(), 0
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, next := Join(t, w, 1), clientsdk.Open(w.Join(1).Room, nextItems)
+		old, runs := ana.Items(), 0
 		mustNotOverwrite(t, ana.Update(func(tx *clientsdk.Tx) error {
-			_ = old.In(tx).Write(x, thing{})
+			_ = old.In(tx).Write(X, Thing{})
 			runs++
 			if runs == 1 { // the value comes between the write and the commit
-				must(t, next.Write(x, nextBanner{N: "new"}))
+				Must(t, next.Write(X, nextBanner{N: "new"}))
 				w.CatchUp()
 			}
-			return old.In(tx).Write(y, thing{})
+			return old.In(tx).Write(Y, Thing{})
 		}))
-		mustNotOverwrite(t, old.Write(x, thing{}))
-		mustKeep(t, w, next, x)
-		old.mustNotSee(y)
+		mustNotOverwrite(t, old.Write(X, Thing{}))
+		mustKeep(t, w, next, X)
+		old.MustNotSee(Y)
 
-		must(t, ana.Update(func(tx *clientsdk.Tx) error {
-			return errors.Join(old.In(tx).Delete(x), old.In(tx).Write(x, thing{N: 1}))
+		Must(t, ana.Update(func(tx *clientsdk.Tx) error {
+			return errors.Join(old.In(tx).Delete(X), old.In(tx).Write(X, Thing{N: 1}))
 		}))
 		w.CatchUp()
-		old.mustSee(x, 1)
+		old.MustSee(X, 1)
 	})
 }
 
@@ -118,77 +119,77 @@ var (
 )
 
 func TestSuchAValueIsSafeIfItComesDuringAWrite(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		old, next := clientsdk.Open(w.Join(1).Room, hookedTiles), clientsdk.Open(w.Join(1).Room, nextTiles)
-		mustNotOverwrite(t, old.Write(x, hookedThing{Hook: hooked{func() {
-			must(t, next.Write(x, nextBanner{N: "new"}))
+		mustNotOverwrite(t, old.Write(X, hookedThing{Hook: hooked{func() {
+			Must(t, next.Write(X, nextBanner{N: "new"}))
 			w.CatchUp()
 		}}}))
-		mustKeep(t, w, next, x)
+		mustKeep(t, w, next, X)
 	})
 }
 
 func TestSuchAValueIsSafeBehindAHeldWrite(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		old, next := join(t, w, 1).tiles, clientsdk.Open(w.Join(1).Room, nextTiles)
-		old.write(x, 1)
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		old, next := Join(t, w, 1).Tiles, clientsdk.Open(w.Join(1).Room, nextTiles)
+		old.MustWrite(X, 1)
 		w.Sleep(100 * ms)
-		old.write(x, 2)
+		old.MustWrite(X, 2)
 		w.Sleep(10 * ms)
-		must(t, next.Delete(x))
-		must(t, next.Write(x, nextBanner{N: "new"}))
+		Must(t, next.Delete(X))
+		Must(t, next.Write(X, nextBanner{N: "new"}))
 		w.Sleep(100 * ms)
-		old.mustSee(x, 2)
-		mustNotOverwrite(t, old.Write(x, thing{N: 3}))
-		mustKeep(t, w, next, x)
+		old.MustSee(X, 2)
+		mustNotOverwrite(t, old.Write(X, Thing{N: 3}))
+		mustKeep(t, w, next, X)
 	})
 }
 
 func TestSuchAValueIsSafeOutsideTheAreaOnceItHasBeenSeenOrRead(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		old := clientsdk.Open(w.Join(1, clientsdk.WithArea(clientsdk.Area{Radius: 100})).Room, banners)
 		next, away := clientsdk.Open(w.Join(1).Room, nextBanners), nextBanner{Pos: entity.Vec{X: 500}, N: "new"}
 		seen, read := entity.Named("seen"), entity.Named("read")
-		must(t, next.Write(seen, nextBanner{N: "new"}))
-		must(t, next.Write(read, away))
+		Must(t, next.Write(seen, nextBanner{N: "new"}))
+		Must(t, next.Write(read, away))
 		w.CatchUp()
-		must(t, next.Teleport(seen, away))
+		Must(t, next.Teleport(seen, away))
 		w.CatchUp()
 		_, err := old.Read(t.Context(), read)
-		mustFail(t, err, clientsdk.ErrBadValue)
+		MustFail(t, err, clientsdk.ErrBadValue)
 		for _, id := range []entity.ID{seen, read} {
 			mustNotOverwrite(t, old.Write(id, banner{}))
 			mustKeep(t, w, next, id)
 		}
 
-		must(t, old.Delete(seen))
-		must(t, next.Delete(read))
+		Must(t, old.Delete(seen))
+		Must(t, next.Delete(read))
 		w.CatchUp()
 		if next.Len() != 0 {
 			t.Fatal("the deletion from outside did nothing")
 		}
 		_, err = old.Read(t.Context(), read)
-		mustFail(t, err, clientsdk.ErrNotFound)
-		must(t, errors.Join(old.Write(seen, banner{}), old.Write(read, banner{})))
+		MustFail(t, err, clientsdk.ErrNotFound)
+		Must(t, errors.Join(old.Write(seen, banner{}), old.Write(read, banner{})))
 	})
 }
 
 func TestOneClientCannotOverwriteItsOwnValueOfAnotherType(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
-		ana := join(t, w, 1)
-		must(t, clientsdk.Open(ana.Room, nextTiles).Write(x, nextBanner{N: "new"}))
-		mustNotOverwrite(t, ana.tiles.Write(x, thing{}))
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		Must(t, clientsdk.Open(ana.Room, nextTiles).Write(X, nextBanner{N: "new"}))
+		mustNotOverwrite(t, ana.Tiles.Write(X, Thing{}))
 	})
 }
 
 func TestAWriteDoesNotDecodeTheOwnWriteBeforeIt(t *testing.T) {
-	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *world) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		room, before := w.Join(1).Room, hookedDecodings.Load()
 		live, causal := clientsdk.Open(room, hookedTiles), clientsdk.Open(room, entity.NewKind[hookedThing]("item", entity.Causal()))
 		for n := range int32(100) {
 			value := hookedThing{N: n}
-			must(t, errors.Join(live.Write(x, value), causal.Write(x, value)))
-			must(t, room.Update(func(tx *clientsdk.Tx) error { return causal.In(tx).Write(y, value) }))
+			Must(t, errors.Join(live.Write(X, value), causal.Write(X, value)))
+			Must(t, room.Update(func(tx *clientsdk.Tx) error { return causal.In(tx).Write(Y, value) }))
 			w.Sleep(time.Duration(n) * ms)
 		}
 		if decodings := hookedDecodings.Load() - before; decodings != 0 {

@@ -1,4 +1,4 @@
-package scenarios
+package releasetest
 
 import (
 	"go/parser"
@@ -13,10 +13,8 @@ import (
 	"testing"
 )
 
-const (
-	module     = "github.com/driftless-go/driftless/"
-	moduleRoot = "../.."
-)
+// harness may import any layer, since only tests may import it.
+const harness = "internal/storytest"
 
 // layers ranks the top folders. One can import itself and those of a lower rank.
 var layers = map[string]int{
@@ -31,7 +29,7 @@ var waysIn = []string{"loadtest/cli", "demo", "demo/game"}
 func TestImportsPointOneWay(t *testing.T) {
 	root, checked := os.DirFS(moduleRoot), 0
 	must(t, fs.WalkDir(root, ".", func(name string, _ fs.DirEntry, err error) error {
-		if err != nil || path.Ext(name) != ".go" || strings.HasSuffix(name, "_test.go") || name[0] == '.' {
+		if err != nil || path.Ext(name) != ".go" || strings.HasSuffix(name, "_test.go") || path.Dir(name) == harness || name[0] == '.' {
 			return err
 		}
 		file, err := parser.ParseFile(token.NewFileSet(), path.Join(moduleRoot, name), nil, parser.ImportsOnly)
@@ -42,6 +40,9 @@ func TestImportsPointOneWay(t *testing.T) {
 		for _, spec := range file.Imports {
 			imported, _ := strconv.Unquote(spec.Path.Value) // it has been parsed
 			inside, ours := strings.CutPrefix(imported, module)
+			if ours && inside == harness {
+				t.Errorf("%s imports %s, which is for _test.go files alone", name, inside)
+			}
 			if ours && from != "cmd" && slices.Contains(waysIn, inside) {
 				t.Errorf("%s imports %s, which is for cmd alone", name, inside)
 			}
