@@ -1,7 +1,0 @@
-package scenarios
-
-import (
-	"time"
-)
-
-const ms = time.Millisecond
