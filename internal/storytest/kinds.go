@@ -24,4 +24,7 @@ var (
 )
 
 // X and Y are ids that every player knows, for entities of Tiles and Items.
-var X, Y = entity.Named("x"), entity.Named("y")
+var (
+	X = entity.Named("x")
+	Y = entity.Named("y")
+)
