@@ -17,8 +17,8 @@ import (
 
 const (
 	defaultObservers = 8
-	// convergePatience is three default leases, and leaves a busy machine time to catch up.
-	convergePatience = 15 * time.Second
+	// convergeTimeout is three default leases, and leaves a busy machine time to catch up.
+	convergeTimeout  = 15 * time.Second
 	progressInterval = 250 * time.Millisecond
 )
 
@@ -104,7 +104,7 @@ func (r *run) warmUp(ctx context.Context) error {
 		// Replicas with areas are meant to differ, so there is no agreement to wait for.
 		rig.Sleep(ctx, time.Second+4*(r.cfg.Link.Delay+r.cfg.Link.Jitter))
 	} else if difference := r.converge(ctx); difference != "" && ctx.Err() == nil {
-		return fmt.Errorf("the bots do not all see each other after %v (are the relays one group?): %s", convergePatience, difference)
+		return fmt.Errorf("the bots do not all see each other after %v (are the relays one group?): %s", convergeTimeout, difference)
 	}
 	return ctx.Err()
 }
@@ -175,7 +175,7 @@ func (r *run) play(ctx context.Context, before traffic) error {
 // converge waits for every room to converge, and otherwise says what still differs.
 // It flushes nothing: the last lazy write has to leave by itself, as it does in a game.
 func (r *run) converge(ctx context.Context) string {
-	end := time.Now().Add(convergePatience)
+	end := time.Now().Add(convergeTimeout)
 	for _, t := range r.tables {
 		for {
 			difference := t.difference()

@@ -19,8 +19,8 @@ import (
 	"github.com/driftless-go/driftless/demo/internal/scene"
 )
 
-// patience is far more than any stage needs, since software GL on a busy machine is slow.
-const patience = 2 * time.Minute
+// stageTimeout is far more than any stage needs, since software GL on a busy machine is slow.
+const stageTimeout = 2 * time.Minute
 
 // frameSwitch lets a test stop the frame loop the way a browser does in a hidden tab,
 // and counts the WebSockets that the page opens.
@@ -52,7 +52,7 @@ func startBrowser(t *testing.T) context.Context {
 	t.Helper()
 	options := slices.Concat(chromedp.DefaultExecAllocatorOptions[:], []chromedp.ExecAllocatorOption{
 		chromedp.ExecPath(findChromium(t)),
-		chromedp.WSURLReadTimeout(patience),
+		chromedp.WSURLReadTimeout(stageTimeout),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("use-angle", "swiftshader"),
 		chromedp.Flag("enable-unsafe-swiftshader", true),
@@ -121,7 +121,7 @@ func (b *tab) until(what string, done func() bool) {
 	b.t.Helper()
 	start := time.Now()
 	for b.look(); !done(); b.look() {
-		if time.Since(start) > patience || b.eval("driftless.failed") == "true" {
+		if time.Since(start) > stageTimeout || b.eval("driftless.failed") == "true" {
 			b.screenshot("failure")
 			b.t.Fatalf("never happened: %s\npage: %s\nreport: %+v", what, b.eval("document.body.innerText"), b.Report)
 		}

@@ -34,7 +34,7 @@ func serverTLS(id *Identity, protocols ...string) *tls.Config {
 func (w world) serveHTTP(handler http.HandlerFunc) {
 	l, err := w.host("web").Listen(":80")
 	must(w, err)
-	server := &http.Server{Handler: handler, ReadHeaderTimeout: patience, ErrorLog: log.New(io.Discard, "", 0)}
+	server := &http.Server{Handler: handler, ReadHeaderTimeout: testTimeout, ErrorLog: log.New(io.Discard, "", 0)}
 	go func() { _ = server.Serve(l) }()
 	w.Cleanup(func() { _ = server.Close() })
 }

@@ -22,8 +22,8 @@ type byteStream interface {
 	SetReadDeadline(time.Time) error
 }
 
-// ending is how one kind of stream is shut down.
-type ending struct {
+// teardown is how one kind of stream is shut down.
+type teardown struct {
 	// closeWrite tells the other end that no more bytes will come.
 	closeWrite func()
 	// abort makes every read and write fail. It may be called twice, and at the same time.
@@ -35,10 +35,10 @@ type ending struct {
 // duplex is what QUIC and WebSocket connections have in common: a byte stream whose writers never
 // wait, whose reader can be stopped, and which closes without losing its last bytes.
 type duplex struct {
-	stream byteStream
-	ending ending
-	out    *outbox
-	done   chan struct{}
+	stream   byteStream
+	teardown teardown
+	out      *outbox
+	done     chan struct{}
 
 	readMu sync.Mutex            // held during a read, so that the closer can take reading over
 	cause  atomic.Pointer[error] // why reading was stopped
@@ -48,8 +48,8 @@ type duplex struct {
 	onDone func()
 }
 
-func newDuplex(stream byteStream, tryWrite func([]byte) int, e ending) *duplex {
-	return &duplex{stream: stream, ending: e, out: newOutbox(stream, tryWrite), done: make(chan struct{})}
+func newDuplex(stream byteStream, tryWrite func([]byte) int, t teardown) *duplex {
+	return &duplex{stream: stream, teardown: t, out: newOutbox(stream, tryWrite), done: make(chan struct{})}
 }
 
 func (d *duplex) Queued() int { return d.out.queued() }
@@ -113,16 +113,16 @@ func (d *duplex) end(cause error, grace time.Duration) {
 // finish sends what is queued, then waits for the other end to close in turn: the only sign that
 // all was read. Closing sooner loses data, in QUIC always and in TCP if any input is unread.
 func (d *duplex) finish(grace time.Duration, onDone func()) {
-	timer := time.AfterFunc(grace, d.ending.abort)
+	timer := time.AfterFunc(grace, d.teardown.abort)
 	d.out.wait()
 	if grace > 0 {
-		d.ending.closeWrite()
+		d.teardown.closeWrite()
 		d.discardInput()
 	}
 	timer.Stop()
-	d.ending.abort()
-	if d.ending.release != nil {
-		d.ending.release()
+	d.teardown.abort()
+	if d.teardown.release != nil {
+		d.teardown.release()
 	}
 	close(d.done)
 	if onDone != nil {

@@ -93,7 +93,7 @@ func TestSilentConnectionsCannotHideTheRefusal(t *testing.T) {
 		}
 		for i, conn := range silent[1:] {
 			_, _ = conn.Read(make([]byte, 1))
-			if held := time.Since(start); held > refusalPatience || (i < spareHandshakes && held > 0) {
+			if held := time.Since(start); held > refusalTimeout || (i < spareHandshakes && held > 0) {
 				w.Fatalf("connection %d was held for %v", i, held)
 			}
 		}

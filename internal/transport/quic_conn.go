@@ -60,7 +60,7 @@ type quicConn struct {
 func newQUICConn(conn *quic.Conn, opened *quic.Stream, release func()) *quicConn {
 	stream := newQUICStream(opened)
 	c := &quicConn{conn: conn, datagrams: newDatagramQueue(conn.SendDatagram, stream.carryAck)}
-	c.duplex = newDuplex(stream, nil, ending{
+	c.duplex = newDuplex(stream, nil, teardown{
 		closeWrite: stream.closeWrite,
 		abort:      func() { _ = conn.CloseWithError(codeDone, "") },
 		release: func() {

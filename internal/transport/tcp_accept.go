@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// refusalPatience is how long a connection past the limit has to ask, and so be told why not.
-	refusalPatience = 2 * time.Second
+	// refusalTimeout is how long a connection past the limit has to ask, and so be told why not.
+	refusalTimeout = 2 * time.Second
 	// tlsHandshakeRecord is the first byte that a TLS client sends. No HTTP request starts with it.
 	tlsHandshakeRecord = 0x16
 )
@@ -53,7 +53,7 @@ func (t *tcpArrivals) holdForRefusal(conn net.Conn) (release func()) {
 		t.refusing = slices.Delete(t.refusing, 0, 1)
 	}
 	t.refusing = append(t.refusing, conn)
-	timer := time.AfterFunc(refusalPatience, func() { _ = conn.Close() })
+	timer := time.AfterFunc(refusalTimeout, func() { _ = conn.Close() })
 	return func() {
 		timer.Stop()
 		t.mu.Lock()

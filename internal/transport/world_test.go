@@ -19,8 +19,8 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// patience only keeps a broken test from hanging.
-const patience = time.Minute
+// testTimeout only keeps a broken test from hanging.
+const testTimeout = time.Minute
 
 // world is a network with a host for relays and one for clients. With no net it is the machine's own.
 type world struct {
@@ -165,7 +165,7 @@ func await[T any](t testing.TB, c <-chan T) (v T) {
 	t.Helper()
 	select {
 	case v = <-c:
-	case <-time.After(patience):
+	case <-time.After(testTimeout):
 		t.Fatal("nothing came")
 	}
 	return v

@@ -22,7 +22,7 @@ type wsSocket struct {
 // newWSSocket takes over stream, which is either tcp itself or TLS on top of it.
 func newWSSocket(stream, tcp net.Conn) *wsSocket {
 	direct, tryWrite := directly(stream)
-	return &wsSocket{Conn: stream, headerLeft: -1, duplex: newDuplex(direct, tryWrite, ending{
+	return &wsSocket{Conn: stream, headerLeft: -1, duplex: newDuplex(direct, tryWrite, teardown{
 		closeWrite: func() {
 			if half, ok := stream.(interface{ CloseWrite() error }); ok {
 				_ = half.CloseWrite()

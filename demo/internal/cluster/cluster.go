@@ -19,8 +19,8 @@ import (
 
 const (
 	roomName = "demo"
-	// linkPatience is far longer than relays on one machine need to find each other.
-	linkPatience = 30 * time.Second
+	// linkTimeout is far longer than relays on one machine need to find each other.
+	linkTimeout = 30 * time.Second
 )
 
 // Cluster is a running group of relays. It is safe for concurrent use.
@@ -95,7 +95,7 @@ func (c *Cluster) configure(cfg *relay.Config) {
 }
 
 func (c *Cluster) awaitLinks(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, linkPatience)
+	ctx, cancel := context.WithTimeout(ctx, linkTimeout)
 	defer cancel()
 	lacksPeer := func(id entity.RelayID) bool { return c.relays.Relay(id).Stats().PeersUp < control.Relays-1 }
 	for slices.ContainsFunc(c.relays.IDs(), lacksPeer) {

@@ -16,8 +16,8 @@ import (
 	"github.com/driftless-go/driftless/shared/netsim"
 )
 
-// patience is far more than anything takes in real time.
-const patience = time.Minute
+// fleetTimeout is far more than anything takes in real time.
+const fleetTimeout = time.Minute
 
 // playFleet starts the demo as its launcher does: in real time, on real sockets, with NATS.
 func playFleet(t *testing.T) *table {
@@ -37,7 +37,7 @@ func playFleet(t *testing.T) *table {
 func (g *table) await(what string, done func() bool) {
 	g.t.Helper()
 	start := time.Now()
-	g.until(what, patience, func() bool {
+	g.until(what, fleetTimeout, func() bool {
 		if g.Trouble != "" {
 			g.t.Fatalf("the game is in trouble: %s", g.Trouble)
 		}

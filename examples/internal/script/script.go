@@ -9,7 +9,7 @@ import (
 	"github.com/driftless-go/driftless/clientsdk"
 )
 
-const patience = 30 * time.Second
+const waitTimeout = 30 * time.Second
 
 // Check ends the program if err is not nil.
 func Check(err error) {
@@ -29,14 +29,14 @@ func Close(c interface{ Close() error }) { Check(c.Close()) }
 
 // Await stands in for a frame loop: it calls done after each change to the room, until that reports true.
 func Await(room *clientsdk.Room, done func() bool) {
-	for timeout := time.After(patience); !done(); {
+	for timeout := time.After(waitTimeout); !done(); {
 		select {
 		case _, open := <-room.Updated():
 			if !open {
 				log.Panicf("the room closed: %v", room.Status().Err)
 			}
 		case <-timeout:
-			log.Panicf("still waiting after %v", patience)
+			log.Panicf("still waiting after %v", waitTimeout)
 		}
 	}
 }

@@ -35,7 +35,7 @@ func (b *bot) build(ctx, playing context.Context, random *rand.Rand, receipted c
 			b.noteAnomaly("a durable write failed: %v", err)
 			return
 		}
-		waiting, cancel := context.WithTimeout(ctx, patience)
+		waiting, cancel := context.WithTimeout(ctx, waitTimeout)
 		err = receipt.Wait(waiting)
 		if cancel(); err != nil {
 			b.journal.write(func(r *record) { r.missed++ })

@@ -12,8 +12,8 @@ const (
 	// minRelays is a room's group. With fewer, no majority outlasts a kill.
 	minRelays = 3
 	maxRelays = 32
-	// patience bounds every wait for something that must happen. It is well past the relay's grace and drain.
-	patience = 45 * time.Second
+	// waitTimeout bounds every wait for something that must happen. It is well past the relay's grace and drain.
+	waitTimeout = 45 * time.Second
 )
 
 // Config describes a run.

@@ -112,8 +112,8 @@ func (s *stage) killGroup(ctx context.Context, f fault) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-time.After(patience):
-		return fmt.Errorf("no durable write in %s got a receipt within %v, in a whole fleet", roomName(f.room), patience)
+	case <-time.After(waitTimeout):
+		return fmt.Errorf("no durable write in %s got a receipt within %v, in a whole fleet", roomName(f.room), waitTimeout)
 	case writer := <-s.receipted[f.room]:
 		group = writer.room.Status().Group
 	}

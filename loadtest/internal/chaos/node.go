@@ -55,8 +55,8 @@ func (n *node) terminate(ctx context.Context) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-time.After(patience):
-		return fmt.Errorf("relay %d was still running %v after SIGTERM", n.id, patience)
+	case <-time.After(waitTimeout):
+		return fmt.Errorf("relay %d was still running %v after SIGTERM", n.id, waitTimeout)
 	case <-p.exited:
 	}
 	if p.exitErr != nil {

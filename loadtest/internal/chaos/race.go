@@ -24,8 +24,8 @@ const (
 type racer struct {
 	*bot
 	set *clientsdk.Set[number]
-	// shunned has the pickups with a release in doubt, which could undo a new win, and until when.
-	shunned map[entity.ID]time.Duration
+	// avoidUntil has the pickups with a release in doubt, which could undo a new win, and until when.
+	avoidUntil map[entity.ID]time.Duration
 }
 
 func (b *bot) race(ctx, playing context.Context, random *rand.Rand) {
@@ -44,7 +44,7 @@ func (b *bot) race(ctx, playing context.Context, random *rand.Rand) {
 			switch info, _ := r.set.Info(id); {
 			case info.Owner == b.room.Player(): // just spawned, or granted with no answer
 				r.release(ctx, id)
-			case (info.Owner == 0 || cheeky) && b.journal.now() >= r.shunned[id]:
+			case (info.Owner == 0 || cheeky) && b.journal.now() >= r.avoidUntil[id]:
 				wanted = append(wanted, id)
 			}
 		}
@@ -72,6 +72,6 @@ func (r racer) claim(ctx, playing context.Context, id entity.ID, keep time.Durat
 func (r racer) release(ctx context.Context, id entity.ID) {
 	err := r.set.Release(id).Wait(ctx)
 	if errors.Is(err, clientsdk.ErrUnavailable) || errors.Is(err, clientsdk.ErrDisconnected) {
-		r.shunned[id] = r.journal.now() + requestLife
+		r.avoidUntil[id] = r.journal.now() + requestLife
 	}
 }

@@ -156,7 +156,7 @@ func leaks(heaps []Heap) (found []string) {
 func stalls(r *record) (found []string) {
 	for _, c := range r.recoveries {
 		if c.err != nil {
-			found = append(found, fmt.Sprintf("%v after the %s at %s: %v", patience, c.kind, stamp(c.at), c.err))
+			found = append(found, fmt.Sprintf("%v after the %s at %s: %v", waitTimeout, c.kind, stamp(c.at), c.err))
 		}
 	}
 	return found

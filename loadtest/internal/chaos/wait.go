@@ -16,9 +16,9 @@ func sleep(ctx context.Context, d time.Duration) error {
 	return ctx.Err()
 }
 
-// retry calls try until it succeeds or patience runs out. It returns the last error that was not just the time ending.
+// retry calls try until it succeeds or waitTimeout runs out. It returns the last error that was not just the time ending.
 func retry(ctx context.Context, pause time.Duration, try func(ctx context.Context) error) (last error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
 	defer cancel()
 	for {
 		err := try(ctx)

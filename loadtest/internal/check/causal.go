@@ -38,13 +38,13 @@ func runCausal(ctx context.Context, cfg Config, subject, control opener) (Result
 }
 
 // roam runs the workload under faults, and heals them. pasts is nil for the control.
-func roam(ctx context.Context, s *stage, open opener, pasts *post) ([]*roamer, *CausalCounts, error) {
+func roam(ctx context.Context, s *stage, open opener, pasts *pastExchange) ([]*roamer, *CausalCounts, error) {
 	var roamers []*roamer
 	f := startFaults(ctx, s)
 	err := s.work(ctx, func(c *client) step {
 		r := &roamer{
 			client: c, role: roles[(c.number-1)%len(roles)], store: open(c.room),
-			relays: s.Cluster().IDs(), post: pasts, known: map[string]int64{},
+			relays: s.Cluster().IDs(), exchange: pasts, known: map[string]int64{},
 		}
 		roamers = append(roamers, r)
 		return r.step
@@ -71,7 +71,7 @@ func recordSubject(ctx context.Context, cfg Config, open opener) (Result, error)
 		return Result{}, err
 	}
 	defer s.Close()
-	pasts := newPost()
+	pasts := newPastExchange()
 	roamers, counts, err := roam(ctx, s, open, pasts)
 	pasts.exporting.Wait()
 	if err != nil {

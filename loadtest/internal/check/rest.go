@@ -11,15 +11,15 @@ import (
 )
 
 const (
-	// restPatience covers relinking after a crash, and the back-off of a link that was cut.
-	restPatience = 30 * time.Second
-	restPoll     = 20 * ms
+	// restTimeout covers relinking after a crash, and the back-off of a link that was cut.
+	restTimeout = 30 * time.Second
+	restPoll    = 20 * ms
 )
 
 // rest waits until every write is confirmed, no relay hides anything, and the replicas agree: the
 // roamers', and a newcomer's at each relay. The error says what was still wrong when it gave up.
 func rest(ctx context.Context, s *stage, roamers []*roamer, open opener) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), restPatience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), restTimeout)
 	defer cancel()
 	var replicas []store
 	for _, r := range roamers {
@@ -36,13 +36,13 @@ func rest(ctx context.Context, s *stage, roamers []*roamer, open opener) error {
 		replicas = append(replicas, open(c.Room))
 	}
 	for {
-		if err := unrest(s, replicas); err == nil || !rig.Sleep(ctx, restPoll) {
+		if err := checkAtRest(s, replicas); err == nil || !rig.Sleep(ctx, restPoll) {
 			return err
 		}
 	}
 }
 
-func unrest(s *stage, replicas []store) error {
+func checkAtRest(s *stage, replicas []store) error {
 	for _, id := range s.Cluster().IDs() {
 		if hidden := s.Cluster().Relay(id).Stats().HiddenBytes; hidden != 0 {
 			return fmt.Errorf("relay %d still hides %d bytes", id, hidden)

@@ -17,8 +17,8 @@ const (
 	causalKeys = 32
 	// longestRoamPause is the most that a roamer rests between calls.
 	longestRoamPause = 10 * ms
-	// movePatience is how long it waits for a relay, which may be down, before it asks again.
-	movePatience = 500 * ms
+	// moveTimeout is how long it waits for a relay, which may be down, before it asks again.
+	moveTimeout = 500 * ms
 )
 
 // role is a manner of roamer.
@@ -39,9 +39,9 @@ func causalKey(i int) string { return fmt.Sprintf("k%d", i+1) }
 type roamer struct {
 	*client
 	role
-	store  store
-	relays []entity.RelayID
-	post   *post // nil in the control
+	store    store
+	relays   []entity.RelayID
+	exchange *pastExchange // nil in the control
 
 	// touched is the key of the last operation. lead, unless empty, is the Cause of a value that was news.
 	touched, lead string
@@ -56,7 +56,7 @@ type roamer struct {
 }
 
 // inControl reports whether the kind is a live one, which has no pasts and cannot abort a write.
-func (r *roamer) inControl() bool { return r.post == nil }
+func (r *roamer) inControl() bool { return r.exchange == nil }
 
 func (r *roamer) step(ctx context.Context) error {
 	rig.Sleep(ctx, between(r.random, 0, longestRoamPause))
@@ -64,7 +64,7 @@ func (r *roamer) step(ctx context.Context) error {
 		return err
 	}
 	if !r.inControl() {
-		if err := r.post.visit(ctx, r); err != nil {
+		if err := r.exchange.visit(ctx, r); err != nil {
 			return err
 		}
 	}
@@ -94,7 +94,7 @@ func (r *roamer) roam() error {
 	for r.target = status.Relay; r.target == status.Relay; {
 		r.target = pick(r.client, r.relays)
 	}
-	r.nextMove = now.Add(movePatience)
+	r.nextMove = now.Add(moveTimeout)
 	return r.room.SwitchRelay(r.target)
 }
 

@@ -16,8 +16,8 @@ import (
 
 const (
 	roomName = "check"
-	// patience is how long the operations that are under way at the end get to finish.
-	patience = 10 * time.Second
+	// drainTimeout is how long the operations that are under way at the end get to finish.
+	drainTimeout = 10 * time.Second
 )
 
 // step makes one client's next operation.
@@ -62,7 +62,7 @@ func (s *stage) work(ctx context.Context, player func(*client) step) error {
 	ctx, stop := context.WithTimeout(ctx, s.cfg.Duration)
 	defer stop()
 	context.AfterFunc(ctx, func() {
-		rig.Sleep(calls, patience)
+		rig.Sleep(calls, drainTimeout)
 		giveUp()
 	})
 	errs := make([]error, len(s.clients))

@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// joinPatience covers a handshake that loses several packets in a row.
-	joinPatience = 30 * time.Second
+	// joinTimeout covers a handshake that loses several packets in a row.
+	joinTimeout = 30 * time.Second
 	// maxJoining stays under the 32 connections that QUIC queues for a relay to accept.
 	maxJoining = 16
 )
@@ -91,9 +91,9 @@ func (r *Rig) start(ctx context.Context) (err error) {
 		r.urls = append(r.urls, u)
 	}
 	n := r.cfg.Relays
-	for end := time.Now().Add(joinPatience); r.RelayStats().PeersUp < n*(n-1); {
+	for end := time.Now().Add(joinTimeout); r.RelayStats().PeersUp < n*(n-1); {
 		if time.Now().After(end) {
-			return fmt.Errorf("the relays did not link up within %v: use less delay or loss", joinPatience)
+			return fmt.Errorf("the relays did not link up within %v: use less delay or loss", joinTimeout)
 		}
 		if !Sleep(ctx, 10*time.Millisecond) {
 			return ctx.Err()
@@ -152,7 +152,7 @@ func (r *Rig) JoinEach(ctx context.Context, room string) ([]Client, error) {
 }
 
 func (r *Rig) join(ctx context.Context, i, at int, room string) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, joinPatience)
+	ctx, cancel := context.WithTimeout(ctx, joinTimeout)
 	defer cancel()
 	c, name := &r.clients[i], fmt.Sprintf("bot%d", i)
 	options := []clientsdk.Option{clientsdk.WithName(name)}

@@ -16,8 +16,8 @@ const (
 	roomName = "ring"
 	// writers is the same for every size of group, and gives each relay of the largest one.
 	writers = 5
-	// patience is how long the writes of a phase get to show once it is over.
-	patience = 30 * time.Second
+	// drainTimeout is how long the writes of a phase get to show once it is over.
+	drainTimeout = 30 * time.Second
 )
 
 type cell struct{ Serial int }
@@ -88,7 +88,7 @@ func (b *bench) phases(ctx context.Context) (Group, error) {
 
 // play runs a phase's tasks side by side, while the observers look out for probes.
 func (b *bench) play(ctx context.Context, phase []task, probes ...*probe) error {
-	ctx, stop := context.WithTimeout(ctx, b.cfg.Duration+patience)
+	ctx, stop := context.WithTimeout(ctx, b.cfg.Duration+drainTimeout)
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	defer stop()

@@ -28,7 +28,7 @@ var loadIDs = func() (ids [loadKeys]entity.ID) {
 
 // fill creates the entities of the load, and shows that the ring is running.
 func (b *bench) fill(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, drainTimeout)
 	defer cancel()
 	set := clientsdk.Open(b.writers[0].Room, loadCells)
 	for n, id := range loadIDs {

@@ -18,8 +18,8 @@ import (
 	"github.com/chromedp/chromedp"
 )
 
-// patience only keeps a broken test from hanging.
-const patience = 2 * time.Minute
+// testTimeout only keeps a broken test from hanging.
+const testTimeout = 2 * time.Minute
 
 type tab struct {
 	t   *testing.T
@@ -37,11 +37,11 @@ func openTab(t *testing.T) tab {
 	if path == "" {
 		t.Fatal("no Chromium on PATH: install it, or set DRIFTLESS_CHROMIUM")
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), testTimeout)
 	t.Cleanup(cancel)
 	ctx, release := chromedp.NewExecAllocator(ctx, slices.Concat(chromedp.DefaultExecAllocatorOptions[:], []chromedp.ExecAllocatorOption{
 		chromedp.ExecPath(path),
-		chromedp.WSURLReadTimeout(patience),
+		chromedp.WSURLReadTimeout(testTimeout),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("disable-quic", true),

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// stallPatience is how long a download may go unread. An export holds the store open meanwhile.
-const stallPatience = 30 * time.Second
+// stallTimeout is how long a download may go unread. An export holds the store open meanwhile.
+const stallTimeout = 30 * time.Second
 
 func (s *server) export(w http.ResponseWriter, r *http.Request) {
 	query, ok := s.query(w, r)
@@ -44,7 +44,7 @@ func (d *download) Write(data []byte) (int, error) {
 	if len(data) == 0 {
 		return 0, nil // Even this would send the status.
 	}
-	allowWriting(d.w, stallPatience)
+	allowWriting(d.w, stallTimeout)
 	d.size += int64(len(data))
 	return d.w.Write(data)
 }

@@ -52,7 +52,7 @@ func snapshot(w http.ResponseWriter, r *http.Request, profile *pprof.Profile) {
 	} else {
 		offerFile(w, profile.Name()+".pprof")
 	}
-	allowWriting(w, stallPatience)
+	allowWriting(w, stallTimeout)
 	_ = profile.WriteTo(w, debug) // It fails only if the client has gone.
 }
 
@@ -65,7 +65,7 @@ func record(w http.ResponseWriter, r *http.Request, usualSeconds string, start f
 		return
 	}
 	length := time.Duration(seconds * float64(time.Second))
-	allowWriting(w, length+stallPatience)
+	allowWriting(w, length+stallTimeout)
 	offerFile(w, r.PathValue("name")+".out")
 	if err := start(w); err != nil {
 		w.Header().Del("Content-Disposition")

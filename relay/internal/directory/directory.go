@@ -27,8 +27,8 @@ import (
 const (
 	roomsBucket = "driftless-rooms"
 	fleetBucket = "driftless-fleet" // the cluster secret, and who has which id
-	// patience bounds each request to NATS.
-	patience = 2 * time.Second
+	// requestTimeout bounds each request to NATS.
+	requestTimeout = 2 * time.Second
 )
 
 var errDown = fmt.Errorf("%w from NATS, so no new room can be placed: rooms that are running play on", shared.ErrUnavailable)
@@ -53,7 +53,7 @@ type Directory struct {
 	rooms      jetstream.KeyValue
 	hooks      Hooks
 	self       entity.RelayID
-	relays     map[entity.RelayID]*heard
+	relays     map[entity.RelayID]*lastHeartbeat
 	echoedAt   time.Time // when this relay last heard itself
 	heardSince time.Time // since when it has without a break
 	placements map[string]stored
@@ -62,7 +62,7 @@ type Directory struct {
 type dialer struct{ network shared.Network }
 
 func (d dialer) Dial(_, address string) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
 	defer cancel()
 	return d.network.Dial(ctx, address)
 }
@@ -85,11 +85,11 @@ func redact(urls string) string {
 func Connect(cfg Config) (*Directory, error) {
 	d := &Directory{
 		logger: cfg.Logger, incarnation: rand.Text(), reconnected: make(chan struct{}, 1), fleetChanged: make(chan struct{}, 1),
-		relays: map[entity.RelayID]*heard{}, placements: map[string]stored{},
+		relays: map[entity.RelayID]*lastHeartbeat{}, placements: map[string]stored{},
 	}
 	options := []nats.Option{
-		nats.Name("driftless relay"), nats.Timeout(patience), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond),
-		nats.PingInterval(time.Second), nats.FlusherTimeout(patience),
+		nats.Name("driftless relay"), nats.Timeout(requestTimeout), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond),
+		nats.PingInterval(time.Second), nats.FlusherTimeout(requestTimeout),
 		nats.ReconnectBufSize(-1), // a heartbeat that arrives late would say that a dead relay is alive
 		nats.DisconnectErrHandler(func(c *nats.Conn, err error) {
 			if !c.IsClosed() {
@@ -113,7 +113,7 @@ func Connect(cfg Config) (*Directory, error) {
 		return nil, fmt.Errorf("cannot reach NATS at %s (start one with nats-server -js): %w", redact(cfg.URL), err)
 	}
 	if d.js, err = jetstream.New(d.conn); err == nil {
-		err = d.survey()
+		err = d.discoverRelays()
 	}
 	if err != nil {
 		d.Close()
@@ -143,7 +143,7 @@ func (d *Directory) bucket(ctx context.Context, name string) (jetstream.KeyValue
 
 // ClusterSecret returns the secret that the fleet keeps in NATS, for relays that were given none.
 func (d *Directory) ClusterSecret() (string, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), 2*patience)
+	ctx, cancel := context.WithTimeout(context.Background(), 2*requestTimeout)
 	defer cancel()
 	kv, err := d.bucket(ctx, fleetBucket)
 	if err != nil {

@@ -19,11 +19,11 @@ import (
 )
 
 const (
-	beatSubject = "driftless.beat"
-	callSubject = "driftless.call" // asks every relay for a beat now
-	listSubject = "driftless.list"
+	heartbeatSubject = "driftless.beat"
+	pollSubject      = "driftless.call" // asks every relay for a heartbeat now
+	listSubject      = "driftless.list"
 
-	beatInterval = 400 * time.Millisecond
+	heartbeatInterval = 400 * time.Millisecond
 	// deadAfter leaves half of five seconds for the new epoch to be stored and the spare to load.
 	deadAfter = 2500 * time.Millisecond
 	// surveyTime is how long a starting relay listens for the others.
@@ -39,13 +39,13 @@ type Relay struct {
 	Draining bool           `json:"draining,omitempty"`
 }
 
-type beat struct {
+type heartbeat struct {
 	Relay
 	Incarnation string `json:"incarnation"`
 }
 
-type heard struct {
-	beat
+type lastHeartbeat struct {
+	heartbeat
 	at time.Time
 }
 
@@ -61,17 +61,17 @@ type Hooks struct {
 	List func(*wire.List) *wire.Listing
 }
 
-func (d *Directory) survey() error {
-	_, err := d.conn.Subscribe(beatSubject, d.hearBeat)
-	if err = errors.Join(err, d.conn.Publish(callSubject, nil), d.conn.FlushTimeout(patience)); err != nil {
+func (d *Directory) discoverRelays() error {
+	_, err := d.conn.Subscribe(heartbeatSubject, d.onHeartbeat)
+	if err = errors.Join(err, d.conn.Publish(pollSubject, nil), d.conn.FlushTimeout(requestTimeout)); err != nil {
 		return fmt.Errorf("cannot use NATS: %w", err)
 	}
 	time.Sleep(surveyTime)
 	return nil
 }
 
-func (d *Directory) hearBeat(m *nats.Msg) {
-	var b beat
+func (d *Directory) onHeartbeat(m *nats.Msg) {
+	var b heartbeat
 	if json.Unmarshal(m.Data, &b) != nil || b.ID == 0 || len(b.Address) > wire.MaxAddress || len(b.Pin) > wire.MaxPin {
 		d.logger.Warn("a malformed heartbeat came over NATS")
 		return
@@ -89,7 +89,7 @@ func (d *Directory) hearBeat(m *nats.Msg) {
 		d.logger.Error("another relay in the fleet has this one's id", "id", b.ID, "address", b.Address)
 		return
 	}
-	d.relays[b.ID] = &heard{b, now}
+	d.relays[b.ID] = &lastHeartbeat{b, now}
 	if old == nil || old.Incarnation != b.Incarnation || old.Draining != b.Draining {
 		signal(d.fleetChanged)
 	}
@@ -98,14 +98,14 @@ func (d *Directory) hearBeat(m *nats.Msg) {
 // Register gives the relay an id: want if that is not zero, else the one that it had before, else a free one.
 // identity tells it from other relays, and outlasts a restart if it has a data folder.
 func (d *Directory) Register(want entity.RelayID, identity string) (entity.RelayID, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), 5*patience)
+	ctx, cancel := context.WithTimeout(context.Background(), 5*requestTimeout)
 	defer cancel()
 	kv, err := d.bucket(ctx, fleetBucket)
 	if err != nil {
 		return 0, err
 	}
 	d.mu.Lock()
-	live := census{live: d.live()}
+	live := fleetView{live: d.live()}
 	d.mu.Unlock()
 	if other, taken := live.find(want); taken {
 		return 0, fmt.Errorf("%w: the relay at %s already has id %d: pass another --id, or none", shared.ErrInvalid, other.Address, want)
@@ -127,7 +127,7 @@ func (d *Directory) Register(want entity.RelayID, identity string) (entity.Relay
 func idKey(id entity.RelayID) string { return fmt.Sprint("id.", id) }
 
 // claimID takes the relay's old id, or the first that nobody has had, or else that of a relay long gone.
-func claimID(ctx context.Context, kv jetstream.KeyValue, identity string, live census) (entity.RelayID, error) {
+func claimID(ctx context.Context, kv jetstream.KeyValue, identity string, live fleetView) (entity.RelayID, error) {
 	var oldest jetstream.KeyValueEntry
 	var oldestID entity.RelayID
 	for id := entity.RelayID(1); id != 0; id++ {
@@ -158,13 +158,13 @@ func (d *Directory) Start(hooks Hooks) error {
 	d.mu.Lock()
 	d.hooks = hooks
 	d.mu.Unlock()
-	_, errCall := d.conn.Subscribe(callSubject, func(*nats.Msg) { d.Beat() })
+	_, errPoll := d.conn.Subscribe(pollSubject, func(*nats.Msg) { d.Beat() })
 	_, errList := d.conn.Subscribe(listSubject, func(m *nats.Msg) {
 		if request, err := wire.ParseAs[*wire.List](m.Data); err == nil {
 			_ = m.Respond(wire.Encode(hooks.List(request))) // the asker does not wait for ever
 		}
 	})
-	return errors.Join(errCall, errList)
+	return errors.Join(errPoll, errList)
 }
 
 // Run keeps the relay in the fleet and the placements up to date, until ctx ends.
@@ -172,11 +172,11 @@ func (d *Directory) Run(ctx context.Context) {
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	watching.Go(func() { d.watch(ctx) })
-	ticker := time.NewTicker(beatInterval)
+	ticker := time.NewTicker(heartbeatInterval)
 	defer ticker.Stop()
 	for {
 		d.Beat()
-		d.buryDead()
+		d.removeDead()
 		select {
 		case <-ctx.Done():
 			return
@@ -187,12 +187,12 @@ func (d *Directory) Run(ctx context.Context) {
 
 // Beat tells the fleet how the relay is now.
 func (d *Directory) Beat() {
-	b := beat{d.hooks.Self(), d.incarnation}
+	b := heartbeat{d.hooks.Self(), d.incarnation}
 	d.mu.Lock()
-	d.relays[b.ID] = &heard{b, time.Now()}
+	d.relays[b.ID] = &lastHeartbeat{b, time.Now()}
 	d.mu.Unlock()
-	data, _ := json.Marshal(b)            // it has nothing that cannot be encoded
-	_ = d.conn.Publish(beatSubject, data) // the connection's handlers report an outage
+	data, _ := json.Marshal(b)                 // it has nothing that cannot be encoded
+	_ = d.conn.Publish(heartbeatSubject, data) // the connection's handlers report an outage
 }
 
 // sure reports whether NATS has worked for long enough that silence means death. The caller holds the lock.
@@ -200,7 +200,7 @@ func (d *Directory) sure(now time.Time) bool {
 	return now.Sub(d.echoedAt) < deadAfter/2 && d.echoedAt.Sub(d.heardSince) >= deadAfter
 }
 
-func (d *Directory) buryDead() {
+func (d *Directory) removeDead() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for id, r := range d.relays {

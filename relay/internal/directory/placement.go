@@ -49,7 +49,7 @@ func (d *Directory) openRooms(ctx context.Context, afresh bool) (jetstream.KeyVa
 	if kv != nil && !afresh {
 		return kv, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	kv, err := d.bucket(ctx, roomsBucket)
 	if err == nil {
@@ -148,7 +148,7 @@ func (d *Directory) Resolve(ctx context.Context, room string, running Placement)
 	d.mu.Unlock()
 	for tries := 0; ; tries++ {
 		d.mu.Lock()
-		next := census{d.self, d.live(), d.sure(time.Now())}.plan(current.Placement, running)
+		next := fleetView{d.self, d.live(), d.sure(time.Now())}.plan(current.Placement, running)
 		d.mu.Unlock()
 		if len(next.Members) == 0 {
 			return next, fmt.Errorf("%w: every relay of the fleet is stopping", shared.ErrUnavailable)
@@ -179,7 +179,7 @@ func (d *Directory) swap(ctx context.Context, room string, current stored, next 
 	if err != nil {
 		return latest, false, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	key := keyEncoding.EncodeToString([]byte(room))
 	value, _ := json.Marshal(next) // it has nothing that cannot be encoded
@@ -221,14 +221,14 @@ func (d *Directory) noteLoad(old, next Placement) {
 // needed keeps a room on the relays that still know something of it, and must not call the directory.
 func (d *Directory) Collect(ctx context.Context, idle time.Duration, needed func(room string) bool) {
 	d.mu.Lock()
-	c, kv, unused := census{d.self, d.live(), d.sure(time.Now())}, d.rooms, map[string]uint64{}
+	c, kv, unused := fleetView{d.self, d.live(), d.sure(time.Now())}, d.rooms, map[string]uint64{}
 	for room, s := range d.placements {
 		if c.sure && !s.Durable && time.Since(s.usedAt) > idle && c.keeper(s.Placement) == d.self && !needed(room) {
 			unused[room] = s.revision
 		}
 	}
 	d.mu.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, 5*patience)
+	ctx, cancel := context.WithTimeout(ctx, 5*requestTimeout)
 	defer cancel()
 	for room, revision := range unused {
 		_ = kv.Delete(ctx, keyEncoding.EncodeToString([]byte(room)), jetstream.LastRevision(revision)) // it may be in use again

@@ -25,15 +25,15 @@ func (p Placement) equal(other Placement) bool {
 	return p.Epoch == other.Epoch && p.Durable == other.Durable && slices.Equal(p.Members, other.Members)
 }
 
-// census is the fleet as one relay sees it.
-type census struct {
+// fleetView is the fleet as one relay sees it.
+type fleetView struct {
 	self entity.RelayID
 	live []Relay
 	// sure says that a relay missing from live is dead, and not just unheard because NATS is or was away.
 	sure bool
 }
 
-func (c census) find(id entity.RelayID) (Relay, bool) {
+func (c fleetView) find(id entity.RelayID) (Relay, bool) {
 	i := slices.IndexFunc(c.live, func(r Relay) bool { return r.ID == id })
 	if i < 0 {
 		return Relay{}, false
@@ -43,7 +43,7 @@ func (c census) find(id entity.RelayID) (Relay, bool) {
 
 // plan returns what a room's placement should be, given the one stored and the one that the caller
 // is running, if any. Members stay unless they are dead or draining, and the least loaded fill up.
-func (c census) plan(stored, running Placement) Placement {
+func (c fleetView) plan(stored, running Placement) Placement {
 	next := stored
 	// The stored one is behind if NATS has lost its data, or the room was thought to be gone.
 	lost := running.Epoch > stored.Epoch || running.Epoch == stored.Epoch && !slices.Equal(running.Members, stored.Members)
@@ -79,7 +79,7 @@ func (c census) plan(stored, running Placement) Placement {
 }
 
 // keeper returns the relay that is to delete a placement when its room has gone.
-func (c census) keeper(p Placement) entity.RelayID {
+func (c fleetView) keeper(p Placement) entity.RelayID {
 	for _, r := range c.live {
 		if p.Has(r.ID) {
 			return r.ID

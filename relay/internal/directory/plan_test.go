@@ -15,16 +15,16 @@ func durable(p Placement) Placement {
 	return p
 }
 
-// alive returns a census that is sure, as taken by the first of the relays.
-func alive(ids ...entity.RelayID) census {
-	c := census{self: ids[0], sure: true}
+// alive returns a fleetView that is sure, as taken by the first of the relays.
+func alive(ids ...entity.RelayID) fleetView {
+	c := fleetView{self: ids[0], sure: true}
 	for _, id := range ids {
 		c.live = append(c.live, Relay{ID: id})
 	}
 	return c
 }
 
-func (c census) with(changed Relay) census {
+func (c fleetView) with(changed Relay) fleetView {
 	for i := range c.live {
 		if c.live[i].ID == changed.ID {
 			c.live[i] = changed
@@ -33,7 +33,7 @@ func (c census) with(changed Relay) census {
 	return c
 }
 
-func (c census) unsure() census {
+func (c fleetView) unsure() fleetView {
 	c.sure = false
 	return c
 }
@@ -41,7 +41,7 @@ func (c census) unsure() census {
 func TestPlan(t *testing.T) {
 	none, trio := Placement{}, placed(7, 1, 2, 3)
 	for name, c := range map[string]struct {
-		fleet                 census
+		fleet                 fleetView
 		stored, running, want Placement
 	}{
 		"a new room goes to the least loaded":       {alive(1, 2, 3, 4).with(Relay{ID: 1, Load: 9}), none, none, placed(1, 2, 3, 4)},

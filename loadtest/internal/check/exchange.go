@@ -11,26 +11,26 @@ import (
 // exportOdds is the number of a client's calls for each past that it exports, on average.
 const exportOdds = 50
 
-// post carries pasts between clients. The history has no operation for that, so an export
+// pastExchange carries pasts between clients. The history has no operation for that, so an export
 // is a write to a key of its own and the import is a read of it, which orders the two clients alike.
-type post struct {
-	letters   chan letter
+type pastExchange struct {
+	exported  chan exportedPast
 	exporting sync.WaitGroup
 }
 
-type letter struct {
+type exportedPast struct {
 	export history.Op
 	past   string
 	err    error
 }
 
-func newPost() *post { return &post{letters: make(chan letter)} }
+func newPastExchange() *pastExchange { return &pastExchange{exported: make(chan exportedPast)} }
 
 // visit has a roamer import a past if one is waiting, and now and then export one.
-func (p *post) visit(ctx context.Context, r *roamer) error {
+func (p *pastExchange) visit(ctx context.Context, r *roamer) error {
 	select {
-	case l := <-p.letters:
-		return l.deliver(ctx, r)
+	case e := <-p.exported:
+		return e.deliver(ctx, r)
 	default:
 	}
 	if r.random.IntN(exportOdds) > 0 {
@@ -42,30 +42,30 @@ func (p *post) visit(ctx context.Context, r *roamer) error {
 	r.ops = append(r.ops, op)
 	// An export waits for the ring, so the client goes on without it. The past can only cover more for that.
 	p.exporting.Go(func() {
-		l := letter{export: op}
-		if l.past, l.err = r.room.ExportPast(ctx); ctx.Err() != nil {
+		e := exportedPast{export: op}
+		if e.past, e.err = r.room.ExportPast(ctx); ctx.Err() != nil {
 			return
 		}
 		select {
-		case p.letters <- l:
+		case p.exported <- e:
 		case <-ctx.Done():
 		}
 	})
 	return nil
 }
 
-func (l letter) deliver(ctx context.Context, r *roamer) error {
-	if l.err != nil {
-		return fmt.Errorf("the export of %v failed: %w", l.export, l.err)
+func (e exportedPast) deliver(ctx context.Context, r *roamer) error {
+	if e.err != nil {
+		return fmt.Errorf("the export of %v failed: %w", e.export, e.err)
 	}
-	if l.export.Client == r.number {
+	if e.export.Client == r.number {
 		return nil
 	}
-	op := r.begin(history.OpRead, l.export.Key, 0)
-	if err := r.room.ImportPast(ctx, l.past); err != nil {
-		return fmt.Errorf("the import of %v failed: %w", l.export, err)
+	op := r.begin(history.OpRead, e.export.Key, 0)
+	if err := r.room.ImportPast(ctx, e.past); err != nil {
+		return fmt.Errorf("the import of %v failed: %w", e.export, err)
 	}
-	op.Value, op.End = l.export.Value, r.now()
+	op.Value, op.End = e.export.Value, r.now()
 	r.ops = append(r.ops, op)
 	r.pasts++
 	return nil
