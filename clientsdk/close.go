@@ -6,7 +6,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -17,7 +18,8 @@ const closeTimeout = 4 * time.Second
 // It gives up after four seconds in which none got through, and then returns an error, since writes may have been lost.
 // The replica can still be looked at afterwards.
 func (r *Room) Close() error {
-	if r.closing.CompareAndSwap(false, true) {
+	isFirst := r.closing.CompareAndSwap(false, true)
+	if isFirst {
 		r.closeErr = r.drain()
 		r.mu.Lock()
 		r.shut(nil)
@@ -33,14 +35,16 @@ func (r *Room) Close() error {
 func (r *Room) drain() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if !r.closed {
+	if r.phase != closed {
 		r.refusing = shared.ErrClosed
-		r.replica.CancelAll(shared.ErrClosed)
+		r.replica.Calls.EndAll(shared.ErrClosed)
 	}
-	if !r.awaitNone(r.replica.PendingBytes, r.replica.Flush) {
+	acked := r.awaitNone(r.replica.Barriers.PendingBytes, r.replica.Barriers.Flush)
+	if !acked {
 		return fmt.Errorf("%w: the room was closed with writes that no relay had acknowledged", shared.ErrDisconnected)
 	}
-	if !r.awaitNone(r.replica.Unconfirmed, r.replica.Confirmed) {
+	confirmed := r.awaitNone(r.replica.Causal.Unconfirmed, r.replica.Causal.Confirmed)
+	if !confirmed {
 		return fmt.Errorf("%w from the ring of relays: the room was closed with causal writes that were not confirmed", shared.ErrUnavailable)
 	}
 	return nil
@@ -48,9 +52,14 @@ func (r *Room) drain() error {
 
 // awaitNone waits on the calls that start makes for as long as left keeps falling, and reports whether it reached zero.
 // The caller holds the lock, which is let go meanwhile.
-func (r *Room) awaitNone(left func() int, start func(now shared.Time) *replica.Call) bool {
-	for before := math.MaxInt; !r.closed && left() > 0 && left() < before; {
-		before = left()
+func (r *Room) awaitNone(left func() int, start func(now timebase.Instant) *calls.Call) bool {
+	before := math.MaxInt
+	for r.phase != closed {
+		remaining := left()
+		if remaining == 0 || remaining >= before {
+			break
+		}
+		before = remaining
 		call := r.begin(start)
 		r.mu.Unlock()
 		ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
@@ -63,17 +72,19 @@ func (r *Room) awaitNone(left func() int, start func(now shared.Time) *replica.C
 
 // shut ends the room for good. The caller holds the lock.
 func (r *Room) shut(reason error) {
-	if r.closed {
+	if r.phase == closed {
 		return
 	}
-	r.closed, r.refusing, r.lastErr = true, shared.ErrClosed, reason
+	r.phase = closed
+	r.lastErr = reason
+	r.refusing = shared.ErrClosed
 	if reason != nil {
 		r.refusing = fmt.Errorf("%w: %w", shared.ErrClosed, reason)
 	}
 	if a := r.current; a != nil {
-		r.leave(r.clock.Now(), a, false)
+		r.leave(r.now(), a, false)
 	}
-	r.replica.CancelAll(r.refusing)
+	r.replica.Calls.EndAll(r.refusing)
 	r.alarm.Stop()
 	r.stop()
 	close(r.updated)

@@ -6,35 +6,41 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/clientsdk/internal/session"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
 
-// welcomePatience is how long a relay may take to answer a hello. It may be loading the room from its group.
-const welcomePatience = 6 * time.Second
+// welcomeTimeout is how long a relay may take to answer a hello. It may be loading the room from its group.
+const welcomeTimeout = 6 * time.Second
 
 var (
-	errNoWelcome = fmt.Errorf("%w: the relay did not answer the hello within %v", shared.ErrDisconnected, welcomePatience)
+	errNoWelcome = fmt.Errorf("%w: the relay did not answer the hello within %v", shared.ErrDisconnected, welcomeTimeout)
 	errLeft      = errors.New("the client left this connection")
 )
 
 // attempt is one connection to a relay, from the hello on.
 type attempt struct {
 	conn     transport.Conn
-	helloAt  shared.Time
+	helloAt  timebase.Instant
 	welcomed bool
 }
 
 // stayConnected serves one connection after another until the room is closed.
 func (r *Room) stayConnected(conn transport.Conn) {
-	for failures := 0; conn != nil; conn = r.reconnect(failures) {
-		began := r.clock.Now()
+	failures := 0
+	for conn != nil {
+		began := r.now()
 		r.serve(conn)
 		r.discard(conn)
-		if failures++; r.clock.Now().Sub(began) > time.Second {
+		if r.now().Sub(began) > time.Second {
 			failures = 0
+		} else {
+			failures++
 		}
+		conn = r.reconnect(failures)
 	}
 }
 
@@ -45,9 +51,9 @@ func (r *Room) discard(conn transport.Conn) {
 }
 
 func (r *Room) serve(conn transport.Conn) {
-	a := &attempt{conn: conn, helloAt: r.clock.Now()}
+	a := &attempt{conn: conn, helloAt: r.now()}
 	r.mu.Lock()
-	if r.closed {
+	if r.phase == closed {
 		r.mu.Unlock()
 		return
 	}
@@ -59,11 +65,11 @@ func (r *Room) serve(conn transport.Conn) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if evenIfWelcomed || !a.welcomed {
-			r.lose(r.clock.Now(), a, err)
-			r.tick(r.clock.Now())
+			r.lose(r.now(), a, err)
+			r.tick(r.now())
 		}
 	}
-	timeout := time.AfterFunc(welcomePatience, func() { end(errNoWelcome, false) })
+	timeout := time.AfterFunc(welcomeTimeout, func() { end(errNoWelcome, false) })
 	defer timeout.Stop()
 	end(conn.Receive(func(frame []byte) error { return r.receive(a, frame) }), true)
 }
@@ -74,7 +80,7 @@ func (r *Room) receive(a *attempt, frame []byte) error {
 	if r.current != a {
 		return errLeft
 	}
-	now := r.clock.Now()
+	now := r.now()
 	var err error
 	if a.welcomed {
 		err = r.replica.Receive(now, frame)
@@ -86,8 +92,8 @@ func (r *Room) receive(a *attempt, frame []byte) error {
 	}
 	if status := r.replica.Status(); status.Connected {
 		r.lastErr = nil
-		if !r.joined {
-			r.joined = true
+		if r.phase == joining {
+			r.phase = joined
 			close(r.loaded)
 		}
 		r.seekPreferred(status.Relay)
@@ -96,7 +102,8 @@ func (r *Room) receive(a *attempt, frame []byte) error {
 	return nil
 }
 
-func (r *Room) handshake(now shared.Time, a *attempt, frame []byte) error {
+// handshake takes the answer to the hello. It comes before a version is settled, and so is in the oldest.
+func (r *Room) handshake(now timebase.Instant, a *attempt, frame []byte) error {
 	if wire.IsPacket(frame) {
 		return nil // a datagram that overtook the welcome
 	}
@@ -106,13 +113,14 @@ func (r *Room) handshake(now shared.Time, a *attempt, frame []byte) error {
 	}
 	switch m := m.(type) {
 	case *wire.Welcome:
-		if _, err := (wire.Versions{Min: m.Version, Max: m.Version}).Settle("the relay", "this client"); err != nil {
+		version, err := wire.Versions{Min: m.Version, Max: m.Version}.Settle("the relay", "this client")
+		if err != nil {
 			return err
 		}
+		codec := wire.Codec{Version: version, Revision: wire.RevisionOf(frame)}
 		a.welcomed = true
 		r.route.arrived(m.Relay)
-		r.replica.Attach(now, a.helloAt, a.conn, m)
-		r.replica.SetRevision(wire.RevisionOf(frame))
+		r.replica.Attach(now, session.Handshake{Conn: a.conn, HelloAt: a.helloAt, Welcome: m, Codec: codec})
 		return nil
 	case *wire.Goodbye:
 		return &replica.Dismissal{Goodbye: *m}
@@ -121,7 +129,7 @@ func (r *Room) handshake(now shared.Time, a *attempt, frame []byte) error {
 }
 
 // lose ends an attempt that has failed, unless it has already ended. The caller holds the lock.
-func (r *Room) lose(now shared.Time, a *attempt, err error) {
+func (r *Room) lose(now timebase.Instant, a *attempt, err error) {
 	if r.current != a {
 		return
 	}
@@ -130,25 +138,29 @@ func (r *Room) lose(now shared.Time, a *attempt, err error) {
 	}
 	dismissal, dismissed := errors.AsType[*replica.Dismissal](err)
 	redirected := dismissed && dismissal.Again && len(dismissal.Group.Members) > 0
-	if dismissed && !dismissal.Again || !r.joined && !redirected {
+	dismissedForGood := dismissed && !dismissal.Again
+	joinFailed := r.phase == joining && !redirected
+	if dismissedForGood || joinFailed {
 		r.shut(err)
 		return
 	}
 	if redirected {
 		r.route.redirected = true
-		r.replica.SetGroup(dismissal.Group.Members)
+		r.replica.Group.Redirect(dismissal.Group.Members)
 	} else {
 		r.reconnects++
 	}
 	r.route.lost(r.replica.Status().RTT, a.welcomed)
-	r.current, r.lastErr = nil, err
+	r.current = nil
+	r.lastErr = err
 	a.conn.Close()
 	r.replica.Detach(now)
 }
 
 // leave ends an attempt on purpose. With again set the player stays in the room. The caller holds the lock.
-func (r *Room) leave(now shared.Time, a *attempt, again bool) {
-	if r.current = nil; a.welcomed {
+func (r *Room) leave(now timebase.Instant, a *attempt, again bool) {
+	r.current = nil
+	if a.welcomed {
 		r.replica.Leave(now, again)
 		return
 	}

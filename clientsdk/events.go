@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/clientsdk/internal/inbox"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -15,7 +16,7 @@ import (
 type Events[T any] struct {
 	room  *Room
 	event entity.EventKind[T]
-	inbox *replica.Inbox
+	inbox *inbox.Inbox
 }
 
 // OpenEvents returns the room's events of a type, with those that have come since joining.
@@ -26,7 +27,7 @@ func OpenEvents[T any](room *Room, event entity.EventKind[T]) *Events[T] {
 	}
 	room.mu.Lock()
 	defer room.mu.Unlock()
-	return &Events[T]{room, event, room.replica.Inbox(event.Name())}
+	return &Events[T]{room, event, room.replica.Inboxes.Open(event.Name())}
 }
 
 // Send sends an event to everyone, the sender too. It never waits. While about 4 MiB of events,
@@ -47,7 +48,8 @@ type AnySet interface {
 }
 
 func (s *Set[T]) owner(id entity.ID) (entity.PlayerID, error) {
-	switch info, ok := s.Info(id); {
+	info, ok := s.Info(id)
+	switch {
 	case !ok:
 		return 0, fmt.Errorf("%q entity %v: %w", s.kind.Name(), id, shared.ErrNotFound)
 	case info.Owner == 0:
@@ -73,11 +75,11 @@ func (e *Events[T]) send(to entity.PlayerID, value T) error {
 		return err
 	}
 	r := e.room
-	return r.play(func(now shared.Time) error {
-		if to != 0 && !r.replica.Knows(to) {
+	return r.play(func(now timebase.Instant) error {
+		if to != 0 && !r.replica.Table.HasPlayer(to) {
 			return fmt.Errorf("%w: player %v is not in the room", shared.ErrNotFound, to)
 		}
-		return r.replica.SendEvent(now, e.event.Name(), to, data)
+		return r.replica.Emitter.Send(now, e.event.Name(), to, data)
 	})
 }
 
@@ -106,7 +108,7 @@ func (e *Events[T]) Received() iter.Seq2[Event[T], error] {
 		r.mu.Unlock()
 		for range waiting {
 			r.mu.Lock()
-			got, ok := r.replica.TakeEvent(e.inbox)
+			got, ok := e.inbox.Take()
 			r.mu.Unlock()
 			if !ok || !yield(e.decode(got)) {
 				return
@@ -115,13 +117,14 @@ func (e *Events[T]) Received() iter.Seq2[Event[T], error] {
 	}
 }
 
-func (e *Events[T]) decode(got replica.Received) (Event[T], error) {
+func (e *Events[T]) decode(got inbox.Received) (Event[T], error) {
 	event := Event[T]{From: got.From, To: got.To, Serial: got.Serial}
 	if got.Value == nil {
 		return event, got.Err
 	}
 	var err error
-	if event.Value, err = e.event.Decode(got.Value); err != nil {
+	event.Value, err = e.event.Decode(got.Value)
+	if err != nil {
 		e.room.bad.Add(1)
 	}
 	return event, cmp.Or(got.Err, err)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -16,9 +17,9 @@ import (
 const (
 	// headStart, and a round trip, is how long each relay is dialled alone before the next joins the race.
 	headStart = 100 * time.Millisecond
-	// dialPatience is short, because a fresh dial notices a mended network sooner than an old one that has backed off.
-	dialPatience = 1500 * time.Millisecond
-	maxBackoff   = 750 * time.Millisecond
+	// dialTimeout is short, because a fresh dial notices a mended network sooner than an old one that has backed off.
+	dialTimeout = 1500 * time.Millisecond
+	maxBackoff  = 750 * time.Millisecond
 )
 
 // route is what a client knows of the ways into its room.
@@ -38,7 +39,8 @@ func (rt *route) arrived(relay entity.RelayID) {
 	if rt.last == 0 && !rt.redirected {
 		rt.firstRelay = relay
 	}
-	rt.last, rt.turn = relay, 0
+	rt.last = relay
+	rt.turn = 0
 }
 
 func (rt *route) lost(rtt time.Duration, welcomed bool) {
@@ -53,7 +55,9 @@ func (rt *route) lost(rtt time.Duration, welcomed bool) {
 func (r *Room) target(m wire.Member) transport.Target {
 	t := r.route.first
 	if m.ID != r.route.firstRelay {
-		t.Address, t.Path, t.Pin = m.Address, "", m.Pin
+		t.Address = m.Address
+		t.Path = ""
+		t.Pin = m.Pin
 		if t.Scheme != "quic" || r.settings.dial.InsecureSkipVerify {
 			t.Pin = ""
 		}
@@ -63,7 +67,7 @@ func (r *Room) target(m wire.Member) transport.Target {
 
 // targets returns the ways to all members, the most promising first.
 func (r *Room) targets() []transport.Target {
-	members := slices.Clone(r.replica.Group())
+	members := slices.Clone(r.replica.Group.Members())
 	rand.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] })
 	rank := func(m wire.Member) int {
 		switch {
@@ -84,7 +88,9 @@ func (r *Room) targets() []transport.Target {
 		}
 	}
 	// In a fleet, the relay that was first dialled knows where the room is even if the whole group has changed.
-	if _, member := r.member(r.route.firstRelay); !member && (r.joined || len(targets) == 0) {
+	_, isMember := r.replica.Group.Member(r.route.firstRelay)
+	worthAsking := r.phase != joining || len(targets) == 0
+	if !isMember && worthAsking {
 		targets = append(targets, r.route.first)
 	}
 	return targets
@@ -94,13 +100,16 @@ func (r *Room) targets() []transport.Target {
 // failures counts the short-lived connections just before.
 func (r *Room) reconnect(failures int) transport.Conn {
 	r.mu.Lock()
-	conn, targets, rtt := r.route.next, r.targets(), r.route.rtt
+	targets := r.targets()
+	rtt := r.route.rtt
+	conn := r.route.next
 	r.route.next = nil
 	r.mu.Unlock()
 	if conn != nil {
 		return conn
 	}
-	if !sleep(r.ctx, backoff(failures-1)) {
+	sleep(r.ctx, backoff(failures-1))
+	if r.ctx.Err() != nil {
 		return nil
 	}
 
@@ -109,15 +118,15 @@ func (r *Room) reconnect(failures int) transport.Conn {
 	won := make(chan transport.Conn)
 	for i, target := range targets {
 		r.workers.Go(func() {
-			if !sleep(ctx, time.Duration(i)*(headStart+min(rtt, 2*headStart))) {
+			sleep(ctx, time.Duration(i)*(headStart+min(rtt, 2*headStart)))
+			conn := r.keepDialling(ctx, target, rtt)
+			if conn == nil {
 				return
 			}
-			if conn := r.keepDialling(ctx, target, rtt); conn != nil {
-				select {
-				case won <- conn:
-				case <-ctx.Done():
-					r.discard(conn)
-				}
+			select {
+			case won <- conn:
+			case <-ctx.Done():
+				r.discard(conn)
 			}
 		})
 	}
@@ -130,29 +139,28 @@ func (r *Room) reconnect(failures int) transport.Conn {
 
 // keepDialling dials one relay until it answers, and returns nil if ctx ends first.
 func (r *Room) keepDialling(ctx context.Context, target transport.Target, rtt time.Duration) transport.Conn {
-	for tries := 1; ; tries++ {
-		patience := dialPatience + 4*rtt
+	for tries := 1; ctx.Err() == nil; tries++ {
+		timeout := dialTimeout + 4*rtt
 		if tries%8 == 0 {
-			patience *= 3 // in case the network has become much slower
+			timeout *= 3 // in case the network has become much slower
 		}
 		began := time.Now()
-		conn, err := r.dial(ctx, target, patience)
+		conn, err := r.dial(ctx, target, timeout)
 		if err == nil {
 			return conn
 		}
 		r.mu.Lock()
-		if ctx.Err() == nil && !r.closed {
+		if ctx.Err() == nil && r.phase != closed {
 			r.lastErr = err
 		}
 		r.mu.Unlock()
-		if !sleep(ctx, backoff(tries)-time.Since(began)) {
-			return nil
-		}
+		sleep(ctx, backoff(tries)-time.Since(began))
 	}
+	return nil
 }
 
-func (r *Room) dial(ctx context.Context, target transport.Target, patience time.Duration) (transport.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func (r *Room) dial(ctx context.Context, target transport.Target, timeout time.Duration) (transport.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	return transport.Dial(ctx, target, r.settings.dial)
 }
@@ -166,8 +174,8 @@ func backoff(failures int) time.Duration {
 	return limit/2 + rand.N(limit/2)
 }
 
-// sleep reports false if ctx ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
+// sleep waits for d, or until ctx ends.
+func sleep(ctx context.Context, d time.Duration) {
 	if d > 0 {
 		timer := time.NewTimer(d)
 		defer timer.Stop()
@@ -176,37 +184,29 @@ func sleep(ctx context.Context, d time.Duration) bool {
 		case <-ctx.Done():
 		}
 	}
-	return ctx.Err() == nil
 }
 
 // SwitchRelay moves the player to another relay of the group, and brings it back there after any
 // failover, as soon as that relay is up again. It does not wait: play goes on through the old
 // relay until the new one answers, and Status shows the move. Zero withdraws the preference.
 func (r *Room) SwitchRelay(relay entity.RelayID) error {
-	return r.change(func(shared.Time) error {
-		if _, ok := r.member(relay); !ok && relay != 0 {
+	return r.change(func(timebase.Instant) error {
+		if _, ok := r.replica.Group.Member(relay); !ok && relay != 0 {
 			return fmt.Errorf("%w: the room's group has no relay %d", shared.ErrInvalid, relay)
 		}
 		r.route.preferred = relay
-		if status := r.replica.Status(); status.Connected && relay != 0 && relay != status.Relay {
+		status := r.replica.Status()
+		isElsewhere := status.Connected && status.Relay != relay
+		if relay != 0 && isElsewhere {
 			r.seek()
 		}
 		return nil
 	})
 }
 
-func (r *Room) member(id entity.RelayID) (wire.Member, bool) {
-	for _, m := range r.replica.Group() {
-		if m.ID == id {
-			return m, true
-		}
-	}
-	return wire.Member{}, false
-}
-
 // seekPreferred starts a move if the preferred relay is up and the client is not on it.
 func (r *Room) seekPreferred(current entity.RelayID) {
-	if m, ok := r.member(r.route.preferred); ok && m.Up && m.ID != current {
+	if m, ok := r.replica.Group.Member(r.route.preferred); ok && m.Up && m.ID != current {
 		r.seek()
 	}
 }
@@ -218,24 +218,27 @@ func (r *Room) seek() {
 		return
 	}
 	r.route.seeking = true
-	m, _ := r.member(r.route.preferred)
-	target, from, rtt := r.target(m), r.current, r.replica.Status().RTT
+	m, _ := r.replica.Group.Member(r.route.preferred)
+	target := r.target(m)
+	from := r.current
+	rtt := r.replica.Status().RTT
 	r.workers.Go(func() {
-		conn, err := r.dial(r.ctx, target, dialPatience+4*rtt)
+		conn, err := r.dial(r.ctx, target, dialTimeout+4*rtt)
 		if err != nil {
 			sleep(r.ctx, maxBackoff)
 		}
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.route.seeking = false
-		switch {
-		case err != nil:
-		case r.current != from || r.route.preferred != m.ID:
-			r.discard(conn)
-		default:
-			r.route.next = conn
-			r.leave(r.clock.Now(), from, true)
-			r.tick(r.clock.Now())
+		if err != nil {
+			return
 		}
+		if r.current != from || r.route.preferred != m.ID {
+			r.discard(conn)
+			return
+		}
+		r.route.next = conn
+		r.leave(r.now(), from, true)
+		r.tick(r.now())
 	})
 }

@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/encoded"
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
 	"github.com/driftless-go/driftless/clientsdk/internal/smooth"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -28,12 +30,12 @@ func finiteMotion(m entity.Motion) bool {
 // chooses a timed write or a lazy one, and Move reports which. The policy looks only at the motion:
 // to change another field in a hurry, use WriteTimed.
 func (s *Set[T]) Move(id entity.ID, value T) (timed bool, err error) {
-	w := replica.Write{ID: id, IfChanged: true}
-	if w.Delta, w.Timed, err = s.choose(id, value); err != nil {
+	delta, timed, err := s.choose(id, value)
+	if err != nil {
 		return false, err
 	}
-	_, err = s.write(&w, &value)
-	return w.Timed, err
+	_, err = s.write(&replica.Write{ID: id, Timed: timed, Delta: delta, IfChanged: true}, &value)
+	return timed, err
 }
 
 // Teleport is Move for a jump. It is always timed, and other players see the entity snap and not glide.
@@ -54,7 +56,7 @@ func (s *Set[T]) choose(id entity.ID, value T) (delta time.Duration, timed bool,
 	}
 	r := s.room
 	r.mu.Lock()
-	v, since := r.replica.Sent(r.clock.Now(), s.entries, id)
+	v, since := r.replica.Writer.Sent(r.now(), s.entries, id)
 	r.mu.Unlock()
 	if v == nil {
 		return 0, true, nil
@@ -73,7 +75,7 @@ func (s *Set[T]) choose(id entity.ID, value T) (delta time.Duration, timed bool,
 func (s *Set[T]) Position(id entity.ID) (entity.Vec, bool) {
 	r := s.room
 	r.mu.Lock()
-	v, trail := r.replica.Trail(s.entries, id)
+	v, trail := r.replica.View.Trail(s.entries, id)
 	r.mu.Unlock()
 	if v == nil || !s.kind.Traits().Has(entity.TraitMoves) {
 		return entity.Vec{}, false
@@ -85,14 +87,16 @@ func (s *Set[T]) Position(id entity.ID) (entity.Vec, bool) {
 
 	trail.Drawing.Lock()
 	defer trail.Drawing.Unlock()
-	var stepSpace [smooth.Kept]replica.Step
+	var stepSpace [smooth.Kept]smooth.Step
 	r.mu.Lock()
-	steps, now := trail.AppendFresh(stepSpace[:0]), r.replica.Now(r.clock.Now())
+	steps := trail.AppendFresh(stepSpace[:0])
+	now := r.replica.Now(r.now())
 	r.mu.Unlock()
 	var sampleSpace [smooth.Kept]smooth.Sample
 	samples := sampleSpace[:0]
 	for _, step := range steps {
-		if step.Motion, ok = s.motion(step.Value); ok {
+		if motion, ok := s.motion(step.Value); ok {
+			step.Motion = motion
 			samples = append(samples, step.Sample)
 		}
 	}
@@ -100,7 +104,7 @@ func (s *Set[T]) Position(id entity.ID) (entity.Vec, bool) {
 }
 
 // motion returns the motion in a value, unless that cannot be drawn.
-func (s *Set[T]) motion(v *replica.Value) (entity.Motion, bool) {
+func (s *Set[T]) motion(v *encoded.Value) (entity.Motion, bool) {
 	if value, err := s.decode(v); err == nil {
 		if m := s.kind.Motion(*value); finiteMotion(m) {
 			return m, true
@@ -123,14 +127,16 @@ type Area struct {
 }
 
 func (a Area) wire() (wire.Area, error) {
-	if !finite(a.Center.X, a.Center.Y, a.Radius, a.Near) || a.Radius < 0 || a.Near < 0 || a.FarDelta < 0 || a.FarDelta > time.Minute {
+	validShape := finite(a.Center.X, a.Center.Y, a.Radius, a.Near) && a.Radius >= 0 && a.Near >= 0
+	validDelta := a.FarDelta >= 0 && a.FarDelta <= time.Minute
+	if !validShape || !validDelta {
 		return wire.Area{}, fmt.Errorf("%w: an area's numbers must be finite, its sizes not negative, and FarDelta a minute at most: %+v", shared.ErrInvalid, a)
 	}
 	if a.Radius == 0 {
 		return wire.Area{}, nil
 	}
 	return wire.Area{
-		Center: wire.Point{X: a.Center.X, Y: a.Center.Y}, Radius: a.Radius, Near: a.Near, FarDelta: shared.Time(0).Add(a.FarDelta),
+		Center: wire.Point{X: a.Center.X, Y: a.Center.Y}, Radius: a.Radius, Near: a.Near, FarDelta: timebase.Span(a.FarDelta),
 	}, nil
 }
 
@@ -141,8 +147,8 @@ func (r *Room) SetArea(area Area) error {
 	if err != nil {
 		return err
 	}
-	return r.change(func(now shared.Time) error {
-		r.replica.SetArea(now, m)
+	return r.change(func(now timebase.Instant) error {
+		r.replica.Prefs.SetArea(now, m)
 		return nil
 	})
 }

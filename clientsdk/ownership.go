@@ -5,8 +5,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -18,7 +19,7 @@ import (
 // mean that the request was turned down. After ErrUnavailable or ErrDisconnected it may still take effect: ask again to
 // find out.
 type Request struct {
-	call *replica.Call
+	call *calls.Call
 	err  error
 }
 
@@ -28,8 +29,8 @@ func (q Request) Result() (done bool, err error) {
 		return true, cmp.Or(q.err, errNoRequest)
 	}
 	select {
-	case <-q.call.Done:
-		return true, q.call.Err
+	case <-q.call.Done():
+		return true, q.call.Err()
 	default:
 		return false, nil
 	}
@@ -40,7 +41,7 @@ func (q Request) Done() <-chan struct{} {
 	if q.call == nil {
 		return ended
 	}
-	return q.call.Done
+	return q.call.Done()
 }
 
 var ended = func() chan struct{} {
@@ -55,7 +56,7 @@ var errNoRequest = fmt.Errorf("%w: no request was made", shared.ErrInvalid)
 func (q Request) Wait(ctx context.Context) error {
 	if q.call != nil {
 		select {
-		case <-q.call.Done:
+		case <-q.call.Done():
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -67,7 +68,11 @@ func (q Request) Wait(ctx context.Context) error {
 // Claim asks to own an entity that has no owner: one that was released, or whose kind Stays and whose
 // owner has left. Of any number of claims at once, on any relays, one wins and the others get ErrNotOwner.
 // A claim by the owner succeeds, and changes nothing. To use an entity up, as a coin, call Take.
-func (s *Set[T]) Claim(id entity.ID) Request { return s.transfer(id, true, 0) }
+func (s *Set[T]) Claim(id entity.ID) Request {
+	return s.request(func(now timebase.Instant) (*calls.Call, error) {
+		return s.room.replica.Transfers.Claim(now, s.entries, id)
+	})
+}
 
 // Take asks to delete a spawned entity that has no owner. Of all the calls for it, by all players, at most
 // one gives nil, so it is safe to call every frame. The others get ErrNotFound if it has gone, or
@@ -76,12 +81,14 @@ func (s *Set[T]) Claim(id entity.ID) Request { return s.transfer(id, true, 0) }
 // After ErrUnavailable or ErrDisconnected, call it again within a minute, even if the entity has gone:
 // if the first call won, the second gives nil.
 func (s *Set[T]) Take(id entity.ID) Request {
-	return s.request(func(now shared.Time) (*replica.Call, error) { return s.room.replica.Take(now, s.entries, id) })
+	return s.request(func(now timebase.Instant) (*calls.Call, error) {
+		return s.room.replica.Transfers.Take(now, s.entries, id)
+	})
 }
 
 // Release gives up an entity, which stays in the room to be claimed.
 // Writes made before the call are kept, and those made after it are refused.
-func (s *Set[T]) Release(id entity.ID) Request { return s.transfer(id, false, 0) }
+func (s *Set[T]) Release(id entity.ID) Request { return s.give(id, 0) }
 
 // HandOver gives an entity to another player in the room.
 // Writes made before the call are kept, and those made after it are refused.
@@ -89,20 +96,20 @@ func (s *Set[T]) HandOver(id entity.ID, to entity.PlayerID) Request {
 	if to == 0 {
 		return Request{err: fmt.Errorf("%w: HandOver needs a player: to give an entity to nobody, use Release", shared.ErrInvalid)}
 	}
-	return s.transfer(id, false, to)
+	return s.give(id, to)
 }
 
-func (s *Set[T]) transfer(id entity.ID, claim bool, to entity.PlayerID) Request {
-	return s.request(func(now shared.Time) (*replica.Call, error) {
-		return s.room.replica.Transfer(now, s.entries, id, claim, to)
+func (s *Set[T]) give(id entity.ID, to entity.PlayerID) Request {
+	return s.request(func(now timebase.Instant) (*calls.Call, error) {
+		return s.room.replica.Transfers.Give(now, s.entries, id, to)
 	})
 }
 
-func (s *Set[T]) request(start func(now shared.Time) (*replica.Call, error)) (q Request) {
+func (s *Set[T]) request(start func(now timebase.Instant) (*calls.Call, error)) (q Request) {
 	if s.kind.Traits().Has(entity.TraitShared) {
 		return Request{err: fmt.Errorf("%w: kind %q is shared, so nobody owns its entities", shared.ErrInvalid, s.kind.Name())}
 	}
-	q.err = s.room.play(func(now shared.Time) (err error) {
+	q.err = s.room.play(func(now timebase.Instant) (err error) {
 		q.call, err = start(now)
 		return err
 	})

@@ -8,7 +8,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -23,12 +24,12 @@ func (r *Room) roomTag() []byte {
 // that it has seen of causal entities. Another client of the room, such as a shop service, passes it to
 // ImportPast. It is about 100 bytes of URL-safe text, however long the game has run, and is no secret.
 func (r *Room) ExportPast(ctx context.Context) (string, error) {
-	if _, err := r.call(ctx, r.replica.Confirmed); err != nil {
+	if err := r.call(ctx, r.replica.Causal.Confirmed); err != nil {
 		return "", fmt.Errorf("wait for causal writes to be confirmed: %w", err)
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return base64.RawURLEncoding.EncodeToString(wire.Append(r.roomTag(), &wire.Depend{Frontier: r.replica.Frontier()})), nil
+	return base64.RawURLEncoding.EncodeToString(wire.Append(r.roomTag(), &wire.Depend{Frontier: r.replica.Causal.Frontier()})), nil
 }
 
 // ImportPast returns once this replica shows at least what the exporter saw.
@@ -41,6 +42,5 @@ func (r *Room) ImportPast(ctx context.Context, past string) error {
 	if err != nil || !ours || parseErr != nil {
 		return fmt.Errorf("%w: the text is not a past of room %q", shared.ErrInvalid, r.Name())
 	}
-	_, err = r.call(ctx, func(now shared.Time) *replica.Call { return r.replica.Depend(now, m.Frontier) })
-	return err
+	return r.call(ctx, func(now timebase.Instant) *calls.Call { return r.replica.Causal.Depend(now, m.Frontier) })
 }

@@ -9,8 +9,9 @@ import (
 	"sync"
 	"unicode/utf8"
 
-	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/clientsdk/internal/roster"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -27,14 +28,14 @@ type Player struct {
 	Spectator bool
 }
 
-func publicPlayer(p replica.Player) Player {
+func publicPlayer(p roster.Player) Player {
 	return Player{p.ID, cmp.Or(p.Name, p.Account), p.Meta, p.Account, p.Spectator}
 }
 
-func (r *Room) players() []replica.Player {
+func (r *Room) players() []roster.Player {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.replica.Players()
+	return r.replica.Roster.Players()
 }
 
 // Players returns the players, this one included, in the order in which they joined.
@@ -53,7 +54,7 @@ func (r *Room) Players() []Player {
 func (r *Room) Host() entity.PlayerID {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.replica.Host()
+	return r.replica.Roster.Host()
 }
 
 // IsHost reports whether this player is the Host. One that is cut off goes on thinking so until it reconnects.
@@ -65,8 +66,8 @@ func (r *Room) SetProfile(name string, meta map[string]string) error {
 	if err := checkProfile(profile); err != nil {
 		return err
 	}
-	return r.change(func(now shared.Time) error {
-		r.replica.SetProfile(now, profile)
+	return r.change(func(now timebase.Instant) error {
+		r.replica.Prefs.SetProfile(now, profile)
 		return nil
 	})
 }
@@ -95,12 +96,12 @@ type Roster struct {
 	room *Room
 
 	mu    sync.Mutex
-	known map[entity.PlayerID]replica.Player
+	known map[entity.PlayerID]roster.Player
 }
 
 // OpenRoster returns a roster whose first changes are the joins of everyone in the room.
 func OpenRoster(room *Room) *Roster {
-	return &Roster{room: room, known: map[entity.PlayerID]replica.Player{}}
+	return &Roster{room: room, known: map[entity.PlayerID]roster.Player{}}
 }
 
 // RosterChange is a join, a leave, or if neither a new name or new metadata.
@@ -115,12 +116,14 @@ func (ro *Roster) Changes() iter.Seq[RosterChange] {
 	return func(yield func(RosterChange) bool) {
 		players := ro.room.players()
 		for _, id := range ro.gone(players) {
-			if change, ok := ro.leave(id); ok && !yield(change) {
+			change, ok := ro.leave(id)
+			if ok && !yield(change) {
 				return
 			}
 		}
 		for _, p := range players {
-			if change, ok := ro.meet(p); ok && !yield(change) {
+			change, ok := ro.update(p)
+			if ok && !yield(change) {
 				return
 			}
 		}
@@ -128,7 +131,7 @@ func (ro *Roster) Changes() iter.Seq[RosterChange] {
 }
 
 // gone returns the known players who are not among players.
-func (ro *Roster) gone(players []replica.Player) (ids []entity.PlayerID) {
+func (ro *Roster) gone(players []roster.Player) (ids []entity.PlayerID) {
 	ro.mu.Lock()
 	defer ro.mu.Unlock()
 	stayed := 0
@@ -155,7 +158,7 @@ func (ro *Roster) leave(id entity.PlayerID) (RosterChange, bool) {
 	return RosterChange{Player: publicPlayer(p), Left: true}, ok
 }
 
-func (ro *Roster) meet(p replica.Player) (RosterChange, bool) {
+func (ro *Roster) update(p roster.Player) (RosterChange, bool) {
 	ro.mu.Lock()
 	defer ro.mu.Unlock()
 	old, known := ro.known[p.ID]

@@ -5,8 +5,11 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
+	"github.com/driftless-go/driftless/clientsdk/internal/encoded"
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -17,7 +20,7 @@ import (
 //
 // For a causal kind the promise holds across relays, and Read never waits or fails for want of one.
 func (s *Set[T]) Read(ctx context.Context, id entity.ID) (T, error) {
-	return s.read(ctx, id, false, 0)
+	return s.read(ctx, replica.Read{ID: id})
 }
 
 // ReadTimed is Read, and also returns nothing older than the newest write that was complete
@@ -28,23 +31,28 @@ func (s *Set[T]) ReadTimed(ctx context.Context, id entity.ID, delta time.Duratio
 	if delta < 0 {
 		return value, fmt.Errorf("%w: Δ is negative (%v)", shared.ErrInvalid, delta)
 	}
-	return s.read(ctx, id, true, delta)
+	return s.read(ctx, replica.Read{ID: id, Timed: true, Delta: delta})
 }
 
-func (s *Set[T]) read(ctx context.Context, id entity.ID, timed bool, delta time.Duration) (value T, err error) {
-	var v *replica.Value
-	call, err := s.room.call(ctx, func(now shared.Time) (call *replica.Call) {
-		v, call = s.room.replica.Read(now, s.entries, id, s.kind.Traits().Has(entity.TraitCausal), timed, delta)
-		return call
+func (s *Set[T]) read(ctx context.Context, req replica.Read) (value T, err error) {
+	req.Causal = s.kind.Traits().Has(entity.TraitCausal)
+	var v *encoded.Value
+	var fetch *replica.Fetch
+	err = s.room.call(ctx, func(now timebase.Instant) *calls.Call {
+		v, fetch = s.room.replica.Reader.Read(now, s.entries, req)
+		if fetch == nil {
+			return nil
+		}
+		return &fetch.Call
 	})
-	if err == nil && call != nil {
-		v = call.Value
+	if err == nil && fetch != nil {
+		v = fetch.Value()
 	}
 	if err == nil && v == nil {
 		err = shared.ErrNotFound
 	}
 	if err != nil {
-		return value, fmt.Errorf("read %q entity %v: %w", s.kind.Name(), id, err)
+		return value, fmt.Errorf("read %q entity %v: %w", s.kind.Name(), req.ID, err)
 	}
 	decoded, err := s.decode(v)
 	if err != nil {

@@ -14,11 +14,22 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/alarm"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/shared"
+)
+
+// phase is the life cycle of a Room.
+type phase uint8
+
+const (
+	joining phase = iota // no connection has loaded the room yet
+	joined               // it reconnects by itself
+	closed
 )
 
 // Room is one player's place in a room. It keeps a replica of the room's entities,
@@ -42,9 +53,8 @@ type Room struct {
 	alarm      *alarm.Alarm
 	route      route
 	current    *attempt
-	joined     bool
+	phase      phase
 	refusing   error // why calls are refused, from when closing begins
-	closed     bool
 	lastErr    error
 	reconnects int64
 }
@@ -79,7 +89,8 @@ func join(ctx context.Context, target transport.Target, s settings) (*Room, erro
 
 // awaitLoaded waits for as long as the room keeps coming, but not for ever for relays that it was sent on to.
 func (r *Room) awaitLoaded(ctx context.Context) error {
-	for before := int64(0); ; before = r.Stats().BytesReceived {
+	var before int64
+	for {
 		select {
 		case <-r.loaded:
 			return nil
@@ -87,10 +98,12 @@ func (r *Room) awaitLoaded(ctx context.Context) error {
 			return ctx.Err()
 		case <-r.ctx.Done():
 			return r.Status().Err
-		case <-time.After(2 * welcomePatience):
-			if r.Stats().BytesReceived == before {
+		case <-time.After(2 * welcomeTimeout):
+			received := r.Stats().BytesReceived
+			if received == before {
 				return cmp.Or(r.Status().Err, errNoWelcome)
 			}
+			before = received
 		}
 	}
 }
@@ -108,14 +121,17 @@ func newRoom(target transport.Target, s settings) *Room {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.alarm.Rang()
-		r.tick(r.clock.Now())
+		r.tick(r.now())
 	})
 	return r
 }
 
+// now reads the monotonic clock.
+func (r *Room) now() timebase.Instant { return timebase.Instant(r.clock.Now()) }
+
 // tick has the replica do what is due. The caller holds the lock.
-func (r *Room) tick(now shared.Time) {
-	if r.closed {
+func (r *Room) tick(now timebase.Instant) {
+	if r.phase == closed {
 		return
 	}
 	if r.replica.Due() <= now {
@@ -126,37 +142,43 @@ func (r *Room) tick(now shared.Time) {
 	r.rest(now)
 }
 
-// rest sets the alarm and passes on any news. The caller holds the lock.
-func (r *Room) rest(now shared.Time) {
-	if r.closed {
+// rest sets the alarm and signals any update. The caller holds the lock.
+func (r *Room) rest(now timebase.Instant) {
+	if r.phase == closed {
 		return
 	}
-	r.alarm.Set(now, r.replica.Due())
-	if r.replica.TakeNews() {
-		select {
-		case r.updated <- struct{}{}:
-		default:
-		}
+	r.alarm.Set(shared.Time(now), shared.Time(r.replica.Due()))
+	updated := r.replica.TakeUpdated()
+	if updated {
+		r.signalUpdate()
+	}
+}
+
+// signalUpdate wakes the consumer of Updated, unless a signal is already waiting for it.
+func (r *Room) signalUpdate() {
+	select {
+	case r.updated <- struct{}{}:
+	default:
 	}
 }
 
 // call starts something that a game waits for, and waits. start may return nil for nothing to wait for.
-func (r *Room) call(ctx context.Context, start func(now shared.Time) *replica.Call) (*replica.Call, error) {
+func (r *Room) call(ctx context.Context, start func(now timebase.Instant) *calls.Call) error {
 	if err := ctx.Err(); err != nil {
-		return nil, err
+		return err
 	}
 	r.mu.Lock()
 	if err := r.refusing; err != nil {
 		r.mu.Unlock()
-		return nil, err
+		return err
 	}
 	call := r.begin(start)
 	r.mu.Unlock()
-	return call, r.wait(ctx, call)
+	return r.wait(ctx, call)
 }
 
-func (r *Room) begin(start func(now shared.Time) *replica.Call) *replica.Call {
-	now := r.clock.Now()
+func (r *Room) begin(start func(now timebase.Instant) *calls.Call) *calls.Call {
+	now := r.now()
 	call := start(now)
 	if call != nil {
 		r.tick(now)
@@ -164,18 +186,18 @@ func (r *Room) begin(start func(now shared.Time) *replica.Call) *replica.Call {
 	return call
 }
 
-func (r *Room) wait(ctx context.Context, call *replica.Call) error {
+func (r *Room) wait(ctx context.Context, call *calls.Call) error {
 	if call == nil {
 		return nil
 	}
 	select {
-	case <-call.Done:
+	case <-call.Done():
 	case <-ctx.Done():
 		r.mu.Lock()
-		r.replica.Cancel(call, ctx.Err())
+		call.Cancel(ctx.Err())
 		r.mu.Unlock()
 	}
-	return call.Err
+	return call.Err()
 }
 
 // Player returns the player's identity, which outlives connections and relays.
@@ -186,7 +208,7 @@ func (r *Room) Player() entity.PlayerID { return r.replica.Player() }
 func (r *Room) Now() time.Time {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.replica.Now(r.clock.Now()).Std()
+	return r.replica.Now(r.now()).Wire().Std()
 }
 
 // SetToken gives a fresh token for later reconnects. An expired one will do only while the player is still in the room.
@@ -195,7 +217,7 @@ func (r *Room) SetToken(token string) error {
 	if err != nil {
 		return err
 	}
-	return r.change(func(shared.Time) error {
+	return r.change(func(timebase.Instant) error {
 		r.replica.SetToken(token)
 		return nil
 	})
@@ -208,8 +230,7 @@ func (r *Room) Updated() <-chan struct{} { return r.updated }
 // Flush sends every write now, lazy ones too, and waits until a relay has them and every event.
 // A write that the relay refused shows as a rollback in Changes, not as an error here.
 func (r *Room) Flush(ctx context.Context) error {
-	_, err := r.call(ctx, r.replica.Flush)
-	return err
+	return r.call(ctx, r.replica.Barriers.Flush)
 }
 
 // Settle waits until every earlier write is complete, which is when the promise of ReadTimed starts
@@ -217,35 +238,34 @@ func (r *Room) Flush(ctx context.Context) error {
 // A causal write is complete when it is confirmed: shown by the relay, after two laps of the group.
 // Any other is complete when a relay has it.
 func (r *Room) Settle(ctx context.Context) error {
-	_, err := r.call(ctx, r.replica.Settle)
-	if err == nil {
-		_, err = r.call(ctx, r.replica.Confirmed)
+	if err := r.call(ctx, r.replica.Barriers.Settle); err != nil {
+		return err
 	}
-	return err
+	return r.call(ctx, r.replica.Causal.Confirmed)
 }
 
 // SetDelta asks to be sent changes only within delta of their writing, for a spectator or a slow
 // link, where their writers asked for less. Spawns and deletions still come at once. Zero undoes it.
-func (r *Room) SetDelta(delta time.Duration) error { return r.loosen("", delta) }
+func (r *Room) SetDelta(delta time.Duration) error { return r.setDelta("", delta) }
 
-func (r *Room) loosen(kind string, delta time.Duration) error {
+func (r *Room) setDelta(kind string, delta time.Duration) error {
 	if delta < 0 || delta > time.Minute {
 		return fmt.Errorf("%w: a reader's Δ is between 0 and a minute, not %v", shared.ErrInvalid, delta)
 	}
-	return r.change(func(now shared.Time) error {
-		r.replica.Loosen(now, kind, delta)
+	return r.change(func(now timebase.Instant) error {
+		r.replica.Prefs.SetDelta(now, kind, delta)
 		return nil
 	})
 }
 
 // change makes a change to the replica that never waits, unless the room is closed.
-func (r *Room) change(do func(now shared.Time) error) error {
+func (r *Room) change(do func(now timebase.Instant) error) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.refusing != nil {
 		return r.refusing
 	}
-	now := r.clock.Now()
+	now := r.now()
 	err := do(now)
 	r.rest(now)
 	return err
@@ -254,9 +274,9 @@ func (r *Room) change(do func(now shared.Time) error) error {
 var errSpectator = fmt.Errorf("a spectator cannot write, claim or send, so this would be %w", shared.ErrRefused)
 
 // play is change for what a spectator may not do.
-func (r *Room) play(do func(now shared.Time) error) error {
+func (r *Room) play(do func(now timebase.Instant) error) error {
 	if r.settings.replica.Spectator {
-		return r.change(func(shared.Time) error { return errSpectator })
+		return r.change(func(timebase.Instant) error { return errSpectator })
 	}
 	return r.change(do)
 }

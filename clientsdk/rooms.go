@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -48,7 +49,8 @@ func (r *Room) Name() string { return r.route.first.Room }
 func (r *Room) Settings() RoomSettings {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return publicSettings(r.replica.Settings())
+	settings, _ := r.replica.Roster.Settings() // zero if it has none
+	return publicSettings(settings)
 }
 
 // SetSettings replaces the room's settings. Only the host can: others get ErrNotHost. A lower cap removes nobody.
@@ -57,7 +59,7 @@ func (r *Room) SetSettings(settings RoomSettings) error {
 	if err != nil {
 		return err
 	}
-	return r.change(func(now shared.Time) error { return r.replica.SetSettings(now, m) })
+	return r.change(func(now timebase.Instant) error { return r.replica.SetSettings(now, m) })
 }
 
 // RoomInfo is a room in a listing.
@@ -88,17 +90,19 @@ func listRooms(ctx context.Context, target transport.Target, s settings) (rooms 
 		conn.Close()
 		<-conn.Done()
 	}()
-	ctx, cancel := context.WithTimeout(ctx, welcomePatience)
+	ctx, cancel := context.WithTimeout(ctx, welcomeTimeout)
 	defer cancel()
 	defer context.AfterFunc(ctx, conn.Close)()
 
-	request := wire.List{Versions: wire.OurVersions(), Prefix: target.Room, Token: s.replica.Token}
-	conn.Send(wire.Encode(&request))
+	// A Listing does not say which version the relay settled on, so the List offers only one.
+	codec := wire.Codec{Version: wire.MinVersion}
+	request := wire.List{Versions: wire.Versions{Min: codec.Version, Max: codec.Version}, Prefix: target.Room, Token: s.replica.Token}
+	conn.Send(codec.Encode(&request))
 	err = conn.Receive(func(frame []byte) error {
-		if goodbye, err := wire.ParseAs[*wire.Goodbye](frame); err == nil {
+		if goodbye, err := wire.Decode[*wire.Goodbye](codec, frame); err == nil {
 			return &replica.Dismissal{Goodbye: *goodbye}
 		}
-		page, err := wire.ParseAs[*wire.Listing](frame)
+		page, err := wire.Decode[*wire.Listing](codec, frame)
 		if err != nil {
 			return err
 		}
@@ -109,7 +113,7 @@ func listRooms(ctx context.Context, target transport.Target, s settings) (rooms 
 		if len(page.Rooms) < wire.MaxListed {
 			return errListed
 		}
-		conn.Send(wire.Encode(&request))
+		conn.Send(codec.Encode(&request))
 		return nil
 	})
 	if !errors.Is(err, errListed) {
@@ -132,7 +136,7 @@ func JoinAny(ctx context.Context, url string, options ...Option) (*Room, error) 
 	if err := checkName("room", prefix+"1000000"); err != nil {
 		return nil, err
 	}
-	s.replica.Stranger = true
+	s.replica.Matchmade = true
 	var wanted wire.Meta
 	if s.replica.Settings != nil {
 		wanted = s.replica.Settings.Meta
@@ -163,7 +167,8 @@ func pickRoom(prefix string, rooms []RoomInfo, tried map[string]bool, wanted wir
 	for _, room := range rooms {
 		_, err := strconv.ParseUint(strings.TrimPrefix(room.Name, prefix), 10, 32)
 		hasSeat := room.MaxPlayers == 0 || room.Players < room.MaxPlayers
-		if err == nil && !tried[room.Name] && hasSeat && wire.Meta(room.Meta).Includes(wanted) {
+		isCandidate := err == nil && !tried[room.Name]
+		if isCandidate && hasSeat && wire.Meta(room.Meta).Includes(wanted) {
 			return room.Name
 		}
 		listed[room.Name] = true

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/changelog"
+	"github.com/driftless-go/driftless/clientsdk/internal/encoded"
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
 	"github.com/driftless-go/driftless/entity"
 )
@@ -16,7 +18,7 @@ type Set[T any] struct {
 	room    *Room
 	kind    entity.Kind[T]
 	entries *replica.Kind
-	cursor  *replica.Cursor
+	cursor  *changelog.Cursor
 }
 
 // Open returns the room's entities of a kind. Each Set has a place of its own in Changes.
@@ -26,21 +28,21 @@ func Open[T any](room *Room, kind entity.Kind[T]) *Set[T] {
 	}
 	room.mu.Lock()
 	defer room.mu.Unlock()
-	entries := room.replica.Kind(kind.Name())
+	entries := room.replica.Table.Kind(kind.Name())
 	entries.OpenAs(reflect.TypeFor[T]())
-	return &Set[T]{room, kind, entries, room.replica.Cursor()}
+	return &Set[T]{room, kind, entries, entries.Cursor()}
 }
 
 // decode runs on the game's goroutine with no lock held, since a type can have decoding methods of its own.
-func (s *Set[T]) decode(v *replica.Value) (*T, error) {
-	value, fresh, err := replica.Decode(v, s.kind)
+func (s *Set[T]) decode(v *encoded.Value) (*T, error) {
+	value, fresh, err := encoded.Decode(v, s.kind)
 	if fresh && err != nil {
 		s.room.bad.Add(1)
 	}
 	return value, err
 }
 
-func (s *Set[T]) shown(id entity.ID) *replica.Value {
+func (s *Set[T]) shown(id entity.ID) *encoded.Value {
 	s.room.mu.Lock()
 	defer s.room.mu.Unlock()
 	return s.entries.Get(id)
@@ -50,7 +52,7 @@ func (s *Set[T]) shown(id entity.ID) *replica.Value {
 // An entity whose value does not decode as a T counts as absent, but a write to it fails with ErrBadValue.
 func (s *Set[T]) Get(id entity.ID) (T, bool) { return s.valueOf(s.shown(id)) }
 
-func (s *Set[T]) valueOf(v *replica.Value) (value T, ok bool) {
+func (s *Set[T]) valueOf(v *encoded.Value) (value T, ok bool) {
 	if v != nil {
 		if decoded, err := s.decode(v); err == nil {
 			return *decoded, true
@@ -155,7 +157,8 @@ func (s *Set[T]) change(c replica.Change) Change[T] {
 	if value, err := s.decode(c.Value); err == nil {
 		change.Value = *value
 	} else if !c.Removed {
-		change.Removed, change.Reason = true, err
+		change.Removed = true
+		change.Reason = err
 	}
 	return change
 }
@@ -180,4 +183,4 @@ func (s *Set[T]) Info(id entity.ID) (Info, bool) {
 }
 
 // SetDelta is Room.SetDelta for this kind alone, and overrides it. Zero undoes it.
-func (s *Set[T]) SetDelta(delta time.Duration) error { return s.room.loosen(s.kind.Name(), delta) }
+func (s *Set[T]) SetDelta(delta time.Duration) error { return s.room.setDelta(s.kind.Name(), delta) }

@@ -51,17 +51,17 @@ type Status struct {
 func (r *Room) Status() Status {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	link := r.replica.Status()
-	s := Status{State: Reconnecting, Relay: r.route.last, RTT: link.RTT, MinDelta: link.MinDelta, Err: r.lastErr}
+	conn := r.replica.Status()
+	s := Status{State: Reconnecting, Relay: r.route.last, RTT: conn.RTT, MinDelta: conn.MinDelta, Err: r.lastErr}
 	switch {
-	case r.closed:
+	case r.phase == closed:
 		s.State = Closed
-	case link.Connected:
+	case conn.Connected:
 		s.State = Connected
-	case r.joined && s.Err != nil:
+	case r.phase == joined && s.Err != nil:
 		s.Err = disconnected(s.Err)
 	}
-	for _, m := range r.replica.Group() {
+	for _, m := range r.replica.Group.Members() {
 		s.Group = append(s.Group, m.ID)
 	}
 	return s

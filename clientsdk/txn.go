@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"iter"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/encoded"
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -62,13 +64,14 @@ func (r *Room) runUpdate(change func(tx *Tx) error, inTurn bool) (again bool, er
 
 func (r *Room) transact(tx *Tx, do func(tx *Tx) error) (again bool, err error) {
 	r.mu.Lock()
-	txn := r.replica.Begin()
-	tx.room, tx.txn = r, txn
+	txn := r.replica.Transactions.Begin()
+	tx.room = r
+	tx.txn = txn
 	r.mu.Unlock()
 	defer func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		r.replica.End(txn)
+		r.replica.Transactions.End(txn)
 		tx.txn = nil
 	}()
 	if err := do(tx); err != nil {
@@ -79,15 +82,15 @@ func (r *Room) transact(tx *Tx, do func(tx *Tx) error) (again bool, err error) {
 		defer r.mu.Unlock()
 		return false, tx.err
 	}
-	err = r.change(func(now shared.Time) error {
+	err = r.change(func(now timebase.Instant) error {
 		if tx.err != nil {
 			return tx.err
 		}
-		again = r.replica.Outdated(txn)
+		again = txn.Outdated()
 		if again {
 			return nil
 		}
-		return r.replica.Commit(now, txn)
+		return r.replica.Causal.Commit(now, txn)
 	})
 	return again, err
 }
@@ -127,7 +130,7 @@ func (s TxSet[T]) use(writing bool, do func(txn *replica.Txn) error) error {
 	return err
 }
 
-func (s TxSet[T]) shown(id entity.ID) (v *replica.Value) {
+func (s TxSet[T]) shown(id entity.ID) (v *encoded.Value) {
 	_ = s.use(false, func(txn *replica.Txn) error { // the transaction reports any error
 		v = txn.Get(s.set.entries, id)
 		return nil
@@ -163,7 +166,7 @@ func (s TxSet[T]) Write(id entity.ID, value T) error { return s.write(&replica.W
 func (s TxSet[T]) Delete(id entity.ID) error { return s.write(&replica.Write{ID: id}, nil) }
 
 func (s TxSet[T]) write(w *replica.Write, value *T) error {
-	var previous *replica.Value
+	var previous *encoded.Value
 	var decodes bool
 	_ = s.use(false, func(txn *replica.Txn) error { // the second use reports any error
 		previous = txn.Replaced(s.set.entries, w.ID)
@@ -183,7 +186,7 @@ func (s TxSet[T]) write(w *replica.Write, value *T) error {
 			return undecodable
 		}
 		if w.Spawn {
-			w.ID = s.tx.room.replica.NewID()
+			w.ID = s.tx.room.replica.Writer.NewID()
 		}
 		return txn.Write(s.set.entries, w)
 	})

@@ -7,8 +7,11 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
+	"github.com/driftless-go/driftless/clientsdk/internal/encoded"
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -62,8 +65,9 @@ func (s *Set[T]) Delete(id entity.ID) error {
 }
 
 // encode completes w with value, which is nil for a deletion. previous is the entity's value, if any.
-func (s *Set[T]) encode(w *replica.Write, value *T, previous *replica.Value) (err error) {
-	if w.Traits = s.kind.Traits(); value == nil {
+func (s *Set[T]) encode(w *replica.Write, value *T, previous *encoded.Value) (err error) {
+	w.Traits = s.kind.Traits()
+	if value == nil {
 		return nil
 	}
 	if w.Traits.Has(entity.TraitMoves) {
@@ -73,16 +77,12 @@ func (s *Set[T]) encode(w *replica.Write, value *T, previous *replica.Value) (er
 		}
 		w.At.X, w.At.Y = m.Pos.X, m.Pos.Y
 	}
-	var unknownFields []byte
-	if previous != nil {
-		unknownFields = previous.Bytes
-	}
-	w.Value, err = s.kind.Encode(*value, unknownFields)
+	w.Value, err = s.kind.Encode(*value, previous.Bytes()) // for the fields that T does not have
 	return err
 }
 
 // checkReplaced says why a write must not replace v, which may be nil.
-func (s *Set[T]) checkReplaced(id entity.ID, v *replica.Value) error {
+func (s *Set[T]) checkReplaced(id entity.ID, v *encoded.Value) error {
 	if v == nil {
 		return nil
 	}
@@ -122,20 +122,22 @@ func (s *Set[T]) tryWrite(w *replica.Write, value *T, mayRetry bool) (receipt Re
 	if err := s.encode(w, value, previous); err != nil {
 		return Receipt{}, false, err
 	}
-	err = r.play(func(now shared.Time) (err error) {
-		switch current := s.entries.Replaced(w.ID); {
+	err = r.play(func(now timebase.Instant) (err error) {
+		current := s.entries.Replaced(w.ID)
+		isUnchecked := current != previous && !s.entries.Decodes(current)
+		switch {
 		case value == nil:
 			w.Unseen = undecodable != nil // or one outside the area could be neither written nor deleted
-		case current != previous && !s.entries.Decodes(current) && mayRetry:
+		case isUnchecked && mayRetry:
 			again = true
 			return nil
 		case undecodable != nil:
-			return cmp.Or(r.replica.Check(s.entries, w), undecodable)
+			return cmp.Or(r.replica.Writer.Check(s.entries, w), undecodable)
 		}
 		if w.Spawn {
-			w.ID = r.replica.NewID()
+			w.ID = r.replica.Writer.NewID()
 		}
-		receipt.write, err = r.replica.Write(now, s.entries, w)
+		receipt.write, err = r.replica.Writer.Write(now, s.entries, w)
 		if err == nil {
 			receipt.room = r
 			r.replica.SendLone(now)
@@ -161,6 +163,5 @@ func (r Receipt) Wait(ctx context.Context) error {
 	if r.room == nil {
 		return fmt.Errorf("%w: the receipt is from a write that failed", shared.ErrInvalid)
 	}
-	_, err := r.room.call(ctx, func(now shared.Time) *replica.Call { return r.room.replica.Wait(now, r.write) })
-	return err
+	return r.room.call(ctx, func(now timebase.Instant) *calls.Call { return r.room.replica.Receipts.Wait(now, r.write) })
 }

@@ -5,185 +5,226 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
+	"github.com/driftless-go/driftless/clientsdk/internal/clocksync"
+	"github.com/driftless-go/driftless/clientsdk/internal/encoded"
+	"github.com/driftless-go/driftless/clientsdk/internal/outlog"
+	"github.com/driftless-go/driftless/clientsdk/internal/session"
+	"github.com/driftless-go/driftless/clientsdk/internal/uplink"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
 
-// Causal entities show as the last cut that a relay sent, with the client's own unconfirmed
-// writes on top where they win. The cut's frontier is all that the client depends on.
+var (
+	errBundleSize  = fmt.Errorf("%w: a transaction's writes take at most %d bytes together", shared.ErrLimit, shared.MaxValueSize)
+	errBundlesFull = fmt.Errorf("%w: %d MiB of causal writes are waiting for the ring of relays to show them", shared.ErrLimit, outlog.MaxBytes>>20)
+)
 
-type causalState struct {
+// Causal keeps the causal entities, and the client's bundles of writes to them.
+//
+// Invariant: they show as the last cut that a relay sent, with the client's own unconfirmed
+// writes on top where they win. The cut's frontier is all that the client depends on.
+type Causal struct {
+	me       entity.PlayerID
+	session  *session.Session
+	uplink   *uplink.Schedule
+	clock    *clocksync.Clock
+	calls    *calls.Table
+	table    *Table
+	removals *removals
+	view     *View
+
 	frontier wire.Frontier
-	order    shared.Lamport
-	bundles  outlog[sentBundle]
-	txns     []*Txn
+	order    timebase.Lamport
+	bundles  outlog.Log[bundle]
+	staged   map[wire.Key]record // what has come since the last cut
+	cutOn    uint32              // the connection that the last cut came on
+	updates  int64
 }
 
-type sentBundle struct {
-	writes []localWrite
-	ticket *ticket
+// bundle is own writes that show together.
+type bundle struct {
+	message *wire.Bundle
+	writes  []localWrite
+	ref     *writeRef
 }
 
 type localWrite struct {
-	entry *Entry
-	state *state
+	entry  *Entry
+	record *record
 }
 
-// commit sends writes as one bundle, and shows them here at once.
-func (r *Replica) commit(now shared.Time, writes []wire.CausalWrite) (*ticket, error) {
-	c := &r.causal
-	bundle := wire.Bundle{Serial: c.bundles.serial + 1, Order: c.order.Tick(r.clock.estimate(now)), Writes: writes}
-	sent := sentBundle{make([]localWrite, len(writes)), &ticket{key: writes[0].Key, seq: bundle.Serial, causal: true}}
-	for i := range writes {
-		e := r.find(writes[i].Key)
-		writes[i].Creates = e == nil || e.base.value == nil
+func causalWriteOf(k *Kind, req *Write) wire.CausalWrite {
+	return wire.CausalWrite{Key: k.key(req.ID), Traits: req.Traits, Deleted: req.Value == nil, Value: req.Value}
+}
+
+// Frontier returns what the client has seen of causal entities, its unconfirmed writes aside.
+func (c *Causal) Frontier() wire.Frontier { return c.frontier }
+
+// Unconfirmed returns how many causal writes and transactions have yet to be shown or refused.
+func (c *Causal) Unconfirmed() int { return c.bundles.Len() }
+
+// Commit sends a transaction's writes, to show all at once or not at all.
+func (c *Causal) Commit(now timebase.Instant, t *Txn) error {
+	if len(t.writes) == 0 {
+		return nil
 	}
-	op := wire.Encode(&bundle)
+	_, err := c.commit(now, slices.Clone(t.writes))
+	return err
+}
+
+// commit sends writes as one bundle, and shows them here at once. It keeps the slice.
+func (c *Causal) commit(now timebase.Instant, writes []wire.CausalWrite) (*writeRef, error) {
+	for i := range writes {
+		e := c.table.find(writes[i].Key)
+		writes[i].Creates = e == nil || e.confirmed.base.value == nil
+	}
+	order := c.order.Tick(c.clock.Estimate(now))
+	message := &wire.Bundle{Serial: c.bundles.LastSerial() + 1, Order: order.Wire(), Writes: writes}
+	op := c.session.Codec().Encode(message)
 	if len(op) > wire.MaxBundle {
-		return nil, fmt.Errorf("%w: a transaction's writes take at most %d bytes together", shared.ErrLimit, shared.MaxValueSize)
+		return nil, errBundleSize
 	}
-	if !addLogged(r, now, &c.bundles, op, sent) {
-		return nil, fmt.Errorf("%w: %d MiB of causal writes are waiting for the ring of relays to show them", shared.ErrLimit, maxOutlog>>20)
+	if !c.bundles.Fits(len(op)) {
+		return nil, errBundlesFull
 	}
+	local := make([]localWrite, len(writes))
 	for i := range writes {
-		w := &writes[i]
-		s := &state{version: w.Record(r.me, bundle.Order).Version, traits: w.Traits}
-		if !w.Deleted {
-			s.value = &Value{Bytes: w.Value, own: true}
-		}
-		e := r.Kind(w.Key.Kind).entry(w.Key.ID)
-		sent.writes[i] = localWrite{e, s}
-		e.locals++
-		r.overlay(now, e, s)
+		local[i] = c.show(now, &writes[i], order)
 	}
-	return sent.ticket, nil
+	ref := &writeRef{key: writes[0].Key, causal: true, seq: message.Serial}
+	c.bundles.Add(bundle{message: message, writes: local, ref: ref}, len(op))
+	c.uplink.SendLoggedOp(now, op)
+	return ref, nil
 }
 
-// overlay shows an own write, if it wins.
-func (r *Replica) overlay(now shared.Time, e *Entry, s *state) {
-	if s.version.Supersedes(e.known().version) {
-		e.ahead = s
-	}
-	r.refresh(now, e)
+// show shows an own write, if it wins.
+func (c *Causal) show(now timebase.Instant, w *wire.CausalWrite, order timebase.Logical) localWrite {
+	r := &record{version: w.Record(c.me, order.Wire()).Version, traits: w.Traits, value: encoded.Own(w.Value)}
+	e := c.table.entry(w.Key)
+	e.confirmed.addCausalWrite()
+	e.confirmed.showCausalWrite(r)
+	c.view.refresh(now, e)
+	return localWrite{entry: e, record: r}
+}
+
+// reconnected sends again the bundles after those that the new relay has.
+func (c *Causal) reconnected(taken uint64) {
+	c.bundles.Replay(taken, func(b *bundle) { c.session.Queue(b.message) })
+}
+
+func (c *Causal) disconnected()                          { c.staged = map[wire.Key]record{} }
+func (c *Causal) sent(seq uint64)                        { c.bundles.Sent(seq) }
+func (c *Causal) acked(now timebase.Instant, ack uint64) { c.bundles.Acked(now, ack) }
+
+// stage sets an entity's state aside until the next cut.
+func (c *Causal) stage(in *wire.Entry) { c.staged[in.Key] = recordOf(in) }
+
+func (c *Causal) hasStaged() bool { return len(c.staged) > 0 }
+
+func (c *Causal) isStaged(key wire.Key) bool {
+	_, ok := c.staged[key]
+	return ok
 }
 
 // applyCut shows the entities that have come since the last cut, all at once.
-func (r *Replica) applyCut(now shared.Time, m *wire.Cut) {
-	c, conn := &r.causal, r.conn
+func (c *Causal) applyCut(now timebase.Instant, m *wire.Cut) {
 	c.frontier = m.Frontier
-	c.order.Observe(m.Order)
-	lost := map[*Entry]bool{}
+	c.order.Observe(timebase.Logical(m.Order))
+
 	var touched []*Entry
-	if !conn.hadCut { // the first of a connection is whole, so what it lacks is gone
-		conn.hadCut = true
-		touched = r.entriesWhere(func(e *Entry) bool {
-			_, staged := conn.staged[e.key()]
-			return !staged && e.base.value != nil && e.base.traits.Has(entity.TraitCausal)
-		})
+	lost := map[*Entry]bool{}
+	if c.cutOn != c.session.Number() { // the first cut of a connection is whole, so what it lacks is gone
+		c.cutOn = c.session.Number()
+		touched = c.table.where(c.isLeftOut)
 		for _, e := range touched {
-			e.base, lost[e] = state{}, true
+			e.confirmed.setCausalBase(record{})
+			lost[e] = true
 		}
 	}
-	for _, key := range slices.SortedFunc(maps.Keys(conn.staged), wire.Key.Compare) {
-		next := conn.staged[key]
-		e := r.Kind(key.Kind).entry(key.ID)
-		lost[e] = e.base.version.Supersedes(next.version)
-		if e.base = next; next.value == nil {
-			r.removed.add(now, e)
-		}
+	for _, key := range slices.SortedFunc(maps.Keys(c.staged), wire.Key.Compare) {
+		e := c.table.entry(key)
+		lost[e] = e.confirmed.base.version.Supersedes(c.staged[key].version)
+		c.unstage(now, e)
 		touched = append(touched, e)
-		r.stats.Updates++
 	}
-	clear(conn.staged)
-	touched = append(touched, r.confirmBundles(m.Shown)...)
+	clear(c.staged)
+	touched = append(touched, c.releaseBundles(m.Shown)...)
+
 	for _, e := range touched {
-		if e.ahead != nil && (e.locals == 0 || !e.ahead.version.Supersedes(e.base.version)) {
-			e.ahead = nil
-		}
-		if r.refresh(now, e) && lost[e] {
-			r.markRollback(e, errLost)
+		e.confirmed.settleCausalOverlay()
+		changed := c.view.refresh(now, e)
+		if changed && lost[e] {
+			c.view.markRollback(e, errLost)
 		}
 	}
-	r.checkCausalCalls()
+	c.notifyWaiters()
 }
 
-// confirmBundles lets go of the bundles up to a serial, and of refused ones, and returns their entities.
-func (r *Replica) confirmBundles(shown uint64) (entries []*Entry) {
-	log := &r.causal.bundles
-	for b := log.oldest(); b != nil && (b.serial <= shown || b.op == nil); b = log.oldest() {
-		for _, w := range log.pop().note.writes {
-			w.entry.locals--
+func (c *Causal) isLeftOut(e *Entry) bool {
+	base := &e.confirmed.base
+	return base.isCausal() && base.value != nil && !c.isStaged(e.key())
+}
+
+func (c *Causal) unstage(now timebase.Instant, e *Entry) {
+	c.updates++
+	e.confirmed.setCausalBase(c.staged[e.key()])
+	if e.confirmed.base.value == nil {
+		c.removals.add(now, e)
+	}
+}
+
+// releaseBundles lets go of the bundles up to a serial, and of the refused ones that follow, and returns the entities of the former.
+func (c *Causal) releaseBundles(shown uint64) []*Entry {
+	var entries []*Entry
+	for c.bundles.Len() > 0 {
+		oldest := c.bundles.Oldest()
+		if oldest.Refused() {
+			c.bundles.Pop()
+			continue
+		}
+		if oldest.Serial() > shown {
+			break
+		}
+		for _, w := range oldest.Op().writes {
+			w.entry.confirmed.removeCausalWrite()
 			entries = append(entries, w.entry)
 		}
+		c.bundles.Pop()
 	}
 	return entries
 }
 
-// rejected takes back a bundle that the relay refused.
-func (r *Replica) rejected(now shared.Time, m *wire.Rejection) {
-	log := &r.causal.bundles
-	b := log.find(m.Serial)
+// rejected rolls back a bundle that the relay refused.
+func (c *Causal) rejected(now timebase.Instant, m *wire.Rejection) {
+	b := c.bundles.Refuse(m.Serial)
 	if b == nil {
 		return
 	}
-	undone := b.note.writes
-	b.op, b.note.writes, b.note.ticket.err = nil, nil, m.Err
-	for _, w := range undone {
-		w.entry.ahead = nil
-		w.entry.locals--
+	b.ref.fail(m.Err)
+	for _, w := range b.writes {
+		w.entry.confirmed.dropOverlay()
+		w.entry.confirmed.removeCausalWrite()
 	}
-	for i := range log.items.Len() {
-		for _, w := range log.items.At(i).note.writes {
-			if w.state.version.Supersedes(w.entry.known().version) {
-				w.entry.ahead = w.state
-			}
+	c.restoreOverlays()
+	for _, w := range b.writes {
+		c.view.refresh(now, w.entry)
+		c.view.markRollback(w.entry, m.Err)
+	}
+	c.releaseBundles(0)
+	c.notifyWaiters()
+}
+
+// restoreOverlays brings back the own writes that a refused one had covered.
+func (c *Causal) restoreOverlays() {
+	for item := range c.bundles.All() {
+		if item.Refused() {
+			continue
 		}
-	}
-	for _, w := range undone {
-		r.refresh(now, w.entry)
-		r.markRollback(w.entry, m.Err)
-	}
-	r.confirmBundles(0)
-	r.checkCausalCalls()
-}
-
-// Confirmed starts a call that ends when every causal write made so far is shown or refused.
-// It is nil if they all are.
-func (r *Replica) Confirmed(now shared.Time) *Call {
-	if r.causal.bundles.oldest() == nil {
-		return nil
-	}
-	return r.calls.start(now, &Call{serial: r.causal.bundles.serial})
-}
-
-// Unconfirmed returns how many causal writes and transactions have yet to be shown or refused.
-func (r *Replica) Unconfirmed() int { return r.causal.bundles.items.Len() }
-
-// Frontier returns what the client has seen of causal entities, its unconfirmed writes aside.
-func (r *Replica) Frontier() wire.Frontier { return r.causal.frontier }
-
-// Depend starts a call that ends when the replica shows at least a frontier. It is nil if it already does.
-func (r *Replica) Depend(now shared.Time, f wire.Frontier) *Call {
-	if r.causal.frontier.Vector.Covers(f.Vector) {
-		return nil
-	}
-	call := r.calls.start(now, &Call{depend: &wire.Depend{Frontier: f}})
-	if call.depend.Call = call.id; call.Err == nil {
-		r.tell(now, call.depend)
-	}
-	return call
-}
-
-func (r *Replica) checkCausalCalls() {
-	oldest := r.causal.bundles.oldest()
-	for _, call := range r.calls.inOrder() {
-		switch t := call.receipt.ticket; {
-		case call.depend != nil && r.causal.frontier.Vector.Covers(call.depend.Frontier.Vector),
-			call.serial != 0 && (oldest == nil || oldest.serial > call.serial):
-			r.calls.finish(call, nil)
-		case t != nil && t.causal && t.err != nil:
-			r.Cancel(call, t.err)
+		for _, w := range item.Op().writes {
+			w.entry.confirmed.showCausalWrite(w.record)
 		}
 	}
 }

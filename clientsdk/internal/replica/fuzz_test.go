@@ -7,8 +7,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/changelog"
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/clientsdk/internal/session"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -45,16 +48,16 @@ type game struct {
 	t *testing.T
 	relay
 	replica  *replica.Replica
-	now      shared.Time
+	now      timebase.Instant
 	attached bool
 	burst    int
-	cursor   *replica.Cursor
+	cursor   *changelog.Cursor
 	told     map[entity.ID]string
 }
 
 func newGame(t *testing.T, script []byte) *game {
 	r := replica.New(replica.Config{Room: "test", LazyInterval: time.Second})
-	return &game{t: t, relay: relay{rolls: script, me: r.Player()}, replica: r, now: 1e9, cursor: r.Cursor(), told: map[entity.ID]string{}}
+	return &game{t: t, relay: relay{rolls: script, me: r.Player()}, replica: r, now: 1e9, cursor: r.Table.Kind(entity.TraitShared.String()).Cursor(), told: map[entity.ID]string{}}
 }
 
 func (g *game) Datagrams() bool           { return g.datagrams }
@@ -75,6 +78,13 @@ func (g *game) Send(frame []byte) {
 		g.t.Fatalf("the relay is sent what it cannot parse: %v", err)
 	}
 	g.read = max(g.read, up.Seq)
+}
+
+func (g *game) attach(rtt time.Duration) {
+	g.replica.Hello()
+	g.attached = true
+	welcome := g.welcome(shared.Time(g.now))
+	g.replica.Attach(g.now, session.Handshake{Conn: g, HelloAt: g.now.Add(-rtt), Welcome: welcome, Codec: wire.Codec{Version: welcome.Version}})
 }
 
 func (g *game) work() {
@@ -107,11 +117,9 @@ func (g *game) turn() {
 	case action < 7:
 		g.sleep(choose(&g.relay, time.Millisecond, 30*time.Millisecond, 500*time.Millisecond, 4*time.Second, 70*time.Second))
 	case !g.attached:
-		g.replica.Hello()
-		g.attached = true
-		g.replica.Attach(g.now, g.now.Add(-10*time.Millisecond), g, g.welcome(g.now))
+		g.attach(10 * time.Millisecond)
 	default:
-		err := g.replica.Receive(g.now, g.frame(g.now))
+		err := g.replica.Receive(g.now, g.frame(shared.Time(g.now)))
 		if _, dismissed := errors.AsType[*replica.Dismissal](err); err != nil && !dismissed && !errors.Is(err, shared.ErrProtocol) {
 			g.t.Fatalf("unclassified error: %v", err)
 		}
@@ -125,39 +133,43 @@ func (g *game) turn() {
 func (g *game) call() {
 	r := g.replica
 	key, traits := g.key()
-	kind := r.Kind(key.Kind)
+	kind := r.Table.Kind(key.Kind)
 	switch action := g.roll(12); action {
 	case 11:
 		r.Leave(g.now, true)
 	case 10:
-		r.Flush(g.now)
+		r.Barriers.Flush(g.now)
 	case 9:
-		r.SetArea(g.now, wire.Area{Radius: float32(g.roll(3))})
+		r.Prefs.SetArea(g.now, wire.Area{Radius: float32(g.roll(3))})
 	case 8:
-		_ = r.SendEvent(g.now, "shout", 0, g.value())
+		_ = r.Emitter.Send(g.now, "shout", 0, g.value())
 	case 7:
-		_, _ = r.Transfer(g.now, kind, key.ID, g.roll(2) == 0, 0)
+		if g.roll(2) == 0 {
+			_, _ = r.Transfers.Claim(g.now, kind, key.ID)
+		} else {
+			_, _ = r.Transfers.Give(g.now, kind, key.ID, 0)
+		}
 	case 6, 5:
-		r.Read(g.now, kind, key.ID, traits.Has(entity.TraitCausal), action == 6, time.Second)
+		r.Reader.Read(g.now, kind, replica.Read{ID: key.ID, Causal: traits.Has(entity.TraitCausal), Timed: action == 6, Delta: time.Second})
 	default:
 		w := replica.Write{ID: key.ID, Traits: traits, Value: choose(&g.relay, g.value(), g.value(), nil), Timed: action < 2}
-		if receipt, err := r.Write(g.now, kind, &w); err == nil && action == 0 {
-			r.Wait(g.now, receipt)
+		if receipt, err := r.Writer.Write(g.now, kind, &w); err == nil && action == 0 {
+			r.Receipts.Wait(g.now, receipt)
 		}
 	}
 }
 
 func (g *game) checkChanges() {
-	kind := g.replica.Kind(entity.TraitShared.String())
+	kind := g.replica.Table.Kind(entity.TraitShared.String())
 	for _, c := range kind.AppendChanges(nil, g.cursor) {
 		if delete(g.told, c.ID); !c.Removed {
-			g.told[c.ID] = string(c.Value.Bytes)
+			g.told[c.ID] = string(c.Value.Bytes())
 		}
 	}
 	shown := kind.AppendAll(nil)
 	for _, item := range shown {
-		if told, ok := g.told[item.ID]; !ok || told != string(item.Value.Bytes) {
-			g.t.Fatalf("%v is %x, but its last change said %x", item.ID, item.Value.Bytes, told)
+		if told, ok := g.told[item.ID]; !ok || told != string(item.Value.Bytes()) {
+			g.t.Fatalf("%v is %x, but its last change said %x", item.ID, item.Value.Bytes(), told)
 		}
 	}
 	if len(shown) != len(g.told) {

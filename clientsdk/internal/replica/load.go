@@ -2,9 +2,13 @@ package replica
 
 import (
 	"errors"
-	"slices"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
+	"github.com/driftless-go/driftless/clientsdk/internal/prefs"
+	"github.com/driftless-go/driftless/clientsdk/internal/session"
+	"github.com/driftless-go/driftless/clientsdk/internal/uplink"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -12,88 +16,103 @@ import (
 // maxMissingFetches leaves most of a connection's calls to the game.
 const maxMissingFetches = 256
 
-// missing is the moving entities that a client with an area had, and that its new connection did not bring. Each has
-// either left the area or gone so long ago that the relay has no tombstone. Only the relay can say which, so it is asked.
-type missing struct {
-	entries map[*Entry]struct{}
+// loader deals with the entities that the client had, and that its new connection did not bring.
+//
+// If the client has an area, a moving one has either left that or gone so long ago that the relay has no tombstone.
+// Only the relay can say which, so it is asked.
+//
+// Invariant: each entity in missing is in unasked or in asked, and is not rolled back until the relay has answered.
+type loader struct {
+	me       entity.PlayerID
+	session  *session.Session
+	uplink   *uplink.Schedule
+	prefs    *prefs.Prefs
+	calls    *calls.Table
+	table    *Table
+	resender *resender
+	carried  *carried
+	merger   *merger
+
+	missing map[*Entry]struct{}
 	unasked []*Entry
 	asked   map[uint64]*Entry // by call
 }
 
-func (m *missing) has(e *Entry) bool {
-	_, ok := m.entries[e]
-	return ok
+func (l *loader) disconnected() {
+	l.missing, l.unasked, l.asked = nil, nil, nil
 }
 
-func (m *missing) add(e *Entry) {
-	if m.entries == nil {
-		m.entries, m.asked = map[*Entry]struct{}{}, map[uint64]*Entry{}
+// loaded runs when the relay has sent all that it has.
+func (l *loader) loaded(now timebase.Instant) {
+	for _, e := range l.table.where(l.isFromEarlierConnection) {
+		l.carryOver(now, e)
 	}
-	m.entries[e] = struct{}{}
-	m.unasked = append(m.unasked, e)
+	l.carried.loaded(now)
+	l.askAfterMissing(now)
 }
 
-// finishLoading deals with what the relay turns out to lack, now that it has sent all it has.
-func (r *Replica) finishLoading(now shared.Time) {
-	r.conn.loaded, r.loaded, r.news = true, true, true
-	for _, e := range r.entriesWhere(r.isFromEarlierConnection) {
-		r.carryOver(now, e)
-	}
-	r.ahead = slices.DeleteFunc(r.ahead, func(e *Entry) bool { return e.ahead == nil })
-	for _, e := range r.ahead {
-		r.resendIfLacking(now, e, e.ahead)
-	}
-	r.rollbackAt, r.lapsed = now.Add(catchUp), false
-	r.askAfterMissing(now)
-	r.resumeTransfers(now)
-}
-
-func (r *Replica) isFromEarlierConnection(e *Entry) bool {
-	return e.session != r.session && !e.known().traits.Has(entity.TraitCausal)
+func (l *loader) isFromEarlierConnection(e *Entry) bool {
+	return e.confirmed.connection != l.session.Number() && !e.confirmed.newest().isCausal()
 }
 
 // carryOver keeps an entity that the new connection has not brought, for the relay to catch up.
-func (r *Replica) carryOver(now shared.Time, e *Entry) {
-	if e.known().value == nil {
-		// A tombstone stays, against the entity's turning up later from another relay.
-		e.base, e.ahead = *e.known(), nil
-		r.resendIfLacking(now, e, &e.base)
+func (l *loader) carryOver(now timebase.Instant, e *Entry) {
+	c := &e.confirmed
+	if c.newest().value == nil {
+		c.keepTombstone() // against the entity's turning up later from another relay
+		l.resender.resendIfLacking(now, e, &c.base)
 		return
 	}
-	if e.ahead == nil {
-		r.keepAhead(e, e.base)
+	if c.overlay == nil {
+		l.carried.add(e, c.base)
 	}
-	e.base, e.session = state{}, r.session
-	if r.area.Radius > 0 && e.ahead.traits.Has(entity.TraitMoves) && e.owner != r.me {
-		r.conn.missing.add(e)
-	}
-}
-
-func (r *Replica) askAfterMissing(now shared.Time) {
-	m := &r.conn.missing
-	for len(m.unasked) > 0 && len(m.asked) < maxMissingFetches {
-		e, call := m.unasked[0], r.calls.nextID()
-		m.unasked, m.asked[call] = m.unasked[1:], e
-		r.tell(now, &wire.Fetch{Call: call, Key: e.key()})
+	c.markMissing(l.session.Number())
+	mayBeOutside := l.prefs.HasArea() && c.overlay.moves() && e.shown.owner != l.me
+	if mayBeOutside {
+		l.addMissing(e)
 	}
 }
 
-// missingAnswered takes the reply to a call, if it was about a missing entity.
+func (l *loader) addMissing(e *Entry) {
+	if l.missing == nil {
+		l.missing = map[*Entry]struct{}{}
+		l.asked = map[uint64]*Entry{}
+	}
+	l.missing[e] = struct{}{}
+	l.unasked = append(l.unasked, e)
+}
+
+func (l *loader) isMissing(e *Entry) bool {
+	_, ok := l.missing[e]
+	return ok
+}
+
+func (l *loader) askAfterMissing(now timebase.Instant) {
+	for len(l.unasked) > 0 && len(l.asked) < maxMissingFetches {
+		e := l.unasked[0]
+		l.unasked = l.unasked[1:]
+		call := l.calls.NextID()
+		l.asked[call] = e
+		l.uplink.SendOp(now, &wire.Fetch{Call: call, Key: e.key()})
+	}
+}
+
+// answered takes the reply to a call, if it was about a missing entity.
 // One that is not outside the area is given up like any other version that the relay lacks.
-func (r *Replica) missingAnswered(now shared.Time, call uint64, outside bool, err error) {
-	m := &r.conn.missing
-	e := m.asked[call]
+func (l *loader) answered(now timebase.Instant, call uint64, outside bool, err error) {
+	e := l.asked[call]
 	if e == nil {
 		return
 	}
-	delete(m.asked, call)
+	delete(l.asked, call)
 	if errors.Is(err, shared.ErrLimit) {
-		m.unasked = append(m.unasked, e)
+		l.unasked = append(l.unasked, e)
 	} else {
-		delete(m.entries, e)
+		delete(l.missing, e)
 	}
-	if outside && e.ahead != nil && e.base.version == (entity.Version{}) {
-		r.advance(now, e, state{version: e.ahead.version, traits: e.ahead.traits, made: e.ahead.made, absence: wire.Outside})
+	stillMissing := e.confirmed.overlay != nil && !e.confirmed.base.hasVersion()
+	if outside && stillMissing {
+		l.merger.advance(now, e, e.confirmed.overlay.outside())
 	}
-	r.askAfterMissing(now)
+	l.askAfterMissing(now)
 }

@@ -6,13 +6,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
+	"github.com/driftless-go/driftless/clientsdk/internal/session"
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
 	"github.com/driftless-go/driftless/internal/patch"
 	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/shared"
 )
 
 // farRelay is a relay that is slow to answer. It only keeps what it is sent, and can lose every datagram.
@@ -20,7 +21,7 @@ type farRelay struct {
 	t       *testing.T
 	replica *replica.Replica
 	link    *link.Link[struct{}]
-	now     shared.Time
+	now     timebase.Instant
 	losing  bool
 	inbox   [][]byte
 
@@ -31,7 +32,7 @@ type farRelay struct {
 
 const (
 	farRoundTrip = 200 * time.Millisecond
-	farEpoch     = shared.Time(1e9)
+	farEpoch     = timebase.Instant(1e9)
 )
 
 // answers is the way back from a farRelay.
@@ -45,9 +46,12 @@ func newFarRelay(t *testing.T) *farRelay {
 		t: t, now: farEpoch, replica: replica.New(replica.Config{Room: "test", LazyInterval: time.Second}),
 		values: map[entity.ID][]byte{}, drafts: map[uint8]wire.Write{},
 	}
-	f.link = link.New[struct{}](timebase.Instant(f.now), answers{f})
+	f.link = link.New[struct{}](f.now, answers{f})
 	f.replica.Hello()
-	f.replica.Attach(f.now, f.now.Add(-farRoundTrip), f, &wire.Welcome{Version: wire.Version, Relay: 1, Time: noon, Lease: 5e6, Grace: 15e6})
+	f.replica.Attach(f.now, session.Handshake{
+		Conn: f, HelloAt: f.now.Add(-farRoundTrip), Codec: wire.Codec{Version: wire.Version},
+		Welcome: &wire.Welcome{Version: wire.Version, Relay: 1, Time: noon, Lease: 5e6, Grace: 15e6},
+	})
 	return f
 }
 
@@ -85,10 +89,10 @@ func (f *farRelay) roundTrip() {
 	}
 	f.inbox = nil
 	var down wire.Down
-	f.link.Begin(timebase.Instant(f.now), &down.Header)
-	down.Time = f.now - farEpoch
-	f.link.Seal(timebase.Instant(f.now), &down.Header, 0)
-	f.link.Send(timebase.Instant(f.now), &down.Header, down.AppendTo(nil), false, false, struct{}{})
+	f.link.Begin(f.now, &down.Header)
+	down.Time = timebase.Span(f.now.Sub(farEpoch))
+	f.link.Seal(f.now, &down.Header, 0)
+	f.link.Send(f.now, &down.Header, down.AppendTo(nil), false, false, struct{}{})
 }
 
 func (f *farRelay) receive(frame []byte) {
@@ -102,7 +106,7 @@ func (f *farRelay) receive(frame []byte) {
 	}
 	var up wire.Up
 	f.must(up.Parse(frame))
-	delivery, apply, err := f.link.Receive(timebase.Instant(f.now), &up.Header)
+	delivery, apply, err := f.link.Receive(f.now, &up.Header)
 	f.must(err)
 	if !apply {
 		return
@@ -139,7 +143,7 @@ func (f *farRelay) resolve(w wire.Write) wire.Write {
 func (f *farRelay) writeAll(count int, value []byte) {
 	for n := range count {
 		w := replica.Write{ID: entity.Named(fmt.Sprint(n)), Traits: entity.TraitShared, Value: value, Timed: true}
-		_, err := f.replica.Write(f.now, f.replica.Kind("tile"), &w)
+		_, err := f.replica.Writer.Write(f.now, f.replica.Table.Kind("tile"), &w)
 		f.must(err)
 		if (n+1)%(4000/len(value)) == 0 {
 			f.sleep(time.Millisecond)
@@ -150,17 +154,17 @@ func (f *farRelay) writeAll(count int, value []byte) {
 func (f *farRelay) settle() {
 	f.t.Helper()
 	for range 50 {
-		if f.replica.PendingBytes() == 0 {
+		if f.replica.Barriers.PendingBytes() == 0 {
 			return
 		}
 		f.roundTrip()
 	}
-	f.t.Fatalf("%d bytes are still pending", f.replica.PendingBytes())
+	f.t.Fatalf("%d bytes are still pending", f.replica.Barriers.PendingBytes())
 }
 
-func hasEnded(call *replica.Call) bool {
+func hasEnded(call *calls.Call) bool {
 	select {
-	case <-call.Done:
+	case <-call.Done():
 		return true
 	default:
 		return false
@@ -179,7 +183,7 @@ func TestWritesPastTheLimitOnRepeatsWaitAndFlushWaitsForThem(t *testing.T) {
 			last := bytes.Repeat([]byte{0xff}, size)
 			f.losing, f.mostRepeats = true, 0
 			f.writeAll(count, last)
-			flush := f.replica.Flush(f.now)
+			flush := f.replica.Barriers.Flush(f.now)
 			f.sleep(5 * time.Millisecond)
 			f.losing = false
 			for trips := 0; !hasEnded(flush); trips++ {

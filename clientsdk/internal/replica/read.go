@@ -1,178 +1,180 @@
 package replica
 
 import (
-	"bytes"
 	"fmt"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
+	"github.com/driftless-go/driftless/clientsdk/internal/clocksync"
+	"github.com/driftless-go/driftless/clientsdk/internal/encoded"
+	"github.com/driftless-go/driftless/clientsdk/internal/session"
+	"github.com/driftless-go/driftless/clientsdk/internal/uplink"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
 
-// Read answers a read from the replica if it can, and otherwise starts a call. A nil value means
-// that there is no such entity. If timed, the value is at least as new as every write made delta ago.
-func (r *Replica) Read(now shared.Time, k *Kind, id entity.ID, causal, timed bool, delta time.Duration) (*Value, *Call) {
-	var bound shared.Time
-	if timed {
-		bound = max(1, r.clock.estimate(now).Add(-delta))
+const readTimeout = 3 * time.Second
+
+var (
+	errCutOff      = fmt.Errorf("%w: the client has lost its relay and is reconnecting", shared.ErrDisconnected)
+	errReadTimeout = fmt.Errorf("%w from the relay within %v", shared.ErrUnavailable, readTimeout)
+	errAwaitsCut   = fmt.Errorf("%w from the ring of relays: this relay is still catching up", shared.ErrUnavailable)
+	errLeftOver    = fmt.Errorf("%w from the entity's writer: this relay does not have it, and may be catching up", shared.ErrUnavailable)
+)
+
+// Reader answers a game's reads, from the replica or by a fetch.
+//
+// Invariant: the replica answers for a live entity only under the read lease, and only if no newer version can be
+// known to the relay. For a timed read, every write made before its bound must have come as a value or an invalidation.
+type Reader struct {
+	session *session.Session
+	uplink  *uplink.Schedule
+	clock   *clocksync.Clock
+	calls   *calls.Table
+	view    *View
+	writes  *writeQueue
+	causal  *Causal
+
+	fetches int64
+}
+
+// Read is a game's request for an entity's value.
+type Read struct {
+	ID     entity.ID
+	Causal bool
+	// Timed asks for a value that is at least as new as every write made Delta ago.
+	Timed bool
+	Delta time.Duration
+}
+
+// Read answers a read from the replica if it can, and otherwise starts a fetch. A nil value means that there is no such entity.
+func (rd *Reader) Read(now timebase.Instant, k *Kind, req Read) (*encoded.Value, *Fetch) {
+	var bound timebase.RoomTime // zero for none
+	if req.Timed {
+		bound = max(1, rd.clock.Estimate(now).Add(-req.Delta))
 	}
-	if causal && (!timed || r.conn != nil && bound < k.fresh && len(r.conn.staged) == 0) {
-		return k.Get(id), nil // a cut with own writes on top is all that a causal read promises
+	if rd.canAnswer(now, k, req, bound) {
+		return k.Get(req.ID), nil
 	}
-	if e := k.entries[id]; e != nil && !causal && r.answers(now, e, bound) {
-		if !e.exists {
-			return nil, nil
-		}
-		return e.value, nil
-	}
-	if !validID(id) {
+	if !validID(req.ID) {
 		return nil, nil
 	}
-	call := r.calls.start(now, &Call{fetch: &wire.Fetch{Key: wire.Key{Kind: k.name, ID: id}, Bound: bound}})
-	if call.Err == nil {
-		r.stats.Fetches++
-		r.askFetch(now, call)
+	f := &Fetch{reader: rd, kind: k, id: req.ID, bound: bound}
+	rd.calls.Start(now, f)
+	if !f.Ended() {
+		rd.fetches++
+		f.ask(now)
 	}
-	return nil, call
+	return nil, f
 }
 
-// answers reports whether what is shown of e will do for a read.
-func (r *Replica) answers(now shared.Time, e *Entry, bound shared.Time) bool {
-	c := r.conn
-	switch {
-	case c == nil || now >= r.readUntil:
-		return false
-	case !e.exists:
-		return e.base.version.Final
-	case e.unconfirmed(r.session), e.own != nil && (e.own.contested || !e.own.shown):
+func (rd *Reader) canAnswer(now timebase.Instant, k *Kind, req Read, bound timebase.RoomTime) bool {
+	fresh := !req.Timed || bound < k.promises.asOf
+	if req.Causal {
+		// A cut with own writes on top is all that an untimed causal read promises.
+		return !req.Timed || fresh && !rd.causal.hasStaged()
+	}
+	e := k.entries[req.ID]
+	leased := rd.session.Attached() && now < rd.session.ReadUntil()
+	if e == nil || !leased {
 		return false
 	}
-	return c.complete && !e.outdated && (bound == 0 || bound < e.kind.fresh)
+	if !e.shown.exists {
+		return e.confirmed.base.version.Final
+	}
+	return fresh && rd.session.Complete() && !rd.mayBeStale(e)
 }
 
-// unconfirmed reports whether e is shown only because an earlier connection brought it. It may have been deleted long ago.
-func (e *Entry) unconfirmed(session uint32) bool {
-	return e.exists && e.own == nil && !e.known().traits.Has(entity.TraitCausal) && (e.session != session || e.base.version == entity.Version{})
+func (rd *Reader) mayBeStale(e *Entry) bool {
+	w := e.pending
+	writeInDoubt := w != nil && (w.contested || !w.isShown())
+	return writeInDoubt || e.confirmed.invalidated || e.isLeftOver(rd.session.Number())
 }
 
-func (r *Replica) askFetch(now shared.Time, call *Call) {
-	if r.conn == nil {
-		r.calls.expireAt = now
+// answered takes the relay's answer to a fetch. The entity itself has come no later.
+func (rd *Reader) answered(now timebase.Instant, m *wire.Answer) {
+	if f, ok := rd.calls.Find(m.Call).(*Fetch); ok {
+		f.answered(now, m)
+	}
+}
+
+// Fetch is a read that the relay has to answer.
+type Fetch struct {
+	calls.Call
+	reader *Reader
+	kind   *Kind
+	id     entity.ID
+	bound  timebase.RoomTime
+	value  *encoded.Value
+}
+
+// Value returns the result of a fetch that has ended with no error. It is nil if there is no such entity.
+func (f *Fetch) Value() *encoded.Value { return f.value }
+
+func (f *Fetch) ask(now timebase.Instant) {
+	rd := f.reader
+	if !rd.session.Attached() {
+		rd.calls.CheckBy(now)
 		return
 	}
-	call.fetch.Call = call.id
-	if e := r.find(call.fetch.Key); call.fetch.Bound != 0 || e != nil && e.own != nil {
-		r.report(now, e)
+	// The answer must take the client's own write into account, and a bound needs its watermark as it does everyone's.
+	e := f.kind.entries[f.id]
+	hasOwnWrite := e != nil && e.pending != nil
+	if hasOwnWrite || f.bound != 0 {
+		rd.writes.releaseDeferred(e)
+		rd.uplink.SendWatermark(now)
 	}
-	r.tell(now, call.fetch)
+	rd.uplink.SendOp(now, &wire.Fetch{Call: f.ID(), Key: f.kind.key(f.id), Bound: f.bound.Wire()})
 }
 
-func (r *Replica) answered(now shared.Time, m *wire.Answer) {
-	r.missingAnswered(now, m.Call, m.Outside, m.Err)
-	call := r.calls.open[m.Call]
-	if call == nil || call.fetch == nil {
-		return
+func (f *Fetch) answered(now timebase.Instant, m *wire.Answer) {
+	f.kind.promises.raiseAsOf(timebase.RoomTime(m.AsOf))
+	value, err := f.result(m)
+	if err == nil {
+		f.value = value
+		f.reader.view.keepFetched(now, f.kind, f.id, value)
 	}
-	k := r.Kind(call.fetch.Key.Kind)
-	k.fresh = max(k.fresh, m.AsOf)
-	e := k.entries[call.fetch.Key.ID]
-	_, awaitsCut := r.conn.staged[call.fetch.Key]
-	call.Value = k.Get(call.fetch.Key.ID)
+	f.End(err)
+}
+
+func (f *Fetch) result(m *wire.Answer) (*encoded.Value, error) {
+	e := f.kind.findShown(f.id)
+	leftOver := e != nil && e.isLeftOver(f.reader.session.Number())
 	switch {
 	case m.Err != nil:
-	case awaitsCut:
-		m.Err = fmt.Errorf("%w from the ring of relays: this relay is still catching up", shared.ErrUnavailable)
-	case m.Outside && (call.Value == nil || e.unconfirmed(r.session)):
-		call.Value = &Value{Bytes: bytes.Clone(m.Value)}
-	case e != nil && e.unconfirmed(r.session):
-		m.Err = fmt.Errorf("%w from the entity's writer: this relay does not have it, and may be catching up", shared.ErrUnavailable)
+		return nil, m.Err
+	case f.reader.causal.isStaged(f.kind.key(f.id)):
+		return nil, errAwaitsCut
+	case m.Outside && (e == nil || leftOver):
+		return encoded.Copy(m.Value), nil
+	case leftOver:
+		return nil, errLeftOver
 	}
+	return f.kind.Get(f.id), nil
+}
+
+// Deadline lets a fetch wait for the next connection for as long as the read lease lasts.
+func (f *Fetch) Deadline(timebase.Instant) (timebase.Instant, error) {
+	timeout := f.StartedAt().Add(readTimeout)
+	if !f.reader.session.Attached() {
+		return min(timeout, f.reader.session.ReadUntil()), errCutOff
+	}
+	return timeout, errReadTimeout
+}
+
+// Reconnected asks again.
+func (f *Fetch) Reconnected(now timebase.Instant) { f.ask(now) }
+
+// Decided takes a failure. Success comes as an Answer.
+func (f *Fetch) Decided(m *wire.Verdict) {
 	if m.Err == nil {
-		r.noteRead(now, k, call.fetch.Key.ID, call.Value)
+		f.End(wire.Unexpected(m))
+		return
 	}
-	r.calls.finish(call, m.Err)
+	f.End(m.Err)
 }
 
-var errUnconfirmed = fmt.Errorf("%w: the connection was lost before the write was confirmed", shared.ErrMissed)
-
-// Receipt stands for one timed write.
-type Receipt struct {
-	ticket          *ticket
-	start, deadline shared.Time
-}
-
-// ticket is shared by the timed writes to one entity that leave in the same packet.
-type ticket struct {
-	key     wire.Key
-	session uint32
-	seq     uint64 // zero until they leave
-	causal  bool   // seq is a bundle's serial
-	err     error  // why they were refused
-}
-
-func (w *write) ticket() *ticket {
-	if n := len(w.tickets); n == 0 || w.tickets[n-1].seq != 0 {
-		w.tickets = append(w.tickets, &ticket{key: w.entry.key()})
-	}
-	return w.tickets[len(w.tickets)-1]
-}
-
-// Wait starts a call that ends with the verdict on a timed write.
-func (r *Replica) Wait(now shared.Time, receipt Receipt) *Call {
-	call := r.calls.start(now, &Call{receipt: receipt})
-	if call.Err != nil {
-		return call
-	}
-	if receipt.ticket.err != nil {
-		r.calls.finish(call, receipt.ticket.err)
-		return call
-	}
-	r.calls.unasked = append(r.calls.unasked, call)
-	if r.conn == nil {
-		r.calls.expireAt = now
-	} else if receipt.ticket.seq != 0 {
-		r.conn.sendAt = now
-	}
-	return call
-}
-
-// queueConfirms asks for the verdict on the writes that have been sent and are being waited for.
-func (r *Replica) queueConfirms() {
-	cs := &r.calls
-	kept := cs.unasked[:0]
-	for _, call := range cs.unasked {
-		switch t := call.receipt.ticket; {
-		case t.err != nil:
-			cs.finish(call, t.err)
-		case t.seq == 0:
-			kept = append(kept, call)
-		case t.session != r.session && !t.causal:
-			cs.finish(call, errUnconfirmed)
-		default:
-			call.asked = true
-			r.conn.link.Queue(wire.Encode(&wire.Confirm{
-				Call: call.id, Key: t.key, Sent: t.seq, Causal: t.causal,
-				Start: call.receipt.start, Deadline: call.receipt.deadline,
-			}))
-		}
-	}
-	clear(cs.unasked[len(kept):])
-	cs.unasked = kept
-}
-
-func (r *Replica) judged(now shared.Time, m *wire.Verdict) {
-	r.missingAnswered(now, m.Call, false, m.Err)
-	call := r.calls.open[m.Call]
-	switch {
-	case call == nil:
-	case call.receipt.ticket != nil && call.receipt.ticket.err != nil:
-		r.calls.finish(call, call.receipt.ticket.err)
-	case call.fetch != nil && m.Err == nil:
-		r.calls.finish(call, wire.Unexpected(m))
-	case call.transfer != nil:
-		r.transferDecided(call, m.Err)
-	default:
-		r.calls.finish(call, m.Err)
-	}
-}
+// Cancelled has nothing to clean up.
+func (f *Fetch) Cancelled() {}

@@ -1,13 +1,8 @@
 package replica
 
 import (
-	"fmt"
-	"slices"
-	"time"
-
+	"github.com/driftless-go/driftless/clientsdk/internal/session"
 	"github.com/driftless-go/driftless/entity"
-	"github.com/driftless-go/driftless/internal/link"
-	"github.com/driftless-go/driftless/internal/patch"
 	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -27,12 +22,12 @@ func (d *Dismissal) Unwrap() error {
 }
 
 // Receive takes one frame from the relay. After an error the caller detaches.
-func (r *Replica) Receive(now shared.Time, frame []byte) error {
-	r.stats.BytesReceived += int64(len(frame))
+func (r *Replica) Receive(now timebase.Instant, frame []byte) error {
+	r.received.addFrame(frame)
 	if wire.IsPacket(frame) {
 		return r.receivePacket(now, frame)
 	}
-	m, err := wire.Parse(frame)
+	m, err := r.session.Codec().Parse(frame)
 	if err != nil {
 		return err
 	}
@@ -40,268 +35,183 @@ func (r *Replica) Receive(now shared.Time, frame []byte) error {
 	case *wire.Goodbye:
 		return &Dismissal{*m}
 	case *wire.Fragment:
-		if whole := r.conn.link.Assemble(m); whole != nil {
-			return r.receivePacket(now, whole)
+		whole := r.session.Link().Assemble(m)
+		if whole == nil {
+			return nil
 		}
-		return nil
+		return r.receivePacket(now, whole)
 	}
 	return wire.Unexpected(m)
 }
 
-func (r *Replica) receivePacket(now shared.Time, frame []byte) error {
-	c := r.conn
-	d := &c.down
-	if err := d.Parse(frame); err != nil {
+func (r *Replica) receivePacket(now timebase.Instant, frame []byte) error {
+	d := &r.down
+	if err := r.session.Codec().ParseDown(d, frame); err != nil {
 		return err
 	}
-	delivery, apply, err := c.link.Receive(timebase.Instant(now), &d.Header)
+	delivery, applies, err := r.session.Link().Receive(now, &d.Header)
 	if err != nil {
 		return err
 	}
-	r.stats.PacketsReceived++
-	if apply {
-		r.takeTime(now, d, &delivery)
-		if err := r.apply(now, d, delivery.After); err != nil {
+	r.received.addPacket()
+	if applies {
+		if err := r.apply(now, d, &delivery); err != nil {
 			return err
 		}
 	}
-	if c.probes > 0 && (len(delivery.Acked) > 0 || !c.complete || !apply && d.Ack > c.link.Acked()) {
-		c.probes = 0
-	}
-	if now.Sub(shared.Time(c.link.SentAt())) >= echoAfter {
-		r.send(now, false)
+	r.session.NoteSignOfLife(&d.Header, &delivery, applies)
+	if r.session.OwesEcho(now) {
+		r.sender.send(now)
 	}
 	return nil
 }
 
-func (r *Replica) takeTime(now shared.Time, d *wire.Down, delivery *link.Delivery[struct{}]) {
-	theirs := r.conn.epoch + d.Time
-	r.heard = theirs + d.Lead
-	r.clock.writes.Observe(r.heard)
+// apply applies a packet as one step.
+func (r *Replica) apply(now timebase.Instant, d *wire.Down, delivery *session.Delivery) error {
+	relayTime := r.session.TimeBase().Plus(d.Time)
+	relayClock := relayTime.Plus(d.Lead).Logical()
 	if delivery.Measured {
-		r.clock.sample(now, theirs, delivery.RTT)
+		r.clock.Sample(now, relayTime, delivery.RTT)
 	}
-	r.clock.hear(now, theirs)
-	if n := len(delivery.Acked); n > 0 {
-		r.readUntil = shared.Time(delivery.Acked[n-1].Sent).Add(link.ReadLease)
+	r.clock.Observe(now, relayTime, relayClock)
+	r.session.RenewReadLease(delivery)
+	r.session.Link().Confirm()
+
+	if err := r.applyEntities(now, d, relayClock); err != nil {
+		return err
 	}
+	r.session.NoteCompleteness(&d.Header)
+	if d.Report {
+		r.arrivals.add(now, d.Seq)
+	}
+
+	// Refusals need the writes that the ack is about to complete, and the other operations need them gone.
+	ops, err := r.applyRefusals(now, d.Ops, delivery.After)
+	if err != nil {
+		return err
+	}
+	r.applyAck(now, r.session.Link().Acked())
+	for _, m := range ops {
+		if err := r.applyOperation(now, m); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// apply applies a packet as one step. after is the packet applied before.
-func (r *Replica) apply(now shared.Time, d *wire.Down, after uint64) error {
-	c := r.conn
-	c.link.Confirm()
+func (r *Replica) applyEntities(now timebase.Instant, d *wire.Down, relayClock timebase.Logical) error {
 	for i := range d.Entries {
-		if !r.isRepeatedLastValue(d.Entries[i:]) {
-			r.applyEntry(now, &d.Entries[i])
+		if r.merger.isRepeatedLastValue(d.Entries[i:]) {
+			continue
+		}
+		in := &d.Entries[i]
+		if in.Traits.Has(entity.TraitCausal) {
+			r.Causal.stage(in)
+		} else {
+			r.merger.applyEntry(now, in)
 		}
 	}
 	for i := range d.Patches {
-		if err := r.applyPatch(now, &d.Patches[i], c.epoch+d.Time+d.Lead); err != nil {
+		if err := r.merger.applyPatch(now, &d.Patches[i], relayClock); err != nil {
 			return err
 		}
 	}
 	for _, slot := range d.Outdated {
-		if e := c.slots.get(slot); e != nil {
-			e.outdated = true
-		}
+		r.merger.applyInvalidation(slot)
 	}
 	for _, slot := range d.Left {
-		r.applyLeft(now, slot)
+		r.merger.applyLeft(now, slot)
 	}
-	if len(d.Cut) > 0 {
-		cut, err := wire.ParseAs[*wire.Cut](d.Cut)
-		if err != nil {
-			return err
-		}
-		r.applyCut(now, cut)
+	if len(d.Cut) == 0 {
+		return nil
 	}
-	if d.Partial || d.Report {
-		c.complete = !d.Partial
+	cut, err := wire.Decode[*wire.Cut](r.session.Codec(), d.Cut)
+	if err != nil {
+		return err
 	}
-	if d.Report {
-		if len(c.arrivals) == wire.MaxArrivals {
-			c.arrivals = slices.Delete(c.arrivals, 0, 1)
-		}
-		c.arrivals = append(c.arrivals, arrival{seq: d.Seq, at: now})
-	}
-
-	// Refusals need the writes that the acknowledgement is about to complete, and answers need them gone.
-	var ops []wire.Message
-	for _, op := range d.Ops {
-		if op.First <= after {
-			continue
-		}
-		m, err := wire.Parse(op.Body)
-		if err != nil {
-			return err
-		}
-		if refusal, ok := m.(*wire.Refusal); ok {
-			r.refused(now, refusal)
-		} else {
-			ops = append(ops, m)
-		}
-	}
-	r.acknowledge(now, c.link.Acked())
-	c.unsettled = r.pending.bytesAfter(c.link.Settled())
-	r.events.out.acknowledge(now, c.link.Acked())
-	r.causal.bundles.acknowledge(now, c.link.Acked())
-	r.calls.acknowledge(c.link.Acked())
-	for _, m := range ops {
-		if err := r.operation(now, m); err != nil {
-			return err
-		}
-	}
+	r.Causal.applyCut(now, cut)
 	return nil
 }
 
-func (r *Replica) operation(now shared.Time, m wire.Message) error {
+// applyRefusals decodes the operations that were first sent after a packet, applies the refusals, and returns the rest.
+func (r *Replica) applyRefusals(now timebase.Instant, ops []wire.Op, after uint64) ([]wire.Message, error) {
+	var rest []wire.Message
+	for _, op := range ops {
+		if op.First <= after {
+			continue
+		}
+		m, err := r.session.Codec().Parse(op.Body)
+		if err != nil {
+			return nil, err
+		}
+		if refusal, ok := m.(*wire.Refusal); ok {
+			r.outcomes.refused(now, refusal)
+		} else {
+			rest = append(rest, m)
+		}
+	}
+	return rest, nil
+}
+
+func (r *Replica) applyAck(now timebase.Instant, ack uint64) {
+	r.outcomes.acked(now, ack)
+	r.sender.recount()
+	r.Emitter.Acked(now, ack)
+	r.Causal.acked(now, ack)
+	r.Barriers.acked(ack)
+}
+
+func (r *Replica) applyOperation(now timebase.Instant, m wire.Message) error {
 	switch m := m.(type) {
 	case *wire.Group:
-		r.setGroup(now, m.Members)
+		r.Group.Update(r.clock.Estimate(now), m.Members)
+		r.updated.raise()
 	case *wire.Loaded:
 		r.finishLoading(now)
 	case *wire.Poll:
-		r.report(now, r.find(m.Key))
+		r.writes.releaseDeferred(r.Table.find(m.Key))
+		r.uplink.SendWatermark(now)
 	case *wire.Answer:
-		r.answered(now, m)
+		r.loader.answered(now, m.Call, m.Outside, m.Err)
+		r.Reader.answered(now, m)
 	case *wire.Verdict:
-		r.judged(now, m)
+		r.loader.answered(now, m.Call, false, m.Err)
+		r.Calls.Decide(m)
 	case *wire.Event:
-		r.receiveEvent(now, m)
+		r.Inboxes.Deliver(now, m)
 	case *wire.EventsHeld:
-		r.events.release(m.Serial)
+		r.Emitter.Release(m.Serial)
 	case *wire.EventFailure:
 		r.eventFailed(m)
 	case *wire.Rejection:
-		r.rejected(now, m)
+		r.Causal.rejected(now, m)
 	case *wire.Missed:
-		r.stats.MissedDeadlines += int64(m.Count)
-		r.stats.LastMiss, r.news = m.Worst.Sub(0), true
+		r.received.addMissed(m)
+		r.updated.raise()
 	default:
 		return wire.Unexpected(m)
 	}
 	return nil
 }
 
-// report has a report sent at once, with the held value of e if e is not nil.
-func (r *Replica) report(now shared.Time, e *Entry) {
-	if e != nil && e.own != nil && e.own.stage == held {
-		r.pending.release(e.own)
-	}
-	r.conn.report, r.conn.sendAt = true, now
+// finishLoading deals with what the relay turns out to lack, now that it has sent all it has.
+func (r *Replica) finishLoading(now timebase.Instant) {
+	r.session.MarkLoaded()
+	r.loader.loaded(now)
+	r.session.MarkPresent() // not before, since what may be sent again depends on how long the client was away
+	r.Transfers.loaded(now)
+	r.updated.raise()
 }
 
-// isRepeatedLastValue reports whether the first of some entries is the last value of an entity,
-// which its removal follows, and the replica has had that removal in an earlier packet.
-func (r *Replica) isRepeatedLastValue(entries []wire.Entry) bool {
-	if len(entries) < 2 || entries[0].Slot != entries[1].Slot {
-		return false
-	}
-	e := r.find(entries[0].Key)
-	return e != nil && e.base.value == nil && !entries[0].Version.Supersedes(e.base.version)
-}
-
-func (r *Replica) applyEntry(now shared.Time, in *wire.Entry) {
-	next := state{version: in.Version, traits: in.Traits, absence: in.Absence, orphan: in.Orphan, made: in.Made, place: in.Place}
-	if !in.Deleted {
-		next.value = copyValue(in.Value)
-	}
-	if in.Traits.Has(entity.TraitCausal) {
-		r.conn.staged[in.Key] = next
+// eventFailed tells the game that one of its events was refused or, with no serial, that events for it were lost.
+func (r *Replica) eventFailed(m *wire.EventFailure) {
+	if m.Serial == 0 {
+		r.Inboxes.ReportLoss(0, m.Err)
 		return
 	}
-	e := r.Kind(in.Key.Kind).entry(in.Key.ID)
-	e.slot = in.Slot
-	r.conn.slots.set(in.Slot, e)
-	r.advance(now, e, next)
-	if next.value == nil && !e.exists {
-		r.removed.add(now, e)
-	}
-}
-
-func (r *Replica) applyPatch(now shared.Time, p *wire.Patch, clock shared.Time) error {
-	e := r.conn.slots.get(p.Slot)
-	if e == nil || e.base.value == nil {
-		return fmt.Errorf("%w: a patch to slot %d, which has no value", shared.ErrProtocol, p.Slot)
-	}
-	next := e.base
-	if next.version.Stamp.Clock = clock - p.Age; next.version == e.base.version {
-		e.outdated = false
-		return nil
-	}
-	next.made, next.mine = next.version.Stamp.Clock.Add(-time.Duration(p.Lag)*time.Millisecond), false
-	next.value = copyValue(e.base.value.Bytes)
-	if err := patch.Apply(next.value.Bytes, p.Body); err != nil {
-		return err
-	}
-	r.advance(now, e, next)
-	return nil
-}
-
-// advance makes next the relay's version of e. Within a connection versions only rise.
-// Across two the merge rule decides, and the newer stays in view for the relay to catch up.
-func (r *Replica) advance(now shared.Time, e *Entry, next state) {
-	r.stats.Updates++
-	previous := *e.known()
-	if previous.mine && sameValue(previous.value, next.value) {
-		next.mine, next.made, next.at, next.place = true, previous.made, previous.at, previous.place
-	}
-	if previous.mine && e.own == nil && len(r.giveUps) > 0 {
-		r.giveUps[e.key()].rememberWrite(&previous)
-	}
-	behind := previous.version.Supersedes(next.version) && previous.absence == wire.Present &&
-		(next.absence == wire.Present || previous.value == nil)
-	late := behind && e.session != r.session && e.ahead == nil
-	if !behind {
-		e.ahead = nil
-	} else if late {
-		r.keepAhead(e, previous)
-	}
-	e.base, e.session, e.outdated = next, r.session, false
-
-	doomed := false
-	if w := e.own; w != nil {
-		echo := w.sentSeq != 0 && w.sentSeq <= r.conn.down.Ack && sameValue(next.value, w.inFlight.value)
-		w.contested = w.contested || !echo && next.version != previous.version && w.traits.Has(entity.TraitShared)
-		if next.version.Final || next.value != nil && next.version.Owner != r.me && !w.traits.Has(entity.TraitShared) && !behind {
-			// It will be refused, and the sooner the game hears why the better.
-			doomed, w.shown = w.shown && r.losesTo(w, &next), false
-			if w.stage == held {
-				r.release(w, now)
-			}
-		}
-	}
-	if !behind && (next.version != previous.version || e.trail == nil || next.value == nil) {
-		r.extendTrail(now, e)
-	}
-	if next.version.Supersedes(e.highest) {
-		e.highest = next.version
-	}
-	if !behind && next.absence == wire.Present {
-		r.resendIfLacking(now, e, &previous)
-	} else if e.ahead != nil && r.conn.loaded {
-		r.resendIfLacking(now, e, e.ahead)
-	}
-	if previous.absence != wire.Present {
-		previous.value = e.value // out of sight, but what the game last saw
-	}
-	changed := r.refresh(now, e)
-	switch {
-	case !changed || !e.exists || e.own != nil && e.own.shown:
-	case doomed:
-		r.takeBack(now, e.own, notOwner(e))
-	case next.drops(&previous, r.conn.revision), r.strandedBy(e, &previous, &next):
-		r.markRollback(e, errFormerOwner)
-		if previous.mine {
-			r.noteLostWrite(e)
-		}
-	case previous.isTake(e.id) && next.version.Term > previous.version.Term:
-		r.markRollback(e, errTakeUndone)
-	case e.own == nil && e.highest.Supersedes(e.known().version):
-		r.markRollback(e, errLost) // it has been out of sight, and is back from another relay in an older form
-	}
-	if late && r.conn.loaded { // the relay did not have the entity at all when it sent the room
-		r.rollbackAt = min(r.rollbackAt, now.Add(catchUp))
+	event, kept := r.Emitter.Refuse(m.Serial)
+	if kept {
+		event.From = r.me
+		r.Inboxes.Bounce(event, m.Err)
 	}
 }

@@ -5,50 +5,78 @@ import (
 	"maps"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
 
-// takeMemory is how long a ticket that has not won is kept. Relays forget a winner sooner.
+// takeMemory is how long an idempotency key that has not won is kept. Relays forget a winner sooner.
 const takeMemory = 10 * time.Minute
 
-// take is this player's try at one entity. All its calls share a ticket until one is granted. So a call
-// learns of a win that an earlier one missed, and once a win has been reported its ticket is gone.
-type take struct {
-	ticket  uint32
-	askedAt shared.Time
+// takeKeys gives out the idempotency keys of takes, which the wire calls tickets.
+//
+// Invariant: all of a player's takes of one entity share a key until one is granted. So a call
+// learns of a win that an earlier one missed, and once a win has been reported its key is gone.
+type takeKeys struct {
+	last     uint32
+	byEntity map[wire.Key]takeKey
+}
+
+type takeKey struct {
+	number uint32
+	usedAt timebase.Instant
+}
+
+func (tk *takeKeys) use(now timebase.Instant, key wire.Key) uint32 {
+	number := tk.byEntity[key].number
+	if number == 0 {
+		tk.last++
+		number = tk.last
+	}
+	tk.byEntity[key] = takeKey{number: number, usedAt: now}
+	return number
+}
+
+func (tk *takeKeys) retire(key wire.Key) { delete(tk.byEntity, key) }
+
+func (tk *takeKeys) sweep(now timebase.Instant) {
+	maps.DeleteFunc(tk.byEntity, func(_ wire.Key, k takeKey) bool { return now.Sub(k.usedAt) >= takeMemory })
 }
 
 // Take starts a claim that deletes the entity.
-func (r *Replica) Take(now shared.Time, k *Kind, id entity.ID) (*Call, error) {
+func (ts *Transfers) Take(now timebase.Instant, k *Kind, id entity.ID) (*calls.Call, error) {
 	if id.Name() != "" {
 		return nil, fmt.Errorf("%w: %q entity %v is named, and so could come back to be won again: take only spawned ones", shared.ErrInvalid, k.name, id)
-	} else if !validID(id) {
-		return nil, fmt.Errorf("%q entity %v: %w", k.name, id, shared.ErrNotFound)
 	}
-	key := wire.Key{Kind: k.name, ID: id}
-	t, ok := r.takes[key]
-	if !ok {
-		r.tickets++
-		t.ticket = r.tickets
+	key := k.key(id)
+	if !validID(id) {
+		return nil, entityError(key, shared.ErrNotFound)
 	}
-	r.takes[key] = take{t.ticket, now}
-	return r.startTransfer(now, &wire.Transfer{Key: key, Claim: true, Take: true, Ticket: t.ticket}), nil
+	message := wire.Transfer{Key: key, Claim: true, Take: true, Ticket: ts.takeKeys.use(now, key)}
+	request := &takeRequest{transferRequest{transfers: ts, message: message}}
+	ts.calls.Start(now, request)
+	if !request.Ended() {
+		request.askIfLoaded(now)
+	}
+	return &request.Call, nil
 }
 
-// took ends a take that has been granted, and turns down the others that share its ticket.
-func (r *Replica) took(winner *Call) {
-	key := winner.transfer.Key
-	delete(r.takes, key)
-	r.calls.finish(winner, nil)
-	for _, call := range r.calls.inOrder() {
-		if m := call.transfer; m != nil && m.Take && m.Key == key {
-			r.calls.finish(call, fmt.Errorf("%q entity %v: %w: this player has taken it already", key.Kind, key.ID, shared.ErrNotFound))
+// takeRequest is one call of Take.
+type takeRequest struct{ transferRequest }
+
+// Decided turns down the other takes that share a winner's key, since the relay would grant them too.
+func (r *takeRequest) Decided(m *wire.Verdict) {
+	r.endAndSignal(m.Err)
+	if m.Err != nil {
+		return
+	}
+	key := r.message.Key
+	r.transfers.takeKeys.retire(key)
+	for _, other := range calls.Open[*takeRequest](r.transfers.calls) {
+		if other.message.Key == key {
+			other.End(entityError(key, fmt.Errorf("%w: this player has taken it already", shared.ErrNotFound)))
 		}
 	}
-}
-
-func (r *Replica) sweepTakes(now shared.Time) {
-	maps.DeleteFunc(r.takes, func(_ wire.Key, t take) bool { return now.Sub(t.askedAt) >= takeMemory })
 }

@@ -1,13 +1,14 @@
 package replica
 
 import (
-	"cmp"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/calls"
+	"github.com/driftless-go/driftless/clientsdk/internal/session"
+	"github.com/driftless-go/driftless/clientsdk/internal/uplink"
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -22,156 +23,164 @@ const (
 var (
 	errTransferTimeout = fmt.Errorf("%w from the relay within %v", shared.ErrUnavailable, transferTimeout)
 	errGivenWithout    = fmt.Errorf("%w: the entity is no longer this player's, and a write made before it was given up may have been lost", shared.ErrDisconnected)
-	errGivingUp        = fmt.Errorf("%w: the write was made after a call of Release or HandOver", shared.ErrNotOwner)
 )
 
-// giveUp is the client's releases and hand-overs of one entity, for as long as one may have taken effect unheard.
-type giveUp struct {
-	write               state
-	calls               []*Call
-	stays               bool
-	firstSentAt, sentAt shared.Time // when a request first left and last did, or zero
+// Transfers makes a client's requests to change an entity's owner: claims, releases, hand-overs and takes.
+//
+// Invariant: a request leaves behind the writes that it rests on: deferred ones, which the relay's rules may look
+// at too, and those that a new connection turns out to lack. So it waits until the room has loaded.
+type Transfers struct {
+	me       entity.PlayerID
+	session  *session.Session
+	uplink   *uplink.Schedule
+	calls    *calls.Table
+	table    *Table
+	writes   *writeQueue
+	giveUps  *giveUps
+	outcomes *outcomes
+	resender *resender
+	updated  *signal
+
+	takeKeys takeKeys
 }
 
-// rememberWrite keeps the client's last write, since the grant and what follows it replace that in the entry.
-func (g *giveUp) rememberWrite(mine *state) {
-	if g != nil && mine.value != nil {
-		g.write = *mine
+// Claim asks for an entity that has no owner.
+func (ts *Transfers) Claim(now timebase.Instant, k *Kind, id entity.ID) (*calls.Call, error) {
+	if !validID(id) {
+		return nil, entityError(k.key(id), shared.ErrNotFound)
 	}
+	return ts.start(now, wire.Transfer{Key: k.key(id), Claim: true}), nil
 }
 
-func (g *giveUp) open() bool {
-	return g != nil && slices.ContainsFunc(g.calls, func(call *Call) bool { return !call.ended })
-}
-
-// Transfer starts a claim or, if claim is not set, gives an entity to a player or to nobody.
-func (r *Replica) Transfer(now shared.Time, k *Kind, id entity.ID, claim bool, to entity.PlayerID) (*Call, error) {
-	key := wire.Key{Kind: k.name, ID: id}
-	switch e := k.entries[id]; {
-	case !validID(id), !claim && (e == nil || !e.exists):
-		return nil, fmt.Errorf("%q entity %v: %w", k.name, id, shared.ErrNotFound)
-	case !claim && e.owner == 0:
-		return nil, fmt.Errorf("%q entity %v: %w", k.name, id, shared.ErrUnowned)
-	case !claim && e.owner != r.me:
-		return nil, fmt.Errorf("%q entity %v: %w", k.name, id, shared.ErrNotOwner)
+// Give hands an entity over to a player, or releases it if to is zero.
+func (ts *Transfers) Give(now timebase.Instant, k *Kind, id entity.ID, to entity.PlayerID) (*calls.Call, error) {
+	e := k.findShown(id)
+	if e == nil || !validID(id) {
+		return nil, entityError(k.key(id), shared.ErrNotFound)
 	}
-	return r.startTransfer(now, &wire.Transfer{Key: key, Claim: claim, To: to}), nil
+	if e.shown.owner != ts.me {
+		return nil, notOwner(e)
+	}
+	message := wire.Transfer{Key: e.key(), To: to}
+	if to == ts.me {
+		return ts.start(now, message), nil
+	}
+	request := &giveUpRequest{transferRequest: transferRequest{transfers: ts, message: message}}
+	ts.calls.Start(now, request)
+	if !request.Ended() {
+		request.follow(ts.giveUps.add(e, &request.Call))
+		request.askIfLoaded(now)
+	}
+	return &request.Call, nil
 }
 
-func (r *Replica) startTransfer(now shared.Time, m *wire.Transfer) *Call {
-	call := r.calls.start(now, &Call{transfer: m})
-	if call.Err != nil {
-		return call
+func (ts *Transfers) start(now timebase.Instant, message wire.Transfer) *calls.Call {
+	request := &transferRequest{transfers: ts, message: message}
+	ts.calls.Start(now, request)
+	if !request.Ended() {
+		request.askIfLoaded(now)
 	}
-	if r.givesUp(m) {
-		if r.giveUps[m.Key] == nil {
-			r.giveUps[m.Key] = &giveUp{stays: r.find(m.Key).traits().Has(entity.TraitStays)}
+	return &request.Call
+}
+
+// loaded puts the open questions again, behind the last write to each entity that is being given up.
+func (ts *Transfers) loaded(now timebase.Instant) {
+	connection := ts.session.Number()
+	for _, e := range ts.giveUps.entries() {
+		if ts.giveUps.mayResurrect(e) && e.confirmed.onRelay(connection) == nil {
+			ts.outcomes.abandon(now, e.pending)
 		}
-		r.giveUps[m.Key].calls = append(r.giveUps[m.Key].calls, call)
+		if g := ts.giveUps.find(e); g.isOpen() && e.confirmed.hasValueOn(connection) {
+			ts.resender.resendIfLacking(now, e, &g.lastWrite)
+		}
 	}
-	r.askTransfer(now, call)
-	return call
+	for _, request := range calls.Open[ownerRequest](ts.calls) {
+		request.askIfLoaded(now)
+	}
 }
 
-func (r *Replica) givesUp(m *wire.Transfer) bool { return !m.Claim && m.To != r.me }
+func (ts *Transfers) sweep(now timebase.Instant) { ts.takeKeys.sweep(now) }
 
-// askTransfer puts the question, behind the writes that it rests on: lazy ones, which the relay's rules
-// may look at too, and those that a new connection turns out to lack. So it waits until the room has loaded.
-func (r *Replica) askTransfer(now shared.Time, call *Call) {
-	if r.conn == nil || !r.conn.loaded {
+// ownerRequest is any request that Transfers makes.
+type ownerRequest interface {
+	// askIfLoaded puts the question, if the room is loaded.
+	askIfLoaded(now timebase.Instant)
+}
+
+// transferRequest is a change of owner that needs nothing but the relay's verdict. The others build on it.
+type transferRequest struct {
+	calls.Call
+	transfers *Transfers
+	message   wire.Transfer
+}
+
+func (r *transferRequest) askIfLoaded(now timebase.Instant) {
+	ts := r.transfers
+	if !ts.session.Loaded() {
 		return
 	}
-	call.transfer.Call = call.id
-	if r.givesUp(call.transfer) {
-		g := r.giveUps[call.transfer.Key]
-		g.firstSentAt, g.sentAt = cmp.Or(g.firstSentAt, now), now
-	}
-	r.pending.releaseAll()
-	r.report(now, nil)
-	r.tell(now, call.transfer)
+	r.message.Call = r.ID()
+	ts.writes.releaseAll()
+	ts.uplink.SendWatermark(now)
+	ts.uplink.SendOp(now, &r.message)
 }
 
-// resumeTransfers puts the open questions again, once a new connection has loaded.
-func (r *Replica) resumeTransfers(now shared.Time) {
-	for _, key := range slices.SortedFunc(maps.Keys(r.giveUps), wire.Key.Compare) {
-		e := r.find(key)
-		if e != nil && e.own != nil && r.mayHaveGivenUp(e) && (e.session != r.session || e.base.version == entity.Version{}) {
-			w := e.own
-			r.takeBack(now, w, fmt.Errorf("%q entity %v: %w", key.Kind, key.ID, shared.ErrNotFound))
-			r.pending.drop(w, shared.ErrNotFound)
-			r.noteLostWrite(e)
-		}
-		if g := r.giveUps[key]; e != nil && g.open() && e.session == r.session && e.base.value != nil {
-			r.resendIfLacking(now, e, &g.write)
-		}
+func (r *transferRequest) Deadline(timebase.Instant) (timebase.Instant, error) {
+	if r.transfers.session.Attached() {
+		return r.StartedAt().Add(transferTimeout), errTransferTimeout
 	}
-	for _, call := range r.calls.inOrder() {
-		if call.transfer != nil {
-			r.askTransfer(now, call)
-		}
+	return r.StartedAt().Add(reconnectTimeout), errCutOff
+}
+
+// Reconnected leaves the question to Transfers.loaded.
+func (r *transferRequest) Reconnected(timebase.Instant) {}
+
+func (r *transferRequest) Decided(m *wire.Verdict) { r.endAndSignal(m.Err) }
+
+func (r *transferRequest) Cancelled() { r.transfers.updated.raise() }
+
+// endAndSignal also wakes a game that polls its requests when the room is updated.
+func (r *transferRequest) endAndSignal(err error) {
+	r.transfers.updated.raise()
+	r.End(err)
+}
+
+// giveUpRequest is a release or a hand-over. It succeeds only if the entity's last write went with it.
+type giveUpRequest struct {
+	transferRequest
+	giveUp     *giveUp
+	lostBefore int // the giveUp's lostWrites when the request was made
+}
+
+func (r *giveUpRequest) follow(g *giveUp) {
+	r.giveUp = g
+	r.lostBefore = g.lostWrites
+}
+
+func (r *giveUpRequest) askIfLoaded(now timebase.Instant) {
+	if r.transfers.session.Loaded() {
+		r.giveUp.markSent(now)
+		r.transferRequest.askIfLoaded(now)
 	}
 }
 
-// mayHaveGivenUp reports whether a request to give e up may have been granted unheard, and the relays may since have
-// forgotten e, because its next owner deleted it or left with it. A write from this client would then bring it back.
-// For a kind that stays, relays can tell that themselves.
-func (r *Replica) mayHaveGivenUp(e *Entry) bool {
-	g := r.giveUps[e.key()]
-	return g != nil && !g.stays && g.firstSentAt != 0 && r.conn.attachedAt.Sub(g.firstSentAt) >= retention/2
+func (r *giveUpRequest) Decided(m *wire.Verdict) {
+	if m.Err == nil && r.lostLastWrite() {
+		r.endAndSignal(errGivenWithout)
+		return
+	}
+	r.endAndSignal(m.Err)
 }
 
-// mustLoadFirst reports whether some pending write is not to be sent until it is known that the relay has its entity.
-func (r *Replica) mustLoadFirst() bool {
-	if r.conn.loaded {
+// lostLastWrite reports whether the last write has been rolled back, or the relay's version is from before it.
+func (r *giveUpRequest) lostLastWrite() bool {
+	if r.giveUp.lostWrites > r.lostBefore {
+		return true
+	}
+	e := r.transfers.table.find(r.message.Key)
+	if e == nil || e.confirmed.base.value == nil {
 		return false
 	}
-	for key := range r.giveUps {
-		if e := r.find(key); e != nil && e.own != nil && r.mayHaveGivenUp(e) {
-			return true
-		}
-	}
-	return false
-}
-
-// noteLostWrite keeps the calls that are giving e up from reporting that its last write was kept.
-func (r *Replica) noteLostWrite(e *Entry) {
-	if g := r.giveUps[e.key()]; g != nil {
-		for _, call := range g.calls {
-			call.lostWrite = true
-		}
-	}
-}
-
-// transferDecided ends a transfer with the relay's verdict.
-func (r *Replica) transferDecided(call *Call, err error) {
-	r.news = true
-	switch {
-	case err == nil && call.transfer.Take:
-		r.took(call)
-	case err == nil && (call.lostWrite || r.givesUp(call.transfer) && r.lacksLastWrite(call.transfer.Key)):
-		r.calls.finish(call, errGivenWithout)
-	default:
-		r.calls.finish(call, err)
-	}
-}
-
-// lacksLastWrite reports whether the relay's version of an entity that has been given up is from before the last write.
-func (r *Replica) lacksLastWrite(key wire.Key) bool {
-	e, mine := r.find(key), &r.giveUps[key].write
-	return e != nil && mine.mine && e.base.value != nil && e.base.made < mine.made && !sameValue(e.base.value, mine.value)
-}
-
-// sweepGiveUps forgets the requests whose outcome the replica shows by now.
-func (r *Replica) sweepGiveUps(now shared.Time) {
-	maps.DeleteFunc(r.giveUps, func(key wire.Key, g *giveUp) bool {
-		g.calls = slices.DeleteFunc(g.calls, func(call *Call) bool { return call.ended })
-		if len(g.calls) > 0 {
-			return false
-		}
-		e := r.find(key)
-		if e == nil || g.sentAt == 0 || e.own == nil && e.owner != r.me {
-			return true
-		}
-		return now.Sub(g.sentAt) > transferTimeout && now.Sub(r.removed.doubtAt) > catchUp
-	})
+	last := &r.giveUp.lastWrite
+	return last.mine && e.confirmed.base.predates(last)
 }

@@ -1,56 +1,69 @@
 package replica
 
 import (
-	"fmt"
 	"slices"
 
+	"github.com/driftless-go/driftless/clientsdk/internal/encoded"
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
 
-// Txn is a view of the causal entities as they were when it began, with its own writes on top.
-// It holds up nothing: the replica goes on changing, and leaves the old values with it.
-type Txn struct {
-	before  map[wire.Key]*Value // of what has changed since; nil for absent
-	read    map[wire.Key]struct{}
-	scanned map[string]struct{}
-	writes  []wire.CausalWrite
-	written map[wire.Key]staged
-}
-
-type staged struct {
-	index int
-	value *Value
+// Transactions is the open transactions.
+//
+// Invariant: each has the earlier value of every entity that has changed since it began.
+type Transactions struct {
+	table *Table
+	open  []*Txn
 }
 
 // Begin starts a transaction, which the caller must End.
-func (r *Replica) Begin() *Txn {
+func (ts *Transactions) Begin() *Txn {
 	t := &Txn{
-		before: map[wire.Key]*Value{}, read: map[wire.Key]struct{}{},
-		scanned: map[string]struct{}{}, written: map[wire.Key]staged{},
+		table: ts.table, before: map[wire.Key]*encoded.Value{}, read: map[wire.Key]struct{}{},
+		scanned: map[string]struct{}{}, written: map[wire.Key]txnWrite{},
 	}
-	r.causal.txns = append(r.causal.txns, t)
+	ts.open = append(ts.open, t)
 	return t
 }
 
 // End ends a transaction, and does nothing with its writes.
-func (r *Replica) End(t *Txn) {
-	r.causal.txns = slices.DeleteFunc(r.causal.txns, func(other *Txn) bool { return other == t })
+func (ts *Transactions) End(t *Txn) {
+	ts.open = slices.DeleteFunc(ts.open, func(other *Txn) bool { return other == t })
 }
 
 // preserve gives the open transactions what is shown of e, which is about to change.
-func (r *Replica) preserve(e *Entry) {
-	for _, t := range r.causal.txns {
-		if _, ok := t.before[e.key()]; !ok {
-			t.before[e.key()] = e.kind.Get(e.id)
-		}
+func (ts *Transactions) preserve(e *Entry) {
+	for _, t := range ts.open {
+		t.preserve(e)
+	}
+}
+
+// Txn is a view of the causal entities as they were when it began, with its own writes on top.
+// It holds up nothing: the replica goes on changing, and leaves the old values with it.
+type Txn struct {
+	table   *Table
+	before  map[wire.Key]*encoded.Value // of what has changed since; nil for absent
+	read    map[wire.Key]struct{}
+	scanned map[string]struct{}
+	writes  []wire.CausalWrite
+	written map[wire.Key]txnWrite
+}
+
+type txnWrite struct {
+	index int // in writes
+	value *encoded.Value
+}
+
+func (t *Txn) preserve(e *Entry) {
+	if _, ok := t.before[e.key()]; !ok {
+		t.before[e.key()] = e.kind.Get(e.id)
 	}
 }
 
 // Get returns an entity's value in the transaction, or nil.
-func (t *Txn) Get(k *Kind, id entity.ID) *Value {
-	key := wire.Key{Kind: k.name, ID: id}
+func (t *Txn) Get(k *Kind, id entity.ID) *encoded.Value {
+	key := k.key(id)
 	if _, ok := t.written[key]; !ok {
 		t.read[key] = struct{}{}
 	}
@@ -58,8 +71,8 @@ func (t *Txn) Get(k *Kind, id entity.ID) *Value {
 }
 
 // Replaced returns the value that a write would replace, or nil. Unlike Get it does not count as a read.
-func (t *Txn) Replaced(k *Kind, id entity.ID) *Value {
-	key := wire.Key{Kind: k.name, ID: id}
+func (t *Txn) Replaced(k *Kind, id entity.ID) *encoded.Value {
+	key := k.key(id)
 	if w, ok := t.written[key]; ok {
 		return w.value
 	}
@@ -72,13 +85,15 @@ func (t *Txn) Replaced(k *Kind, id entity.ID) *Value {
 // AppendAll appends a kind's entities in the transaction.
 func (t *Txn) AppendAll(items []Item, k *Kind) []Item {
 	t.scanned[k.name] = struct{}{}
-	ids := map[entity.ID]struct{}{}
+	seen := map[entity.ID]bool{}
 	add := func(id entity.ID) {
-		if _, twice := ids[id]; !twice {
-			ids[id] = struct{}{}
-			if v := t.Get(k, id); v != nil {
-				items = append(items, Item{id, v})
-			}
+		if seen[id] {
+			return
+		}
+		seen[id] = true
+		value := t.Get(k, id)
+		if value != nil {
+			items = append(items, Item{id, value})
 		}
 	}
 	for _, item := range k.AppendAll(nil) {
@@ -99,49 +114,47 @@ func (t *Txn) AppendAll(items []Item, k *Kind) []Item {
 
 // Write adds a write to the transaction, in place of any earlier one to the entity.
 func (t *Txn) Write(k *Kind, req *Write) error {
-	key := wire.Key{Kind: k.name, ID: req.ID}
+	key := k.key(req.ID)
 	if !validID(req.ID) {
-		return fmt.Errorf("%q entity %v: %w", k.name, req.ID, errBadID)
+		return entityError(key, errBadID)
 	}
-	if !req.Spawn && (req.ID.Name() == "" || req.Value == nil) && t.Replaced(k, req.ID) == nil {
+	if !req.mayCreate() && t.Replaced(k, req.ID) == nil {
 		t.read[key] = struct{}{} // the error tells the game that it is absent
-		return fmt.Errorf("%q entity %v: %w", k.name, req.ID, shared.ErrNotFound)
+		return entityError(key, shared.ErrNotFound)
 	}
-	w, ok := t.written[key]
-	if !ok {
-		w.index = len(t.writes)
-		t.writes = append(t.writes, wire.CausalWrite{})
+	index := len(t.writes)
+	if earlier, ok := t.written[key]; ok {
+		index = earlier.index
+		t.writes[index] = causalWriteOf(k, req)
+	} else {
+		t.writes = append(t.writes, causalWriteOf(k, req))
 	}
-	if w.value = nil; req.Value != nil {
-		w.value = &Value{Bytes: req.Value, own: true}
-	}
-	t.written[key] = w
-	t.writes[w.index] = wire.CausalWrite{Key: key, Traits: req.Traits, Deleted: req.Value == nil, Value: req.Value}
+	t.written[key] = txnWrite{index: index, value: encoded.Own(req.Value)}
 	return nil
 }
 
-// Outdated reports whether a transaction has writes, and rests on something that has changed since it began.
-// An entity that it writes without reading only has to be there still, with a value that decodes.
-func (r *Replica) Outdated(t *Txn) bool {
+// Outdated reports whether the transaction has writes, and rests on something that has changed since it began.
+func (t *Txn) Outdated() bool {
 	if len(t.writes) == 0 {
 		return false
 	}
 	for key := range t.before {
-		_, read := t.read[key]
-		_, scanned := t.scanned[key.Kind]
-		_, written := t.written[key]
-		k := r.Kind(key.Kind)
-		if read || scanned || written && !k.Decodes(k.Get(key.ID)) {
+		if t.restsOn(key) {
 			return true
 		}
 	}
 	return false
 }
 
-// Commit sends a transaction's writes, to show all at once or not at all.
-func (r *Replica) Commit(now shared.Time, t *Txn) (err error) {
-	if len(t.writes) > 0 {
-		_, err = r.commit(now, t.writes)
+// restsOn reports whether a change to an entity matters. One that the transaction
+// writes without reading only has to be there still, with a value that decodes.
+func (t *Txn) restsOn(key wire.Key) bool {
+	_, read := t.read[key]
+	_, scanned := t.scanned[key.Kind]
+	if read || scanned {
+		return true
 	}
-	return err
+	_, written := t.written[key]
+	k := t.table.Kind(key.Kind)
+	return written && !k.Decodes(k.Get(key.ID))
 }

@@ -1,191 +1,238 @@
 package replica
 
 import (
-	"fmt"
+	"cmp"
+	"slices"
 	"time"
-	"unicode/utf8"
 
 	"github.com/driftless-go/driftless/entity"
-	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/shared"
 )
+
+// writeOverhead is what a pending write is counted as besides its value.
+const writeOverhead = 256
+
+// stage is how far the latest value of a write has come. A new value of one that is in flight starts again.
+type stage uint8
 
 const (
-	// maxPending is how many bytes of writes can be unacknowledged, counting writeOverhead for each.
-	// There is one write for each entity at most, so only a flood of spawns gets there.
-	maxPending    = 256 << 20
-	writeOverhead = 256
-	// minGap lets a burst of writes that are to go at once share packets.
-	minGap = time.Millisecond
-	// maxGather is the longest that a lone timed write waits for the rest of its frame's.
-	// It waits only if timed writes have come that close together within burstMemory.
-	maxGather   = 8 * time.Millisecond
-	burstMemory = 2 * time.Second
+	unscheduled stage = iota // only within the call that makes it
+	deferred                 // lazy, and kept back under a lease
+	ready                    // to go in the next packet
+	inFlight
+	finished // acked or dropped, and no longer its entry's
 )
 
-// Write is a game's request to change an entity.
-type Write struct {
-	ID             entity.ID
-	Traits         entity.Traits
-	Value          []byte // nil deletes; the replica keeps the slice
-	Spawn, Unowned bool
-	Unseen         bool // a deletion need not be of an entity that is shown
-	Timed          bool
-	Delta          time.Duration
-	AtOnce         bool // it goes as a spawn does, with no deadline to miss
-	// For a kind that moves: where it is, whether it jumped there, and whether to skip a lazy write that changes nothing.
-	At              wire.Point
-	Jump, IfChanged bool
+// visibility says whether the game sees a write.
+type visibility uint8
+
+const (
+	visible    visibility = iota
+	hidden                // it will probably be refused, so the relay's version shows
+	rolledBack            // and the game has been told so
+)
+
+// write is a client's latest state of one entity, until the relay has acked it.
+//
+// Invariant: sent is what the relay was last told, and is all that a repeat says. latest leaves only through markSent.
+type write struct {
+	entry      *Entry
+	traits     entity.Traits
+	stage      stage
+	visibility visibility
+	lists      writeLists
+	// contested says that somebody else's version has come since, and only the relay can say which is later.
+	contested bool
+
+	latest content
+	sent   content
+	final  *finalValue      // goes ahead of a deletion
+	due    timebase.Instant // if deferred
+	// spawnFloor is a clock before any that a relay can have given this spawn on an earlier connection, or zero.
+	spawnFloor timebase.Logical
+	refs       []*writeRef
+
+	sentSeq         uint64 // the packet that first carried sent, or zero once that is acked
+	invalidationSeq uint64 // the packet that first carried the invalidation for latest
+	lastSeq         uint64 // the last packet that said anything of it
+	// leaseSeq is the oldest unacked packet with a value, sent at leaseFrom. Its ack brings the lease.
+	// That of sentSeq would never come in time for a game that writes in every frame.
+	leaseSeq  uint64
+	leaseFrom timebase.Instant
 }
 
-// Write shows a write at once, and sends it when it is due. It returns the receipt of a timed one.
-func (r *Replica) Write(now shared.Time, k *Kind, req *Write) (Receipt, error) {
-	if err := r.Check(k, req); err != nil {
-		return Receipt{}, err
-	}
-	if req.Traits.Has(entity.TraitCausal) {
-		start := r.clock.estimate(now)
-		t, err := r.commit(now, []wire.CausalWrite{{
-			Key: wire.Key{Kind: k.name, ID: req.ID}, Traits: req.Traits, Deleted: req.Value == nil, Value: req.Value,
-		}})
-		return Receipt{t, start, start.Add(req.Delta)}, err
-	}
-	e := k.entry(req.ID)
-	var value *Value
-	if req.Value != nil {
-		value = &Value{Bytes: req.Value, own: true}
-	}
-	if req.IfChanged && !req.Timed && e.exists && sameValue(value, e.value) {
-		return Receipt{}, nil
-	}
-	if g := r.giveUps[e.key()]; g.open() {
-		// It would replace the write that the request rests on, or overtake the request if a packet were lost.
-		r.markRollback(e, errGivingUp)
-		return Receipt{ticket: &ticket{err: errGivingUp}}, nil
-	} else if g != nil {
-		g.write = state{} // it is no longer the last
-	}
-	place := wire.Place{At: req.At, Jumps: e.known().place.Jumps}
-	if e.own != nil {
-		place.Jumps = e.own.place.Jumps
-	}
-	if req.Jump {
-		place.Jumps++
-	}
-	holdUntil := r.leaseEnd(now, e, req)
-	atOnce := req.AtOnce || value == nil || !e.exists
-	w := r.pending.put(e, &state{traits: req.Traits, value: value, made: r.clock.next(now), at: r.Now(now), place: place})
-	w.unowned = req.Unowned
-	r.refresh(now, e)
-
-	var receipt Receipt
-	if req.Timed {
-		start := r.clock.estimate(now)
-		receipt = Receipt{w.ticket(), start, start.Add(req.Delta)}
-		w.urgency = w.urgency.Merge(wire.Urgency{Pace: wire.Timed, Start: receipt.start, Deadline: receipt.deadline})
-	}
-	if atOnce {
-		w.urgency.Pace = wire.AtOnce
-	}
-	leased := holdUntil > now && !atOnce
-	if !leased {
-		r.calls.unleased = &barrier{}
-	}
-	switch {
-	case req.Timed && !atOnce:
-		r.release(w, r.timedDue(now, req.Delta))
-	case !leased:
-		r.release(w, now)
-		if r.conn != nil {
-			r.conn.urgent = true // the acknowledgement brings the lease
-		}
-	default:
-		r.pending.hold(w, min(now.Add(r.cfg.LazyInterval), holdUntil))
-	}
-	return receipt, nil
+// finalValue is a timed write that a deletion followed before it was acked.
+// It is sent too, since readers are given an entity's last value with its removal.
+type finalValue struct {
+	content
+	seq uint64 // the packet that first carried it, or zero
 }
 
-var errBadID = fmt.Errorf("%w: an id comes from Spawn, or from entity.Named with 1 to %d bytes of UTF-8", shared.ErrInvalid, shared.MaxNameSize)
+func (f *finalValue) markSent(seq uint64) { f.seq = cmp.Or(f.seq, seq) }
 
-func validID(id entity.ID) bool {
-	return id != entity.ID{} && len(id.Name()) <= shared.MaxNameSize && utf8.ValidString(id.Name())
+func (w *write) isShown() bool  { return w.visibility == visible }
+func (w *write) isShared() bool { return w.traits.Has(entity.TraitShared) }
+
+// isOlderThan reports whether a value of somebody else's was made after w.
+func (w *write) isOlderThan(theirs *record) bool {
+	return w.contested && theirs.value != nil && theirs.made > w.latest.made
 }
 
-// Check returns why Write would refuse a write, or nil.
-func (r *Replica) Check(k *Kind, req *Write) error {
-	if err := r.checkWrite(k.entries[req.ID], req); err != nil {
-		return fmt.Errorf("%q entity %v: %w", k.name, req.ID, err)
+// sentBy reports whether the latest value has left in a packet up to seq.
+func (w *write) sentBy(seq uint64) bool { return w.stage == inFlight && w.sentSeq <= seq }
+
+// valueAckedBy reports whether ack covers a value that was waiting for that, be it the latest or not.
+func (w *write) valueAckedBy(ack uint64) bool { return w.sentSeq != 0 && w.sentSeq <= ack }
+
+func (w *write) needsInvalidation() bool {
+	staysBehind := w.stage == deferred || w.stage == ready
+	return staysBehind && w.invalidationSeq == 0
+}
+
+func (w *write) size() int {
+	if w.final != nil {
+		return writeOverhead + len(w.final.value.Bytes())
 	}
-	return nil
+	return writeOverhead + len(w.latest.value.Bytes())
 }
 
-func (r *Replica) checkWrite(e *Entry, req *Write) error {
-	exists := e != nil && e.exists
-	switch {
-	case !validID(req.ID):
-		return errBadID
-	case req.Delta < 0:
-		return fmt.Errorf("%w: Δ is negative (%v)", shared.ErrInvalid, req.Delta)
-	case !exists && !req.Spawn && !req.Unseen && (req.ID.Name() == "" || req.Value == nil):
-		return shared.ErrNotFound
-	case exists && e.known().value != nil && e.known().traits != req.Traits:
-		return fmt.Errorf("%w: it is (%v) in the room, and (%v) in this program", shared.ErrKindMismatch, e.known().traits, req.Traits)
-	case exists && !req.Traits.Has(entity.TraitShared) && e.owner == 0:
-		return fmt.Errorf("%w, so claim it first", shared.ErrUnowned)
-	case exists && !req.Traits.Has(entity.TraitShared) && e.owner != r.me:
-		return fmt.Errorf("%w: player %v is", shared.ErrNotOwner, e.owner)
-	case r.pending.bytes+len(req.Value) > maxPending && (e == nil || e.own == nil):
-		return fmt.Errorf("%w: %d MiB of writes are waiting for the relay", shared.ErrLimit, maxPending>>20)
-	}
-	return nil
-}
-
-// leaseEnd returns until when a write to e can be held back. It leaves time to get it to the relay
-// while the relay still asks after it.
-func (r *Replica) leaseEnd(now shared.Time, e *Entry, req *Write) shared.Time {
-	c := r.conn
-	if c == nil || e == nil || e.session != r.session || e.base.value == nil {
+// repeatSize returns about how many bytes it takes to repeat what was first said of w after a packet.
+func (w *write) repeatSize(after uint64) int {
+	if max(w.sentSeq, w.invalidationSeq) <= after {
 		return 0
 	}
-	margin := min(c.lease/4, time.Second) + c.link.RTT()
-	switch {
-	case req.Traits.Has(entity.TraitShared):
-		return e.kind.leaseUntil.Add(-margin)
-	case e.base.version.Owner == r.me && now < r.readUntil.Add(c.lease-margin-link.ReadLease):
-		return now.Add(c.lease - margin)
+	size := itemSize + w.entry.key().Size()
+	if w.sentSeq > after {
+		size += len(w.sent.value.Bytes())
 	}
-	return 0
+	if w.final != nil {
+		size += len(w.final.value.Bytes())
+	}
+	return size
 }
 
-// timedDue returns when a timed write is to leave. Most of its slack is left to the relay, which
-// can batch it with other players' writes. Writes in quick succession share a third of it.
-func (r *Replica) timedDue(now shared.Time, delta time.Duration) shared.Time {
-	c := r.conn
-	if c == nil {
-		return now
+// replace gives w its next value. One that has not left yet passes its urgency on.
+func (w *write) replace(traits entity.Traits, next content) {
+	w.final = nil
+	deletesValue := next.value == nil && w.latest.value != nil
+	if deletesValue && w.isShown() && len(w.refs) > 0 {
+		w.final = &finalValue{content: w.latest}
+		if w.stage == inFlight {
+			w.final.markSent(w.sentSeq)
+		}
 	}
-	if now.Sub(c.wroteAt) < maxGather || c.wroteAt == 0 {
-		c.burstAt = now
+	if w.stage == inFlight {
+		w.stage = unscheduled
+	} else {
+		next.urgency.merge(w.latest.urgency)
 	}
-	slack, gather := min(max(0, delta-r.minDelta()), c.lease), time.Duration(0)
-	if c.wroteAt = now; now.Sub(c.burstAt) < burstMemory {
-		gather = min(slack/64, maxGather)
-	}
-	return max(now.Add(gather), c.timedAt.Add(slack/3))
+	w.traits = traits
+	w.latest = next
+	w.visibility = visible
+	w.contested = false
 }
 
-// SendLone sends a timed write that is due, if no other is likely to follow it. That saves the caller an alarm.
-func (r *Replica) SendLone(now shared.Time) {
-	if c := r.conn; c != nil && c.wroteAt == now && now.Sub(c.burstAt) >= burstMemory && r.sendDue() <= now {
-		r.send(now, false)
+func (w *write) markDeferred(due timebase.Instant) {
+	w.stage = deferred
+	w.due = due
+}
+
+func (w *write) markReady()                 { w.stage = ready }
+func (w *write) markContested()             { w.contested = true }
+func (w *write) markRolledBack()            { w.visibility = rolledBack }
+func (w *write) markInvalidated(seq uint64) { w.invalidationSeq = seq }
+func (w *write) markMentioned(seq uint64)   { w.lastSeq = seq }
+
+func (w *write) hide() {
+	if w.visibility == visible {
+		w.visibility = hidden
 	}
 }
 
-// release has a write sent by due.
-func (r *Replica) release(w *write, due shared.Time) {
-	r.pending.release(w)
-	if c := r.conn; c != nil {
-		c.sendAt = min(c.sendAt, max(due, c.newsAt.Add(minGap)))
+// markSent notes that the latest value leaves in packet seq of a connection.
+func (w *write) markSent(now timebase.Instant, connection uint32, seq uint64) {
+	w.stage = inFlight
+	w.sent = w.latest
+	w.sentSeq = seq
+	w.invalidationSeq = 0
+	if w.leaseSeq == 0 {
+		w.leaseSeq = seq
+		w.leaseFrom = now
+	}
+	if w.final != nil {
+		w.final.markSent(seq)
+	}
+	for _, ref := range w.refs {
+		ref.markSent(connection, seq)
+	}
+}
+
+// acked takes the relay's ack, and reports whether it covers the latest value.
+func (w *write) acked(ack uint64, lease time.Duration) bool {
+	w.refs = slices.DeleteFunc(w.refs, func(ref *writeRef) bool { return ref.isSent() && ref.seq <= ack })
+	if w.leaseSeq != 0 && w.leaseSeq <= ack {
+		w.entry.kind.promises.extendLease(w.leaseFrom.Add(lease))
+		w.leaseSeq = 0
+	}
+	if !w.valueAckedBy(ack) {
+		return false
+	}
+	w.sentSeq = 0
+	return w.stage == inFlight
+}
+
+// awaitsAck reports whether a value or an invalidation is still unacked.
+func (w *write) awaitsAck(ack uint64) bool { return w.sentSeq != 0 || w.invalidationSeq > ack }
+
+// markInDoubt handles a write that was unacked when its connection ended. If it spawned an entity that stays, that may
+// since have been taken and its tombstone purged. The resend carries a lower bound of its stamp, so that the relay can tell.
+func (w *write) markInDoubt() {
+	stays := w.traits.Has(entity.TraitStays) || w.isShared()
+	if stays && w.sentSeq != 0 && w.spawnFloor == 0 {
+		w.spawnFloor = w.sent.made.RoomTime().Add(-wire.MaxClockError).Logical()
+	}
+}
+
+// forgetPackets clears the packet numbers of a connection that has ended.
+func (w *write) forgetPackets() {
+	w.sentSeq, w.invalidationSeq, w.lastSeq, w.leaseSeq = 0, 0, 0, 0
+	for _, ref := range w.refs {
+		ref.markUnsent()
+	}
+}
+
+// dropFinal leaves a deletion to go alone, and fails the receipts of the value before it.
+func (w *write) dropFinal(reason error) {
+	w.failRefs(reason)
+	w.final = nil
+}
+
+func (w *write) finish() {
+	w.stage = finished
+	w.sentSeq, w.invalidationSeq = 0, 0
+	w.entry.setPending(nil)
+}
+
+// ref returns the reference for the latest value's receipt.
+func (w *write) ref() *writeRef {
+	if len(w.refs) == 0 || w.refs[len(w.refs)-1].isSent() {
+		w.refs = append(w.refs, &writeRef{key: w.entry.key()})
+	}
+	return w.refs[len(w.refs)-1]
+}
+
+func (w *write) failRefs(reason error) {
+	for _, ref := range w.refs {
+		ref.fail(reason)
+	}
+}
+
+// failRefused fails the receipts of the values that a refusal names.
+func (w *write) failRefused(m *wire.Refusal) {
+	for _, ref := range w.refs {
+		if ref.seq > m.After && ref.seq <= m.Through {
+			ref.fail(m.Err)
+		}
 	}
 }

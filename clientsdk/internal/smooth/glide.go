@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
-	"github.com/driftless-go/driftless/shared"
+	"github.com/driftless-go/driftless/internal/timebase"
 )
 
 const (
@@ -31,7 +31,7 @@ const (
 // Sample is one update.
 type Sample struct {
 	entity.Motion
-	Made shared.Time
+	Made timebase.RoomTime
 	// Age is how long after Made it came, or negative if that says nothing of the link.
 	Age   time.Duration
 	Jumps uint8
@@ -43,14 +43,14 @@ type Glide struct {
 	wanted  time.Duration // the delay that recent samples call for
 	delay   time.Duration // follows wanted slowly, so that the entity does not seem to speed up or stop
 
-	drawnAt shared.Time
+	drawnAt timebase.RoomTime
 	jumps   uint8
 	offset  entity.Vec
 }
 
 // Position takes the samples that have come since the last call, and returns where to draw
 // the entity at a room time. It reports false until there has been a sample.
-func (g *Glide) Position(now shared.Time, fresh []Sample) (entity.Vec, bool) {
+func (g *Glide) Position(now timebase.RoomTime, fresh []Sample) (entity.Vec, bool) {
 	if len(g.samples)+len(fresh) == 0 {
 		return entity.Vec{}, false
 	}
@@ -75,7 +75,8 @@ func (g *Glide) Position(now shared.Time, fresh []Sample) (entity.Vec, bool) {
 	} else {
 		g.offset = g.offset.Add(before.Sub(at)).Scale(float32(math.Exp(-float64(elapsed) / float64(fade))))
 	}
-	g.drawnAt, g.jumps = now, jumps
+	g.drawnAt = now
+	g.jumps = jumps
 	return at.Add(g.offset), true
 }
 
@@ -86,20 +87,25 @@ func (g *Glide) add(s Sample) {
 		g.samples = slices.Delete(g.samples, 0, 1)
 	}
 	g.samples = append(g.samples, s)
-
-	// The delay rises quickly and falls slowly, and so settles near the top of the jitter.
-	// One straggler raises it by a quarter at most.
-	switch late := s.Age - g.wanted; {
-	case s.Age < 0:
-	case late > 0:
-		g.wanted = min(g.wanted+min(late/2, max(g.wanted/4, 10*time.Millisecond)), maxDelay)
-	default:
-		g.wanted += late / 16
+	if s.Age >= 0 {
+		g.adaptDelay(s.Age)
 	}
 }
 
+// adaptDelay raises the delay quickly and lowers it slowly, so that it settles near the top of the jitter.
+// One straggler raises it by a quarter at most.
+func (g *Glide) adaptDelay(age time.Duration) {
+	late := age - g.wanted
+	if late <= 0 {
+		g.wanted += late / 16
+		return
+	}
+	rise := min(late/2, max(g.wanted/4, 10*time.Millisecond))
+	g.wanted = min(g.wanted+rise, maxDelay)
+}
+
 // path returns the position at t by the samples alone, and the teleports before it.
-func (g *Glide) path(t shared.Time) (entity.Vec, uint8) {
+func (g *Glide) path(t timebase.RoomTime) (entity.Vec, uint8) {
 	next := slices.IndexFunc(g.samples, func(s Sample) bool { return s.Made > t })
 	switch next {
 	case 0:
@@ -109,8 +115,11 @@ func (g *Glide) path(t shared.Time) (entity.Vec, uint8) {
 		return last.After(t.Sub(last.Made)), last.Jumps
 	}
 	a, b := &g.samples[next-1], &g.samples[next]
-	at, gap := a.After(t.Sub(a.Made)), b.Made.Sub(a.Made)
-	if left, span := b.Made.Sub(t), min(gap, approach); left < span && a.Jumps == b.Jumps {
+	at := a.After(t.Sub(a.Made))
+	gap := b.Made.Sub(a.Made)
+	left := b.Made.Sub(t)
+	span := min(gap, approach)
+	if left < span && a.Jumps == b.Jumps {
 		at = at.Add(b.Pos.Sub(a.After(gap)).Scale(1 - float32(left)/float32(span)))
 	}
 	return at, a.Jumps

@@ -6,14 +6,14 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
-	"github.com/driftless-go/driftless/shared"
+	"github.com/driftless-go/driftless/internal/timebase"
 )
 
 const (
 	ms    = time.Millisecond
 	frame = 10 * ms
 	speed = 100
-	start = shared.Time(1e9)
+	start = timebase.RoomTime(1e9)
 )
 
 // viewer draws an entity that moves along X at a steady speed, and is written 20 times a second.
@@ -21,7 +21,7 @@ type viewer struct {
 	t      *testing.T
 	glide  Glide
 	random *rand.Rand
-	now    shared.Time
+	now    timebase.RoomTime
 	coming []Sample
 	drawn  entity.Vec
 }
@@ -30,7 +30,7 @@ func newViewer(t *testing.T) *viewer {
 	return &viewer{t: t, random: rand.New(rand.NewPCG(1, 2)), now: start}
 }
 
-func trueX(at shared.Time) float32 { return float32(speed * at.Sub(start).Seconds()) }
+func trueX(at timebase.RoomTime) float32 { return float32(speed * at.Sub(start).Seconds()) }
 
 // watch runs frames while updates take 20 ms and up to jitter more, and returns how far in the past the last was drawn.
 func (v *viewer) watch(d, jitter time.Duration) time.Duration {

@@ -1,4 +1,4 @@
-package replica
+package slots
 
 import (
 	"math"
@@ -6,14 +6,15 @@ import (
 )
 
 func TestAnySlotCanBeUsedAndAHighOneCostsLittle(t *testing.T) {
-	var s slots
+	var s Table[int]
 	for _, slot := range []uint32{math.MaxUint32, denseSlots, 3, 0, denseSlots - 1} {
-		e := new(Entry)
-		before := s.get(slot)
-		s.set(slot, e)
-		held := s.get(slot)
-		if s.set(slot, nil); before != nil || held != e || s.get(slot) != nil {
-			t.Errorf("slot %d held %p, then %p for %p, then %p", slot, before, held, e, s.get(slot))
+		e := new(int)
+		before := s.Get(slot)
+		s.Set(slot, e)
+		held := s.Get(slot)
+		s.Set(slot, nil)
+		if before != nil || held != e || s.Get(slot) != nil {
+			t.Errorf("slot %d held %p, then %p for %p, then %p", slot, before, held, e, s.Get(slot))
 		}
 	}
 	if len(s.dense) > denseSlots || len(s.sparse) != 0 {
