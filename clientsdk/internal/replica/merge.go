@@ -52,7 +52,8 @@ func (m *merger) applyEntry(now timebase.Instant, in *wire.Entry) {
 	e := m.table.entry(in.Key)
 	e.confirmed.setSlot(in.Slot)
 	m.slots.Set(in.Slot, e)
-	m.advance(now, e, recordOf(in))
+	next := recordOf(in)
+	m.advance(now, e, &next)
 	if in.Deleted && !e.shown.exists {
 		m.removals.add(now, e)
 	}
@@ -83,11 +84,11 @@ func (m *merger) applyPatch(now timebase.Instant, p *wire.Patch, relayClock time
 		e.confirmed.setInvalidated(false)
 		return nil
 	}
-	next, err := e.confirmed.base.patched(p, stamp)
-	if err != nil {
+	next := e.confirmed.base
+	if err := next.applyPatch(p, stamp); err != nil {
 		return err
 	}
-	m.advance(now, e, next)
+	m.advance(now, e, &next)
 	return nil
 }
 
@@ -107,18 +108,18 @@ func (m *merger) applyLeft(now timebase.Instant, slot uint32) {
 
 // advance makes next the relay's version of e. Within a connection versions only rise.
 // Across two the merge rule decides, and the newer stays in view for the relay to catch up.
-func (m *merger) advance(now timebase.Instant, e *Entry, next record) {
+func (m *merger) advance(now timebase.Instant, e *Entry, next *record) {
 	m.updates++
 	previous := *e.confirmed.newest()
 	if previous.mine {
-		m.followOwnWrite(e, &previous, &next)
+		m.followOwnWrite(e, &previous, next)
 	}
 	behind := next.isBehind(&previous)
-	m.store(now, e, &previous, &next, behind)
+	m.store(now, e, &previous, next, behind)
 
 	pendingLost := false
 	if e.pending != nil {
-		pendingLost = m.outcomes.overtaken(now, e.pending, &previous, &next)
+		pendingLost = m.outcomes.overtaken(now, e.pending, &previous, next)
 	}
 	isRepeat := next.version == previous.version && next.value != nil && e.shown.trail != nil
 	if !behind && !isRepeat {
@@ -131,7 +132,7 @@ func (m *merger) advance(now timebase.Instant, e *Entry, next record) {
 	}
 
 	if previous.absence != wire.Present {
-		previous = previous.withValue(e.shown.value) // out of sight, but what the game last saw
+		previous.setValue(e.shown.value) // out of sight, but what the game last saw
 	}
 	changed := m.view.refresh(now, e)
 	if !changed || !e.shown.exists || e.showsPending() {
@@ -141,7 +142,7 @@ func (m *merger) advance(now timebase.Instant, e *Entry, next record) {
 		m.outcomes.rollBack(now, e.pending, notOwner(e))
 		return
 	}
-	m.markIfRolledBack(e, &previous, &next)
+	m.markIfRolledBack(e, &previous, next)
 }
 
 // followOwnWrite keeps track of the client's last write to e, which next is about to replace.

@@ -36,29 +36,25 @@ func recordOf(in *wire.Entry) record {
 	}
 }
 
-// patched returns the record that a patch with the given stamp makes of r.
-func (r record) patched(p *wire.Patch, stamp timebase.Logical) (record, error) {
+// applyPatch turns r into the version that a patch with the given stamp describes.
+func (r *record) applyPatch(p *wire.Patch, stamp timebase.Logical) error {
 	value, err := r.value.Patched(p.Body)
 	if err != nil {
-		return record{}, err
+		return err
 	}
 	lag := time.Duration(p.Lag) * time.Millisecond
 	r.value = value
 	r.version.Stamp.Clock = stamp.Wire()
 	r.made = stamp.RoomTime().Add(-lag).Logical()
 	r.mine = false
-	return r, nil
+	return nil
 }
 
-// withValue returns r with another value.
-func (r record) withValue(value *encoded.Value) record {
-	r.value = value
-	return r
-}
+func (r *record) setValue(value *encoded.Value) { r.value = value }
 
 // outside returns the record that says that r's entity has left the client's area.
-func (r *record) outside() record {
-	return record{version: r.version, traits: r.traits, made: r.made, absence: wire.Outside}
+func (r *record) outside() *record {
+	return &record{version: r.version, traits: r.traits, made: r.made, absence: wire.Outside}
 }
 
 // markMine notes that this client wrote the value, with what only its writer knows.
