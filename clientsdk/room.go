@@ -127,7 +127,7 @@ func newRoom(target transport.Target, s settings) *Room {
 }
 
 // now reads the monotonic clock.
-func (r *Room) now() timebase.Instant { return timebase.Instant(r.clock.Now()) }
+func (r *Room) now() timebase.Instant { return r.clock.Now() }
 
 // tick has the replica do what is due. The caller holds the lock.
 func (r *Room) tick(now timebase.Instant) {
@@ -147,7 +147,7 @@ func (r *Room) rest(now timebase.Instant) {
 	if r.phase == closed {
 		return
 	}
-	r.alarm.Set(shared.Time(now), shared.Time(r.replica.Due()))
+	r.alarm.Set(now, r.replica.Due())
 	updated := r.replica.TakeUpdated()
 	if updated {
 		r.signalUpdate()

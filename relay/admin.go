@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/relay/internal/admin"
 	"github.com/driftless-go/driftless/relay/internal/directory"
 	"github.com/driftless-go/driftless/relay/internal/room"
@@ -79,13 +80,13 @@ func (s adminSource) Rooms() (rooms []admin.Room) {
 }
 
 // inRoom calls do with a room, and reports false if the relay does not hold it.
-func (r *Relay) inRoom(name string, do func(now shared.Time, r *room.Room)) bool {
+func (r *Relay) inRoom(name string, do func(now timebase.Instant, r *room.Room)) bool {
 	h := r.rooms.find(name)
 	return h != nil && h.run(do)
 }
 
 func (s adminSource) Players(name string) (players []admin.Player, ok bool) {
-	ok = s.inRoom(name, func(_ shared.Time, r *room.Room) {
+	ok = s.inRoom(name, func(_ timebase.Instant, r *room.Room) {
 		for _, p := range r.Players() {
 			players = append(players, admin.Player{
 				ID: p.ID, Name: p.Name, Account: p.Account, Relay: p.Home,
@@ -97,7 +98,7 @@ func (s adminSource) Players(name string) (players []admin.Player, ok bool) {
 }
 
 func (s adminSource) Entities(name, kind string, offset, limit int) (page []admin.Entity, total int) {
-	s.inRoom(name, func(_ shared.Time, r *room.Room) {
+	s.inRoom(name, func(_ timebase.Instant, r *room.Room) {
 		records, n := r.Entities(kind, offset, limit)
 		for _, e := range records {
 			page = append(page, admin.Entity{
@@ -115,7 +116,7 @@ func (s adminSource) Entities(name, kind string, offset, limit int) (page []admi
 // and the room has not been freed. Otherwise it joins anew.
 func (r *Relay) Kick(name string, player entity.PlayerID, reason string) error {
 	err := fmt.Errorf("%w: this relay has no room %q", shared.ErrNotFound, name)
-	r.inRoom(name, func(now shared.Time, r *room.Room) { err = r.Kick(now, player, reason) })
+	r.inRoom(name, func(now timebase.Instant, r *room.Room) { err = r.Kick(now, player, reason) })
 	return err
 }
 

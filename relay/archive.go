@@ -7,10 +7,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
-	"github.com/driftless-go/driftless/relay/internal/room"
-	"github.com/driftless-go/driftless/shared"
+	"github.com/driftless-go/driftless/relay/internal/room/snapshot"
 )
 
 const (
@@ -33,7 +33,7 @@ type archive struct {
 
 type archived struct {
 	name      string
-	snapshots []*room.Snapshot
+	snapshots []*snapshot.Snapshot
 }
 
 func newArchive(counters *count.Counters) *archive {
@@ -41,7 +41,7 @@ func newArchive(counters *count.Counters) *archive {
 }
 
 // put keeps the snapshots of a room that has none here, since its last copy took them.
-func (a *archive) put(name string, snapshots []*room.Snapshot) {
+func (a *archive) put(name string, snapshots []*snapshot.Snapshot) {
 	if len(snapshots) == 0 {
 		return
 	}
@@ -62,7 +62,7 @@ func (a *archive) put(name string, snapshots []*room.Snapshot) {
 }
 
 // take removes and returns a room's snapshots.
-func (a *archive) take(name string) []*room.Snapshot {
+func (a *archive) take(name string) []*snapshot.Snapshot {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	e := a.byName[name]
@@ -78,7 +78,7 @@ func (a *archive) has(name string) bool {
 	return a.byName[name] != nil
 }
 
-func (a *archive) remove(e *list.Element) []*room.Snapshot {
+func (a *archive) remove(e *list.Element) []*snapshot.Snapshot {
 	entry := a.order.Remove(e).(*archived)
 	delete(a.byName, entry.name)
 	for _, s := range entry.snapshots {
@@ -88,14 +88,14 @@ func (a *archive) remove(e *list.Element) []*room.Snapshot {
 }
 
 // sweep drops what nobody can need, and returns the rooms that have durable writes to save.
-func (a *archive) sweep(now shared.Time, view *group.View) (unsaved []string) {
+func (a *archive) sweep(now timebase.Instant, view *group.View) (unsaved []string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	var next *list.Element
 	for e := a.order.Front(); e != nil; e = next {
 		next = e.Next()
 		entry := e.Value.(*archived)
-		entry.snapshots = slices.DeleteFunc(entry.snapshots, func(s *room.Snapshot) bool {
+		entry.snapshots = slices.DeleteFunc(entry.snapshots, func(s *snapshot.Snapshot) bool {
 			if s.Needed(now, view) {
 				return false
 			}
@@ -104,7 +104,7 @@ func (a *archive) sweep(now shared.Time, view *group.View) (unsaved []string) {
 		})
 		if len(entry.snapshots) == 0 {
 			a.remove(e)
-		} else if slices.ContainsFunc(entry.snapshots, (*room.Snapshot).Unsaved) {
+		} else if slices.ContainsFunc(entry.snapshots, (*snapshot.Snapshot).Unsaved) {
 			unsaved = append(unsaved, entry.name)
 		}
 	}

@@ -61,3 +61,5 @@ func BenchmarkRoomsInParallel(b *testing.B) {
 		b.Errorf("%d of %d writes were accepted", accepted, b.N)
 	}
 }
+
+func (*sink) Codec() wire.Codec { return wire.Oldest }

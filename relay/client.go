@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
@@ -17,8 +18,8 @@ import (
 )
 
 const (
-	// helloPatience is how long a connection may stay open without saying hello.
-	helloPatience = 10 * time.Second
+	// helloTimeout is how long a connection may stay open without saying hello.
+	helloTimeout = 10 * time.Second
 	// burstSeconds is how many seconds' worth of its rates a player can use at once.
 	burstSeconds = 10
 	// maxRate keeps a burst within an int.
@@ -31,6 +32,7 @@ const (
 type client struct {
 	relay           *Relay
 	conn            transport.Conn
+	codec           wire.Codec // the oldest, until the handshake settles another
 	timeout         *time.Timer
 	messages, bytes *rate.Limiter
 	unrated         struct{ messages, bytes int } // have yet to be taken from those
@@ -50,7 +52,7 @@ func (r *Relay) serveClient(conn transport.Conn) {
 	defer r.connections.Add(-1)
 	limits := &r.cfg.Limits
 	if r.connections.Add(1) > int64(limits.Connections) {
-		r.turnAway(conn, fmt.Errorf("%w: the relay takes at most %d connections", shared.ErrLimit, limits.Connections), true)
+		r.turnAway(conn, wire.Oldest, fmt.Errorf("%w: the relay takes at most %d connections", shared.ErrLimit, limits.Connections), true)
 		return
 	}
 	c := r.newClient(conn)
@@ -60,7 +62,7 @@ func (r *Relay) serveClient(conn transport.Conn) {
 		r.rejected(conn.RemoteAddr(), err)
 	}
 	if c.session != nil {
-		c.host.run(func(now shared.Time, r *room.Room) { r.Drop(now, c.session, err) })
+		c.host.run(func(now timebase.Instant, r *room.Room) { r.Drop(now, c.session, err) })
 	}
 }
 
@@ -69,13 +71,13 @@ func (r *Relay) newClient(conn transport.Conn) *client {
 		return rate.NewLimiter(rate.Limit(n), max(min(n, maxRate)*burstSeconds, 1))
 	}
 	return &client{
-		relay: r, conn: conn, timeout: time.AfterFunc(helloPatience, conn.Close),
+		relay: r, conn: conn, codec: wire.Oldest, timeout: time.AfterFunc(helloTimeout, conn.Close),
 		messages: perSecond(r.cfg.Limits.MessagesPerSecond), bytes: perSecond(r.cfg.Limits.BytesPerSecond),
 	}
 }
 
 // turnAway tells a client why it cannot join. With again set, one that is reconnecting keeps trying.
-func (r *Relay) turnAway(conn transport.Conn, err error, again bool) {
+func (r *Relay) turnAway(conn transport.Conn, codec wire.Codec, err error, again bool) {
 	goodbye := wire.Goodbye{Again: again, Err: err}
 	if elsewhere, ok := errors.AsType[*redirect](err); ok {
 		r.counters.Add(count.Redirects, 1)
@@ -83,11 +85,11 @@ func (r *Relay) turnAway(conn transport.Conn, err error, again bool) {
 	} else {
 		r.counters.Add(count.JoinsRefused, 1)
 	}
-	conn.Send(wire.Encode(&goodbye))
+	conn.Send(codec.Encode(&goodbye))
 }
 
-// passing reports whether a join that was refused for this reason may soon succeed.
-func passing(err error) bool {
+// transient reports whether a join that was refused for this reason may soon succeed.
+func transient(err error) bool {
 	if _, byTheGame := errors.AsType[*shared.RefusedError](err); byTheGame {
 		return errors.Is(err, shared.ErrUnavailable)
 	}
@@ -98,14 +100,16 @@ func passing(err error) bool {
 
 func (c *client) receive(frame []byte) (err error) {
 	if c.session == nil {
-		if err = c.greet(frame); err != nil {
-			c.relay.turnAway(c.conn, err, passing(err))
+		err = c.handshake(frame)
+		if err != nil {
+			c.relay.turnAway(c.conn, c.codec, err, transient(err))
 		}
 		return err
 	}
 	excess := c.checkRates(len(frame))
-	open := c.host.run(func(now shared.Time, r *room.Room) {
-		if err = excess; excess != nil {
+	open := c.host.run(func(now timebase.Instant, r *room.Room) {
+		if excess != nil {
+			err = excess
 			r.Expel(now, c.session, excess)
 		} else {
 			err = r.Receive(now, c.session, frame)
@@ -138,7 +142,7 @@ func (c *client) checkRates(size int) (err error) {
 	return err
 }
 
-func (c *client) greet(frame []byte) error {
+func (c *client) handshake(frame []byte) error {
 	m, err := wire.Parse(bytes.Clone(frame))
 	if err != nil {
 		return err
@@ -153,11 +157,14 @@ func (c *client) greet(frame []byte) error {
 }
 
 func (c *client) list(m *wire.List) error {
-	if _, err := m.Versions.Settle("the client", "the relay"); err != nil {
+	version, err := m.Versions.Settle("the client", "the relay")
+	if err != nil {
 		return err
 	}
+	c.codec = wire.Codec{Version: version}
+	c.lists++
 	pass, err := c.relay.checkToken(m.Token, "")
-	switch c.lists++; {
+	switch {
 	case err != nil:
 		return err
 	case pass.expired:
@@ -165,14 +172,16 @@ func (c *client) list(m *wire.List) error {
 	case c.lists > maxLists:
 		return fmt.Errorf("%w: a connection lists at most %d pages of rooms", shared.ErrLimit, maxLists)
 	}
-	c.conn.Send(wire.Encode(c.relay.list(m.Prefix, m.After, pass.allows)))
+	c.conn.Send(c.codec.Encode(c.relay.list(m.Prefix, m.After, pass.allows)))
 	return nil
 }
 
 func (c *client) join(hello *wire.Hello, revision wire.Revision) error {
-	if _, err := hello.Versions.Settle("the client", "the relay"); err != nil {
+	version, err := hello.Versions.Settle("the client", "the relay")
+	if err != nil {
 		return err
 	}
+	c.codec = wire.Codec{Version: version, Revision: revision}
 	if hello.Room == "" {
 		return fmt.Errorf("%w: the hello names no room", shared.ErrInvalid)
 	}
@@ -181,19 +190,20 @@ func (c *client) join(hello *wire.Hello, revision wire.Revision) error {
 	if err != nil {
 		return err
 	}
-	if pass.standing.Spectator = pass.standing.Spectator || hello.Spectator; !pass.standing.Server {
+	pass.standing.Spectator = pass.standing.Spectator || hello.Spectator
+	if !pass.standing.Server {
 		if err := c.relay.admit(hello, pass.standing, c.conn.RemoteAddr()); err != nil {
 			return err
 		}
 	}
 	for c.session == nil {
-		if c.host, err = c.relay.roomToJoin(hello.Room); err != nil {
+		c.host, err = c.relay.roomToJoin(hello.Room)
+		if err != nil {
 			return err
 		}
 		// If this copy has just been freed, the next turn makes another.
-		c.host.run(func(now shared.Time, r *room.Room) {
-			c.session = r.Join(now, c.conn, hello, pass.standing, pass.expired)
-			c.session.SetRevision(revision)
+		c.host.run(func(now timebase.Instant, r *room.Room) {
+			c.session = r.Join(now, room.Arrival{Conn: c.conn, Codec: c.codec, Hello: hello, Role: pass.standing, TokenExpired: pass.expired})
 		})
 		if c.host.failure != nil {
 			return fmt.Errorf("%w: the relay cannot read the room from its disk", shared.ErrUnavailable)

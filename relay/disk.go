@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/room"
 	"github.com/driftless-go/driftless/relay/internal/store"
@@ -28,10 +29,10 @@ type roomStore interface {
 // disk is one room's part of the store.
 type disk struct{ host *host }
 
-func (d disk) Save(put []wire.Record, remove []wire.Key, purged shared.Time) {
+func (d disk) Save(put []wire.Record, remove []wire.Key, purged timebase.Logical) {
 	h, r := d.host, d.host.relay
 	h.writing.Add(1)
-	r.store.Save(store.Batch{Room: h.name, Put: put, Remove: remove, Purged: purged}, func(err error) {
+	r.store.Save(store.Batch{Room: h.name, Put: put, Remove: remove, Purged: purged.Wire()}, func(err error) {
 		defer h.writing.Done()
 		if old := r.diskErr.Swap(&err); err != nil && (old == nil || *old == nil) {
 			r.cfg.Logger.Error("durable entities cannot be saved: they stay in memory, and saving is tried again", "error", err)
@@ -42,7 +43,7 @@ func (d disk) Save(put []wire.Record, remove []wire.Key, purged shared.Time) {
 		if err != nil {
 			told = errDisk
 		}
-		h.post(delivery{do: func(now shared.Time, rm *room.Room) { rm.Saved(now, told) }})
+		h.post(delivery{do: func(now timebase.Instant, rm *room.Room) { rm.Saved(now, told) }})
 	})
 }
 
@@ -63,12 +64,12 @@ func (r *Relay) diskError() error {
 }
 
 // restore loads the room's durable entities.
-func (h *host) restore(now shared.Time) error {
+func (h *host) restore(now timebase.Instant) error {
 	if h.relay.store == nil || !h.relay.store.Has(h.name) {
 		return nil
 	}
 	purged, err := h.relay.store.Load(h.name, func(record *wire.Record) { h.room.Restore(now, record) })
-	h.room.RestorePurged(purged)
+	h.room.RestorePurged(timebase.Logical(purged))
 	return err
 }
 

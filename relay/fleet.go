@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/directory"
 	"github.com/driftless-go/driftless/relay/internal/room"
@@ -24,8 +25,8 @@ const (
 	maxWakes = 100
 	// resolvers is how many placements are mended at a time.
 	resolvers = 16
-	// drainPatience is how long a stopping relay waits for its rooms to be handed over.
-	drainPatience = 20 * time.Second
+	// drainTimeout is how long a stopping relay waits for its rooms to be handed over.
+	drainTimeout = 20 * time.Second
 )
 
 type placement = directory.Placement
@@ -236,14 +237,14 @@ func (f *fleet) reviewRoom(ctx context.Context, name string, wakes chan struct{}
 		return
 	}
 	h, err = r.rooms.open(name, p)
-	if err == nil && h.post(delivery{do: func(now shared.Time, r *room.Room) { r.Wake(now) }}) {
+	if err == nil && h.post(delivery{do: func(now timebase.Instant, r *room.Room) { r.Wake(now) }}) {
 		f.woken[name] = p.Epoch
 	}
 }
 
 // drain has the fleet take over every room, and waits until it has or there is nobody left to.
 func (f *fleet) drain(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, drainPatience)
+	ctx, cancel := context.WithTimeout(ctx, drainTimeout)
 	defer cancel()
 	f.directory.Beat()
 	for ticker := time.NewTicker(50 * time.Millisecond); f.directory.Ready() == nil; {

@@ -16,9 +16,9 @@ import (
 )
 
 const (
-	// checkPatience is well under the silence after which the room's clients would reconnect.
-	checkPatience = 500 * time.Millisecond
-	admitPatience = 5 * time.Second
+	// checkTimeout is well under the silence after which the room's clients would reconnect.
+	checkTimeout = 500 * time.Millisecond
+	admitTimeout = 5 * time.Second
 	// maxAdmitting is how many calls of Admit can be running. More joins than that are refused.
 	maxAdmitting = 4096
 	rerunPause   = time.Second
@@ -52,14 +52,14 @@ func (r *Relay) hookFailed(what, room string, details ...any) {
 }
 
 // awaitHook waits for a hook's result, and returns errHookHung if it does not come in time.
-func (r *Relay) awaitHook(what, room string, result <-chan error, patience time.Duration) error {
-	timer := time.NewTimer(patience)
+func (r *Relay) awaitHook(what, room string, result <-chan error, timeout time.Duration) error {
+	timer := time.NewTimer(timeout)
 	defer timer.Stop()
 	select {
 	case err := <-result:
 		return err
 	case <-timer.C:
-		r.hookFailed(what, room, "hung for", patience)
+		r.hookFailed(what, room, "hung for", timeout)
 		return errHookHung
 	}
 }
@@ -73,7 +73,7 @@ func (r *Relay) admit(hello *wire.Hello, standing wire.Standing, remote string) 
 		r.admitting.Add(-1)
 		return fmt.Errorf("%w: %d players are already waiting to be admitted", shared.ErrLimit, maxAdmitting)
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), admitPatience)
+	ctx, cancel := context.WithTimeout(context.Background(), admitTimeout)
 	defer cancel()
 	join := Join{
 		Room: hello.Room, Player: hello.Secret.Player(), Account: standing.Account, Spectator: standing.Spectator,
@@ -82,7 +82,7 @@ func (r *Relay) admit(hello *wire.Hello, standing wire.Standing, remote string) 
 	return r.awaitHook("Admit", hello.Room, r.startHook("Admit", hello.Room, func() error {
 		defer r.admitting.Add(-1)
 		return refusal(admit(ctx, join))
-	}), admitPatience)
+	}), admitTimeout)
 }
 
 // checks is Rules.Checks by name.
@@ -188,7 +188,7 @@ func (g *guard) run(c *Check, by room.Actor, prepare func(act) func() error) err
 	}
 	defer g.lender.recall()
 	result := g.relay.startHook(c.name, g.room, prepare(act{by, g.room, g.lender.lend(by.Entities)}))
-	err := g.relay.awaitHook(c.name, g.room, result, checkPatience)
+	err := g.relay.awaitHook(c.name, g.room, result, checkTimeout)
 	if errors.Is(err, errHookHung) {
 		g.hung[c] = result
 	}

@@ -8,11 +8,11 @@ import (
 	"sync/atomic"
 
 	"github.com/driftless-go/driftless/internal/alarm"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/relay/internal/room"
-	"github.com/driftless-go/driftless/shared"
 )
 
 // host gives a room its lock, its alarm and its mail. A client's goroutine runs the room itself.
@@ -38,7 +38,7 @@ type host struct {
 	// Until loaded is closed, the rest belongs to start.
 	mu         sync.Mutex
 	room       *room.Room // nil once it has been freed
-	resyncAt   shared.Time
+	resyncAt   timebase.Instant
 	alarm      *alarm.Alarm
 	stopServer context.CancelFunc // nil unless Rules.Run is running
 	// view was made from meshView and placed.
@@ -50,7 +50,7 @@ func newHost(r *Relay, name string, p placement) *host {
 	h := &host{relay: r, name: name, loaded: make(chan struct{}), gone: make(chan struct{})}
 	h.placement.Store(&p)
 	h.alarm = r.clock.NewAlarm(func() {
-		h.run(func(shared.Time, *room.Room) { h.alarm.Rang() })
+		h.run(func(timebase.Instant, *room.Room) { h.alarm.Rang() })
 	})
 	return h
 }
@@ -84,7 +84,7 @@ func (h *host) start(earlier <-chan struct{}) {
 }
 
 // load makes the room, with what the disk has of it.
-func (h *host) load(now shared.Time) error {
+func (h *host) load(now timebase.Instant) error {
 	r, limits := h.relay, h.relay.cfg.Limits
 	cfg := room.Config{
 		Name: h.name, Instance: rand.Uint64()>>2 + 1, Started: r.started, Grace: r.cfg.Grace, Lease: r.cfg.Lease,
@@ -109,13 +109,14 @@ func (h *host) load(now shared.Time) error {
 }
 
 // refreshView tells the room of any change in the links or in its placement.
-func (h *host) refreshView(now shared.Time) {
+func (h *host) refreshView(now timebase.Instant) {
 	meshView, p := h.relay.mesh.View(), h.placement.Load()
 	if meshView == h.meshView && p == h.placed {
 		return
 	}
+	h.meshView, h.placed = meshView, p
 	view := meshView
-	if h.meshView, h.placed = meshView, p; p.Epoch != 0 {
+	if p.Epoch != 0 {
 		view = meshView.Group(now, p.Epoch, p.Members, h.view)
 	}
 	if view != h.view && h.room != nil {
@@ -126,7 +127,7 @@ func (h *host) refreshView(now shared.Time) {
 
 // run waits for the room to load, calls do with it, and then has it do what is due.
 // It reports false if the room has been freed.
-func (h *host) run(do func(now shared.Time, r *room.Room)) bool {
+func (h *host) run(do func(now timebase.Instant, r *room.Room)) bool {
 	<-h.loaded
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -147,15 +148,15 @@ func (h *host) run(do func(now shared.Time, r *room.Room)) bool {
 }
 
 func (h *host) publish() {
-	players, entities := h.room.Size()
-	h.players.Store(int64(players))
-	h.entities.Store(int64(entities))
-	h.hidden.Store(int64(h.room.HiddenBytes()))
-	h.durable.Store(h.room.Durable())
-	if summary := h.room.Summary(); h.view.Parting() {
+	status := h.room.Status()
+	h.players.Store(int64(status.Connected))
+	h.entities.Store(int64(status.Entities))
+	h.hidden.Store(int64(status.HiddenBytes))
+	h.durable.Store(status.Durable)
+	if h.view.Parting() {
 		h.summary.Store(nil)
-	} else if summary != h.summary.Load() {
-		h.summary.Store(summary)
+	} else if status.Summary != h.summary.Load() {
+		h.summary.Store(status.Summary)
 	}
 }
 
@@ -182,12 +183,10 @@ func (h *host) free(force bool) {
 	h.setServer(false)
 	h.alarm.Stop()
 	if h.room != nil {
-		if h.room.HandedOver() && h.room.Durable() && h.relay.store != nil {
+		if h.room.HandedOver() && h.room.Status().Durable && h.relay.store != nil {
 			disk{h}.drop()
 		}
-		now := h.relay.clock.Now()
-		h.room.Close(now)
-		h.relay.archive.put(h.name, h.room.Snapshots(now))
+		h.relay.archive.put(h.name, h.room.Close(h.relay.clock.Now()))
 		h.room = nil
 	}
 }

@@ -5,11 +5,11 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/relay/internal/room"
-	"github.com/driftless-go/driftless/shared"
 )
 
 // maxInbox is how many bytes from neighbours can wait for one room. Past it they are dropped and
@@ -32,7 +32,7 @@ type delivery struct {
 	from  entity.RelayID
 	link  group.Link
 	frame []byte
-	do    func(now shared.Time, r *room.Room)
+	do    func(now timebase.Instant, r *room.Room)
 }
 
 // post queues a delivery, and reports false if the room has been freed.
@@ -62,10 +62,10 @@ func (h *host) post(d delivery) bool {
 func (h *host) drain() {
 	for more := true; more; {
 		more = false
-		h.run(func(now shared.Time, r *room.Room) {
-			var d delivery
-			var lost bool
-			switch d, lost, more = h.inbox.take(); {
+		h.run(func(now timebase.Instant, r *room.Room) {
+			d, lost, ok := h.inbox.take()
+			more = ok
+			switch {
 			case lost:
 				r.Resync(now)
 			case d.do != nil:
@@ -90,8 +90,8 @@ func (in *inbox) take() (d delivery, lost, ok bool) {
 	return d, false, true
 }
 
-func (h *host) receiveSync(now shared.Time, d delivery) {
-	m, err := wire.ParseAs[*wire.Sync](d.frame)
+func (h *host) receiveSync(now timebase.Instant, d delivery) {
+	m, err := wire.Decode[*wire.Sync](d.link.Codec(), d.frame)
 	if err == nil {
 		h.refreshView(now) // the Sync may have brought a new epoch since this run began
 		err = h.room.ReceiveSync(now, d.from, d.link, m)

@@ -21,6 +21,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/alarm"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
@@ -41,7 +42,7 @@ type Relay struct {
 	mesh      *mesh.Mesh
 	clock     alarm.Clock
 	roomClock *group.Clock
-	started   shared.Time
+	started   timebase.Instant
 	rooms     rooms
 	archive   *archive
 	checks    checks
@@ -102,7 +103,7 @@ func (r *Relay) open() (err error) {
 		return err
 	}
 	r.started = r.clock.Now()
-	r.roomClock = group.NewClock(r.started, shared.TimeOf(cfg.WallClock()))
+	r.roomClock = group.NewClock(r.started, timebase.RoomTime(shared.TimeOf(cfg.WallClock())))
 	r.sealKey = r.listener.GroupKey("causal frontiers")
 	r.mesh = mesh.New(mesh.Config{
 		Self: r.member(), Peers: cfg.Peers, Fleet: r.fleet != nil, Clock: r.clock, RoomClock: r.roomClock,

@@ -7,7 +7,6 @@ import (
 	"sync"
 
 	"github.com/driftless-go/driftless/entity"
-	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/shared"
@@ -109,7 +108,7 @@ func (rs *rooms) retire(h *host) {
 
 // deliver hands a neighbour's Sync to its room. It never waits for the room.
 func (rs *rooms) deliver(from entity.RelayID, link group.Link, frame []byte) error {
-	head, err := wire.ParseSyncHead(frame)
+	head, err := link.Codec().ParseSyncHead(frame)
 	if err != nil {
 		return err
 	}
@@ -117,11 +116,13 @@ func (rs *rooms) deliver(from entity.RelayID, link group.Link, frame []byte) err
 		return fmt.Errorf("%w: only a fleet has epochs", shared.ErrProtocol)
 	}
 	// A neighbour can be quicker than NATS to tell of an epoch, and can still tell when NATS cannot.
-	p, letter := placement{Epoch: head.Epoch, Members: head.Members}, delivery{from: from, link: link, frame: bytes.Clone(frame)}
+	p := placement{Epoch: head.Epoch, Members: head.Members}
+	sync := delivery{from: from, link: link, frame: bytes.Clone(frame)}
 	for {
 		h := rs.find(head.Room)
 		if h == nil && head.Wanted {
-			if h, err = rs.open(head.Room, p); err != nil {
+			h, err = rs.open(head.Room, p)
+			if err != nil {
 				rs.relay.counters.Add(count.PeerMessagesDropped, 1)
 			}
 		}
@@ -129,7 +130,7 @@ func (rs *rooms) deliver(from entity.RelayID, link group.Link, frame []byte) err
 			return nil
 		}
 		h.place(p)
-		if h.post(letter) {
+		if h.post(sync) {
 			return nil
 		}
 		// That copy has just been freed, and will not be found again.

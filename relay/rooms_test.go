@@ -5,6 +5,7 @@ import (
 	"testing/synctest"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/room"
 	"github.com/driftless-go/driftless/relay/internal/store"
@@ -106,7 +107,7 @@ func askFor(t *testing.T, r *Relay, name string) {
 func mustHaveWalls(t *testing.T, r *Relay, name string, want int) {
 	t.Helper()
 	walls := -1
-	r.inRoom(name, func(_ shared.Time, rm *room.Room) { _, walls = rm.Entities("wall", 0, 10) })
+	r.inRoom(name, func(_ timebase.Instant, rm *room.Room) { _, walls = rm.Entities("wall", 0, 10) })
 	if walls != want {
 		t.Errorf("the room has %d walls, want %d", walls, want)
 	}

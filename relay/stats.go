@@ -2,10 +2,10 @@ package relay
 
 import (
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/room"
-	"github.com/driftless-go/driftless/shared"
 )
 
 // Stats is what a relay holds now, and what it has counted since it started.
@@ -107,7 +107,7 @@ type HiddenWrite struct {
 
 // HiddenWrites returns up to limit of a room's hidden writes, for a look at the ring.
 func (r *Relay) HiddenWrites(name string, limit int) (writes []HiddenWrite) {
-	r.inRoom(name, func(_ shared.Time, rm *room.Room) {
+	r.inRoom(name, func(_ timebase.Instant, rm *room.Room) {
 		for _, w := range rm.HiddenWrites(limit) {
 			writes = append(writes, HiddenWrite(w))
 		}

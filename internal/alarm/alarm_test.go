@@ -7,12 +7,12 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/internal/alarm"
-	"github.com/driftless-go/driftless/shared"
+	"github.com/driftless-go/driftless/internal/timebase"
 )
 
 func TestAnAlarmRingsOnceAtTheTimeLastSet(t *testing.T) {
 	const stop = time.Duration(1)
-	never := shared.Never.Sub(0)
+	never := timebase.Never.Sub(0)
 	for name, c := range map[string]struct{ set, want []time.Duration }{
 		"not set":          {},
 		"brought forward":  {[]time.Duration{time.Minute, time.Second}, []time.Duration{time.Second}},

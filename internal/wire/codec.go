@@ -65,5 +65,5 @@ func (c Codec) ParseDown(d *Down, frame []byte) error {
 	return r.finish()
 }
 
-// oldest is the codec that every build has.
-var oldest = Codec{Version: MinVersion}
+// Oldest is the codec that every build has.
+var Oldest = Codec{Version: MinVersion}

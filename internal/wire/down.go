@@ -160,7 +160,7 @@ func (d *Down) Reset() {
 }
 
 // AppendTo appends the packet's bytes to dst, in the oldest version.
-func (d *Down) AppendTo(dst []byte) []byte { return oldest.AppendDown(dst, d) }
+func (d *Down) AppendTo(dst []byte) []byte { return Oldest.AppendDown(dst, d) }
 
 // Parse decodes a packet of the oldest version into d, reusing its storage.
-func (d *Down) Parse(frame []byte) error { return oldest.ParseDown(d, frame) }
+func (d *Down) Parse(frame []byte) error { return Oldest.ParseDown(d, frame) }

@@ -49,7 +49,7 @@ func FuzzSyncHead(f *testing.F) {
 		if !IsSync(b) {
 			return
 		}
-		head, headErr := ParseSyncHead(b)
+		head, headErr := Oldest.ParseSyncHead(b)
 		if m, err := ParseAs[*Sync](b); err == nil && (headErr != nil || !reflect.DeepEqual(head, m.SyncHead)) {
 			t.Fatalf("the head alone is %+v, with error %v, but in the whole it is %+v", head, headErr, m.SyncHead)
 		}

@@ -57,7 +57,7 @@ func EncodeGreeting(m Message) []byte { return append(Encode(m), byte(OurRevisio
 
 // RevisionOf returns the revision in the frame of a Hello or a Welcome.
 func RevisionOf(frame []byte) Revision {
-	_, rest, err := oldest.parse(frame)
+	_, rest, err := Oldest.parse(frame)
 	if err != nil || len(rest) == 0 {
 		return 0
 	}

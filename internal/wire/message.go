@@ -6,7 +6,7 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// Version is the protocol version that this build speaks, and MinVersion the oldest.
+// Version is the protocol version that this build speaks, and MinVersion the Oldest.
 const (
 	Version    = 1
 	MinVersion = 1
@@ -114,13 +114,13 @@ func blank[T any, P interface {
 }
 
 // Append appends m's bytes to dst, in the oldest version.
-func Append(dst []byte, m Message) []byte { return oldest.Append(dst, m) }
+func Append(dst []byte, m Message) []byte { return Oldest.Append(dst, m) }
 
 // Encode returns m's bytes, in the oldest version.
-func Encode(m Message) []byte { return oldest.Encode(m) }
+func Encode(m Message) []byte { return Oldest.Encode(m) }
 
 // Parse decodes a message of the oldest version.
-func Parse(b []byte) (Message, error) { return oldest.Parse(b) }
+func Parse(b []byte) (Message, error) { return Oldest.Parse(b) }
 
 // parse also returns the bytes after the message's fields.
 func (c Codec) parse(b []byte) (m Message, rest []byte, err error) {
@@ -141,7 +141,7 @@ func (c Codec) parse(b []byte) (m Message, rest []byte, err error) {
 }
 
 // ParseAs is Parse for a message that must be of one type.
-func ParseAs[M Message](b []byte) (M, error) { return Decode[M](oldest, b) }
+func ParseAs[M Message](b []byte) (M, error) { return Decode[M](Oldest, b) }
 
 // Unexpected returns the error for a well-formed message that has no place where it came.
 func Unexpected(m Message) error {

@@ -170,11 +170,11 @@ type Letter struct {
 func IsSync(frame []byte) bool { return len(frame) > 0 && messageType(frame[0]) == typeSync }
 
 // ParseSyncHead decodes the head of a frame that IsSync, and not the rest.
-func ParseSyncHead(frame []byte) (SyncHead, error) {
+func (c Codec) ParseSyncHead(frame []byte) (SyncHead, error) {
 	var h SyncHead
-	c := coder{buf: frame[1:], reading: true}
-	h.code(&c)
-	return h, c.err
+	r := coder{buf: frame[1:], reading: true, version: c.Version}
+	h.code(&r)
+	return h, r.err
 }
 
 func (*Sync) messageType() messageType { return typeSync }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/shared"
 )
 
@@ -31,6 +32,12 @@ func (k Key) Compare(other Key) int {
 		cmp.Compare(k.Kind, other.Kind), cmp.Compare(k.ID.Name(), other.ID.Name()),
 		cmp.Compare(creator, otherCreator), cmp.Compare(serial, otherSerial),
 	)
+}
+
+// Spawned reports whether the entity was spawned, and not named.
+func (k Key) Spawned() bool {
+	creator, _ := k.ID.Origin()
+	return creator != 0
 }
 
 // Size returns an upper bound of the key's size on the wire.
@@ -94,6 +101,17 @@ type Record struct {
 	Deleted bool
 	Place   Place // if its traits say that it moves
 	Value   []byte
+}
+
+// Clock returns the Lamport clock of the record's stamp.
+func (r *Record) Clock() timebase.Logical { return timebase.Logical(r.Version.Stamp.Clock) }
+
+// MadeAt returns the room time at which the writer made the record.
+func (r *Record) MadeAt() timebase.RoomTime { return timebase.RoomTime(r.Made) }
+
+// IsTake reports whether the record is a take: a deletion of a spawned entity that a later grant can undo.
+func (r *Record) IsTake() bool {
+	return r.Deleted && !r.Version.Final && r.Key.Spawned() && r.Key.Kind != SystemKind
 }
 
 // FirstTerm returns the least term that a relay gives in an epoch, at a room time.

@@ -130,7 +130,7 @@ func (u *Up) Reset() {
 }
 
 // AppendTo appends the packet's bytes to dst, in the oldest version.
-func (u *Up) AppendTo(dst []byte) []byte { return oldest.AppendUp(dst, u) }
+func (u *Up) AppendTo(dst []byte) []byte { return Oldest.AppendUp(dst, u) }
 
 // Parse decodes a packet of the oldest version into u, reusing its storage.
-func (u *Up) Parse(frame []byte) error { return oldest.ParseUp(u, frame) }
+func (u *Up) Parse(frame []byte) error { return Oldest.ParseUp(u, frame) }

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/shared"
 )
 
 var onlySeed = flag.Uint64("seed", 0, "run only this seed")
@@ -45,7 +45,7 @@ type client struct {
 
 type model struct {
 	rand    *rand.Rand
-	now     shared.Time
+	now     timebase.Instant
 	laps    int
 	epoch   uint64
 	nodes   map[entity.RelayID]*node
@@ -60,7 +60,7 @@ func (n *node) Show(v *wire.RingVersion) {
 	n.shown[write] = true
 }
 
-func (n *node) Post(to entity.RelayID, m wire.Message) { n.send(to, wire.Encode(m)) }
+func (n *node) Send(to entity.RelayID, m wire.Message) { n.send(to, wire.Encode(m)) }
 
 func (n *node) send(to entity.RelayID, body []byte) {
 	link := [2]entity.RelayID{n.id, to}
@@ -86,7 +86,7 @@ func (m *model) start(id entity.RelayID) {
 func (m *model) closeRing() {
 	for _, id := range m.ids() {
 		m.nodes[id].ring.SetMembers(m.now, m.epoch, m.ids())
-		m.nodes[id].ring.StartNumbering(m.now, m.now)
+		m.nodes[id].ring.StartNumbering(m.now, timebase.RoomTime(m.now))
 	}
 }
 
@@ -123,7 +123,7 @@ func (m *model) send(c *client) {
 	for _, write := range c.local {
 		if n := c.at; !n.taken[write] && !n.shown[write] {
 			n.taken[write] = true
-			n.ring.Accept(m.now, m.now, 1, c.frontier, []byte(strconv.Itoa(write)))
+			n.ring.Accept(m.now, timebase.RoomTime(m.now), 1, c.frontier, []byte(strconv.Itoa(write)))
 		}
 	}
 }
@@ -160,7 +160,7 @@ func (m *model) read(c *client) error {
 }
 
 // pass lets time pass, and letters move on the links that are not stalled.
-func (m *model) pass(d shared.Time) {
+func (m *model) pass(d timebase.Instant) {
 	m.now += d
 	for _, from := range m.ids() {
 		m.nodes[from].ring.Tick(m.now)
@@ -225,7 +225,7 @@ func runModel(seed uint64, laps int) error {
 			m.crash(m.anyNode())
 			crashed, amnesia = true, true
 		default:
-			m.pass(shared.Time(m.rand.IntN(60_000)))
+			m.pass(timebase.Instant(m.rand.IntN(60_000)))
 		}
 		if err := m.read(c); err != nil {
 			return err

@@ -17,8 +17,8 @@ import (
 	"slices"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/shared"
 )
 
 // versionOverhead is what a version counts as besides its bundle.
@@ -28,8 +28,8 @@ const versionOverhead = 256
 type Host interface {
 	// Show makes a version's writes visible. It may be called twice for one bundle.
 	Show(v *wire.RingVersion)
-	// Post sends a message to a member, behind everything that has been shown. It may be lost.
-	Post(to entity.RelayID, m wire.Message)
+	// Send sends a message to a member, behind everything that has been shown. It may be lost.
+	Send(to entity.RelayID, m wire.Message)
 }
 
 // Ring is one relay's part in a room's ring.
@@ -65,21 +65,21 @@ type Hidden struct {
 func New(host Host, self entity.RelayID, stream uint64) *Ring {
 	return &Ring{
 		host: host, self: self, laps: 2, hidden: map[entity.RelayID][]Hidden{},
-		out: outbound{stream: stream, probeAt: shared.Never}, in: inbound{ackAt: shared.Never},
+		out: outbound{stream: stream, probeAt: timebase.Never}, in: inbound{ackAt: timebase.Never},
 	}
 }
 
 // SetMembers closes the ring over the members of an epoch, which are in order and include this relay.
 // Every hidden version starts its laps again, whoever its origin, so the survivors pool what they have.
-func (g *Ring) SetMembers(now shared.Time, epoch uint64, members []entity.RelayID) {
+func (g *Ring) SetMembers(now timebase.Instant, epoch uint64, members []entity.RelayID) {
 	if epoch != g.epoch || !slices.Equal(members, g.members) {
-		g.epoch, g.members, g.in = epoch, members, inbound{ackAt: shared.Never}
+		g.epoch, g.members, g.in = epoch, members, inbound{ackAt: timebase.Never}
 		g.restart(now)
 	}
 }
 
 // StartNumbering says that every member has been heard from. floor is the room time.
-func (g *Ring) StartNumbering(now, floor shared.Time) {
+func (g *Ring) StartNumbering(now timebase.Instant, floor timebase.RoomTime) {
 	waiting := g.unnumbered
 	g.numbering, g.unnumbered = true, nil
 	for _, v := range waiting {
@@ -92,7 +92,7 @@ func cost(v *wire.RingVersion) int { return len(v.Bundle) + versionOverhead }
 
 // Accept sends a bundle, which may be empty, round the ring. deps is a frontier that some relay has shown,
 // and floor the room time. The ring keeps the bundle.
-func (g *Ring) Accept(now, floor shared.Time, writer entity.PlayerID, deps wire.Vector, bundle []byte) {
+func (g *Ring) Accept(now timebase.Instant, floor timebase.RoomTime, writer entity.PlayerID, deps wire.Vector, bundle []byte) {
 	v := wire.RingVersion{Origin: g.self, Deps: g.frontier.Join(deps), Writer: writer, Bundle: bundle}
 	if !g.numbering {
 		g.unnumbered = append(g.unnumbered, v)
@@ -105,7 +105,7 @@ func (g *Ring) Accept(now, floor shared.Time, writer entity.PlayerID, deps wire.
 }
 
 // arrive takes a version that has made some hops, and passes it on or, at the tail, shows it.
-func (g *Ring) arrive(now shared.Time, v *wire.RingVersion, hops uint8) {
+func (g *Ring) arrive(now timebase.Instant, v *wire.RingVersion, hops uint8) {
 	g.Integrate(v.Deps)
 	if v.N <= g.frontier.Get(v.Origin) {
 		return // a copy has finished first, and word of that goes round by itself
@@ -158,7 +158,8 @@ func (g *Ring) Adopt(frontier wire.Vector) {
 			g.host.Show(&list[i].RingVersion)
 		}
 		clear(list[:shown])
-		if g.hidden[c.Relay] = list[shown:]; shown == len(list) {
+		g.hidden[c.Relay] = list[shown:]
+		if shown == len(list) {
 			delete(g.hidden, c.Relay)
 		}
 	}

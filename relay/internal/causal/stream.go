@@ -6,8 +6,8 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/ring"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/shared"
 )
 
 // This file makes one reliable, ordered stream to the next relay out of messages that can be lost.
@@ -22,13 +22,13 @@ const (
 )
 
 type outbound struct {
-	stream  uint64
-	first   uint64 // the number of the oldest in queue
-	queue   ring.Ring[queued]
-	posted  int // how many of queue have been
-	flying  int // their bytes
-	probeAt shared.Time
-	rewound bool // since the last probe, so further word of the same gap is old news
+	stream   uint64
+	first    uint64 // the number of the oldest in queue
+	queue    ring.Ring[queued]
+	sent     int // how many of queue have been
+	inFlight int // their bytes
+	probeAt  timebase.Instant
+	rewound  bool // since the last probe, so further word of the same gap is ignored
 }
 
 type queued struct {
@@ -40,7 +40,7 @@ type inbound struct {
 	known        bool
 	stream, next uint64
 	unacked      int
-	ackAt        shared.Time
+	ackAt        timebase.Instant
 }
 
 func (g *Ring) neighbour(step int) entity.RelayID {
@@ -48,8 +48,8 @@ func (g *Ring) neighbour(step int) entity.RelayID {
 }
 
 // restart begins a new stream with every hidden version, for a next relay that may have none of them.
-func (g *Ring) restart(now shared.Time) {
-	g.out = outbound{stream: g.out.stream + 1, probeAt: shared.Never}
+func (g *Ring) restart(now timebase.Instant) {
+	g.out = outbound{stream: g.out.stream + 1, probeAt: timebase.Never}
 	for _, h := range slices.Collect(g.Hidden()) {
 		if h.N != 0 {
 			g.arrive(now, &h.RingVersion, 0)
@@ -57,40 +57,41 @@ func (g *Ring) restart(now shared.Time) {
 	}
 }
 
-func (g *Ring) pass(now shared.Time, v *wire.RingVersion, hops uint8) {
+func (g *Ring) pass(now timebase.Instant, v *wire.RingVersion, hops uint8) {
 	g.out.queue.Push(queued{*v, hops})
 	g.out.probeAt = min(g.out.probeAt, now.Add(probeInterval))
 	g.pump()
 }
 
 func (g *Ring) pump() {
-	for o := &g.out; o.posted < o.queue.Len() && o.flying < window; o.posted++ {
-		q := o.queue.At(o.posted)
-		o.flying += cost(&q.version)
-		g.host.Post(g.neighbour(1), &wire.Pass{
-			Epoch: g.epoch, Stream: o.stream, Seq: o.first + uint64(o.posted), Hops: q.hops, Version: q.version,
+	for o := &g.out; o.sent < o.queue.Len() && o.inFlight < window; o.sent++ {
+		q := o.queue.At(o.sent)
+		o.inFlight += cost(&q.version)
+		g.host.Send(g.neighbour(1), &wire.Pass{
+			Epoch: g.epoch, Stream: o.stream, Seq: o.first + uint64(o.sent), Hops: q.hops, Version: q.version,
 		})
 	}
 }
 
 // Receive takes a pass. The ring keeps its bundle.
-func (g *Ring) Receive(now shared.Time, from entity.RelayID, m *wire.Pass) {
+func (g *Ring) Receive(now timebase.Instant, from entity.RelayID, m *wire.Pass) {
 	in := &g.in
 	if m.Epoch != g.epoch || from != g.neighbour(-1) {
 		return
 	}
 	if m.Seq == 0 && (!in.known || in.stream != m.Stream) {
-		*in = inbound{known: true, stream: m.Stream, ackAt: shared.Never}
+		*in = inbound{known: true, stream: m.Stream, ackAt: timebase.Never}
 	}
 	switch {
 	case !in.known || in.stream != m.Stream:
-		g.host.Post(from, &wire.Passed{Stream: m.Stream, Unknown: true})
+		g.host.Send(from, &wire.Passed{Stream: m.Stream, Unknown: true})
 	case m.Probe:
 		g.acknowledge(m.Seq > in.next)
 	case m.Seq == in.next:
 		in.next++
 		in.ackAt = min(in.ackAt, now.Add(ackDelay))
-		if in.unacked += cost(&m.Version); in.unacked >= window/4 {
+		in.unacked += cost(&m.Version)
+		if in.unacked >= window/4 {
 			g.acknowledge(false)
 		}
 		g.arrive(now, &m.Version, m.Hops)
@@ -98,12 +99,12 @@ func (g *Ring) Receive(now shared.Time, from entity.RelayID, m *wire.Pass) {
 }
 
 func (g *Ring) acknowledge(gap bool) {
-	g.in.unacked, g.in.ackAt = 0, shared.Never
-	g.host.Post(g.neighbour(-1), &wire.Passed{Stream: g.in.stream, Next: g.in.next, Gap: gap})
+	g.in.unacked, g.in.ackAt = 0, timebase.Never
+	g.host.Send(g.neighbour(-1), &wire.Passed{Stream: g.in.stream, Next: g.in.next, Gap: gap})
 }
 
 // Acknowledged takes the next relay's word on the stream.
-func (g *Ring) Acknowledged(now shared.Time, from entity.RelayID, m *wire.Passed) {
+func (g *Ring) Acknowledged(now timebase.Instant, from entity.RelayID, m *wire.Passed) {
 	o := &g.out
 	if from != g.neighbour(1) || m.Stream != o.stream {
 		return
@@ -113,27 +114,30 @@ func (g *Ring) Acknowledged(now shared.Time, from entity.RelayID, m *wire.Passed
 		return
 	}
 	for ; o.first < m.Next && o.queue.Len() > 0; o.first++ {
-		if q := o.queue.Pop(); o.posted > 0 {
-			o.posted, o.flying = o.posted-1, o.flying-cost(&q.version)
+		q := o.queue.Pop()
+		if o.sent > 0 {
+			o.sent--
+			o.inFlight -= cost(&q.version)
 		}
 		o.probeAt = now.Add(probeInterval)
 	}
 	if m.Gap && !o.rewound {
-		o.posted, o.flying, o.rewound = 0, 0, true
+		o.sent, o.inFlight, o.rewound = 0, 0, true
 	}
 	g.pump()
 }
 
 // Tick does what is due, and returns when it is next needed.
-func (g *Ring) Tick(now shared.Time) shared.Time {
+func (g *Ring) Tick(now timebase.Instant) timebase.Instant {
 	if now >= g.in.ackAt {
 		g.acknowledge(false)
 	}
 	// The next relay may have acknowledged a version and then died with it, so any hidden one is reason to ask.
 	if o := &g.out; now >= o.probeAt {
-		if o.probeAt = shared.Never; len(g.hidden)+o.queue.Len() > 0 {
+		o.probeAt = timebase.Never
+		if len(g.hidden)+o.queue.Len() > 0 {
 			o.probeAt, o.rewound = now.Add(probeInterval), false
-			g.host.Post(g.neighbour(1), &wire.Pass{Epoch: g.epoch, Stream: o.stream, Seq: o.first + uint64(o.posted), Probe: true})
+			g.host.Send(g.neighbour(1), &wire.Pass{Epoch: g.epoch, Stream: o.stream, Seq: o.first + uint64(o.sent), Probe: true})
 		}
 	}
 	return min(g.in.ackAt, g.out.probeAt)

@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/driftless-go/driftless/shared"
+	"github.com/driftless-go/driftless/internal/timebase"
 )
 
 // Clock turns readings of a relay's monotonic clock into room time. It starts from the wall clock
@@ -17,17 +17,19 @@ type Clock struct {
 }
 
 // NewClock returns a clock that reads wall when the monotonic clock reads now.
-func NewClock(now, wall shared.Time) *Clock {
+func NewClock(now timebase.Instant, wall timebase.RoomTime) *Clock {
 	c := new(Clock)
-	c.offset.Store(int64(wall - now))
+	c.offset.Store(int64(timebase.OffsetOf(now, wall)))
 	return c
 }
 
 // RoomTime returns the room time at a reading of the monotonic clock.
-func (c *Clock) RoomTime(now shared.Time) shared.Time { return now + shared.Time(c.offset.Load()) }
+func (c *Clock) RoomTime(now timebase.Instant) timebase.RoomTime {
+	return timebase.Offset(c.offset.Load()).RoomTime(now)
+}
 
 // hear takes a neighbour's room time, sent at most rtt ago.
-func (c *Clock) hear(now, theirs shared.Time, theirsSettled bool, rtt time.Duration) {
+func (c *Clock) hear(now timebase.Instant, theirs timebase.RoomTime, theirsSettled bool, rtt time.Duration) {
 	ahead := theirs.Sub(c.RoomTime(now))
 	switch {
 	case !theirsSettled && c.settled.Load():
@@ -42,5 +44,5 @@ func (c *Clock) hear(now, theirs shared.Time, theirsSettled bool, rtt time.Durat
 		return
 	}
 	// A small lead is matched with no allowance for the way, or two relays could push each other on for ever.
-	c.offset.Store(int64(theirs - now))
+	c.offset.Store(int64(timebase.OffsetOf(now, theirs)))
 }

@@ -5,20 +5,21 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/group"
-	"github.com/driftless-go/driftless/shared"
 )
 
 const (
 	delay = 10 * time.Millisecond
-	noon  = shared.Time(1_800_000_000_000_000)
+	noon  = timebase.Offset(1_800_000_000_000_000)
 )
 
 type link struct{ from, to entity.RelayID }
 
-func (*link) Send([]byte) {}
-func (*link) Queued() int { return 0 }
+func (*link) Send([]byte)       {}
+func (*link) Queued() int       { return 0 }
+func (*link) Codec() wire.Codec { return wire.Oldest }
 
 type member struct {
 	*group.Table
@@ -28,7 +29,7 @@ type member struct {
 
 // members is a group whose pulses are carried by hand.
 type members struct {
-	now   shared.Time
+	now   timebase.Instant
 	size  entity.RelayID
 	byID  map[entity.RelayID]*member
 	links []*link
@@ -49,7 +50,7 @@ func (g *members) start(id entity.RelayID, wrongBy time.Duration) {
 		peers[other+1] = fmt.Sprintf("r%d:7400", other+1)
 	}
 	delete(peers, id)
-	clock := group.NewClock(g.now, (noon + g.now).Add(wrongBy))
+	clock := group.NewClock(g.now, noon.RoomTime(g.now).Add(wrongBy))
 	m := &member{Table: group.NewTable(g.now, wire.Member{ID: id}, peers, clock), clock: clock}
 	m.view, _ = m.Update(g.now)
 	g.byID[id] = m
@@ -91,5 +92,5 @@ func (g *members) beat(n int) (changed bool) {
 
 // lead returns how far a relay's room time is ahead of a right wall clock.
 func (g *members) lead(id entity.RelayID) time.Duration {
-	return g.byID[id].clock.RoomTime(g.now).Sub(noon + g.now)
+	return g.byID[id].clock.RoomTime(g.now).Sub(noon.RoomTime(g.now))
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -16,6 +17,8 @@ const (
 	PulseInterval = 200 * time.Millisecond
 	// Silence is how long a neighbour can go unheard before its link counts as broken.
 	Silence = 2 * time.Second
+	// Settling is how long a group must have been whole before a relay trusts that it has heard everything.
+	Settling = 10 * time.Second
 	// startup is how long a new relay keeps players waiting for its links to come up.
 	startup = 1500 * time.Millisecond
 )
@@ -24,12 +27,12 @@ const (
 type Table struct {
 	self       wire.Member
 	clock      *Clock
-	started    shared.Time
+	started    timebase.Instant
 	fleet      bool
 	serial     uint64
 	neighbours map[entity.RelayID]*neighbour
 	configured map[entity.RelayID]string
-	heardAt    map[entity.RelayID]shared.Time // outlasts the link
+	heardAt    map[entity.RelayID]timebase.Instant // outlasts the link
 	view       *View
 }
 
@@ -41,11 +44,11 @@ type neighbour struct {
 
 // NewTable returns the table of a relay whose fellow members have the given addresses.
 // An empty self.Address means that the relay does not know by which address others reach it.
-func NewTable(now shared.Time, self wire.Member, peers map[entity.RelayID]string, clock *Clock) *Table {
+func NewTable(now timebase.Instant, self wire.Member, peers map[entity.RelayID]string, clock *Clock) *Table {
 	self.Up = true
 	t := &Table{
 		self: self, clock: clock, started: now, configured: peers,
-		neighbours: map[entity.RelayID]*neighbour{}, heardAt: map[entity.RelayID]shared.Time{},
+		neighbours: map[entity.RelayID]*neighbour{}, heardAt: map[entity.RelayID]timebase.Instant{},
 	}
 	t.view = &View{Self: self.ID, Starting: true}
 	t.Update(now)
@@ -85,7 +88,7 @@ func (t *Table) IDs() []entity.RelayID {
 }
 
 // Connect makes id a neighbour, in place of any earlier link to it.
-func (t *Table) Connect(now shared.Time, id entity.RelayID, link Link, first *wire.Pulse) {
+func (t *Table) Connect(now timebase.Instant, id entity.RelayID, link Link, first *wire.Pulse) {
 	t.neighbours[id] = &neighbour{link: link}
 	t.Hear(now, id, link, first)
 }
@@ -94,32 +97,32 @@ func (t *Table) Connect(now shared.Time, id entity.RelayID, link Link, first *wi
 func (t *Table) Disconnect(id entity.RelayID) { delete(t.neighbours, id) }
 
 // Hear takes a pulse that came over a link.
-func (t *Table) Hear(now shared.Time, id entity.RelayID, link Link, p *wire.Pulse) {
+func (t *Table) Hear(now timebase.Instant, id entity.RelayID, link Link, p *wire.Pulse) {
 	n := t.neighbours[id]
 	if n == nil || n.link != link || p.Serial <= n.pulse.Serial {
 		return
 	}
 	n.pulse, t.heardAt[id] = *p, now
-	if rtt := now.Sub(p.Echo); p.Echo != 0 && rtt >= 0 {
+	if rtt := now.Sub(timebase.Instant(p.Echo)); p.Echo != 0 && rtt >= 0 {
 		n.rtt, n.bestRTT = rtt, min(rtt, cmp.Or(n.bestRTT, rtt))
 	}
-	t.clock.hear(now, p.Time, p.Settled, n.bestRTT)
+	t.clock.hear(now, timebase.RoomTime(p.Time), p.Settled, n.bestRTT)
 }
 
 // Silent reports whether a neighbour has gone unheard for too long.
-func (t *Table) Silent(now shared.Time, id entity.RelayID) bool {
+func (t *Table) Silent(now timebase.Instant, id entity.RelayID) bool {
 	return now.Sub(t.heardAt[id]) > Silence
 }
 
 // Pulse returns the next pulse for a member.
-func (t *Table) Pulse(now shared.Time, to entity.RelayID) *wire.Pulse {
+func (t *Table) Pulse(now timebase.Instant, to entity.RelayID) *wire.Pulse {
 	t.serial++
 	p := &wire.Pulse{
-		Serial: t.serial, Sent: now, Time: t.clock.RoomTime(now), Settled: t.clock.settled.Load(),
+		Serial: t.serial, Sent: shared.Time(now), Time: t.clock.RoomTime(now).Wire(), Settled: t.clock.settled.Load(),
 		Routes: []wire.Route{{Member: t.self}},
 	}
 	if n := t.neighbours[to]; n != nil {
-		p.Echo = n.pulse.Sent + now - t.heardAt[to]
+		p.Echo = n.pulse.Sent.Add(now.Sub(t.heardAt[to]))
 	}
 	for _, id := range t.view.Others() {
 		if route, ok := t.route(id); ok {
@@ -133,13 +136,14 @@ func (t *Table) Pulse(now shared.Time, to entity.RelayID) *wire.Pulse {
 }
 
 // route returns the shortest way to a member. Ways that lead back through this relay are
-// ignored, so a member that has gone is not kept alive by hearsay.
+// ignored, so a member that has gone is not kept alive by its own old routes.
 func (t *Table) route(to entity.RelayID) (best wire.Route, found bool) {
 	vias := []entity.RelayID{to}
 	if t.neighbours[to] == nil {
-		if vias = slices.Sorted(maps.Keys(t.neighbours)); t.fleet {
+		if t.fleet {
 			return best, false
 		}
+		vias = slices.Sorted(maps.Keys(t.neighbours))
 	}
 	for _, via := range vias {
 		for _, r := range t.neighbours[via].pulse.Routes {
@@ -155,7 +159,7 @@ func (t *Table) route(to entity.RelayID) (best wire.Route, found bool) {
 }
 
 // Update returns the current view, and whether it differs from the one before.
-func (t *Table) Update(now shared.Time) (view *View, changed bool) {
+func (t *Table) Update(now timebase.Instant) (view *View, changed bool) {
 	view = &View{Self: t.self.ID}
 	view.Members = append(view.Members, Member{Member: t.self})
 	for id, address := range t.configured {
@@ -177,13 +181,15 @@ func (t *Table) Update(now shared.Time) (view *View, changed bool) {
 	return view, true
 }
 
-func (t *Table) describe(now shared.Time, old Member) Member {
+func (t *Table) describe(now timebase.Instant, old Member) Member {
 	m := Member{Member: old.Member, Lost: old.Lost, Met: old.Met}
 	route, ok := t.route(m.ID)
-	if m.Up = ok; !ok {
+	m.Up = ok
+	if !ok {
 		if old.Up {
 			// Unless it was a neighbour, it has been silent for as long as it took one to notice.
-			if m.Lost = t.heardAt[m.ID]; now.Sub(m.Lost) > 2*Silence {
+			m.Lost = t.heardAt[m.ID]
+			if now.Sub(m.Lost) > 2*Silence {
 				m.Lost = now.Add(-Silence)
 			}
 		}

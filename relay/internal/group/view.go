@@ -6,14 +6,16 @@ import (
 	"slices"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/shared"
 )
 
 // Link is the sending half of a connection to a neighbour. Its methods never wait.
 type Link interface {
 	Send(msg []byte)
 	Queued() int
+	// Codec is the one that the two relays' handshake settled.
+	Codec() wire.Codec
 }
 
 // View is the group as one relay sees it. It is never changed once published.
@@ -28,10 +30,10 @@ type View struct {
 // Member is one relay of the group.
 type Member struct {
 	wire.Member
-	Link Link           // nil unless it is a neighbour; a new connection is a new Link
-	Via  entity.RelayID // the neighbour that leads to it, if it is Up
-	Lost shared.Time    // when it was last heard of, by the relay's own clock, if it is not Up
-	Met  bool           // it has been a neighbour at some time since this relay started
+	Link Link             // nil unless it is a neighbour; a new connection is a new Link
+	Via  entity.RelayID   // the neighbour that leads to it, if it is Up
+	Lost timebase.Instant // when it was last heard of, by the relay's own clock, if it is not Up
+	Met  bool             // it has been a neighbour at some time since this relay started
 	// Neighbours lists the relays that it says it is linked to, if it is itself a neighbour.
 	Neighbours []entity.RelayID
 }
@@ -51,7 +53,7 @@ func (v *View) Parting() bool { return v.Member(v.Self) == nil }
 
 // Group returns the view of one room's group within a fleet's. old is the room's view before, or nil.
 // Only a member can pass a room's changes on, so only a member counts as a way to another.
-func (v *View) Group(now shared.Time, epoch uint64, ids []entity.RelayID, old *View) *View {
+func (v *View) Group(now timebase.Instant, epoch uint64, ids []entity.RelayID, old *View) *View {
 	g := &View{Self: v.Self, Epoch: epoch, Starting: v.Starting}
 	for _, id := range ids {
 		m := Member{Member: wire.Member{ID: id}, Lost: now}

@@ -13,7 +13,7 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-const helloPatience = 5 * time.Second
+const helloTimeout = 5 * time.Second
 
 var errDuplicate = errors.New("the two relays are already linked")
 
@@ -25,6 +25,7 @@ func isRefusal(err error) bool {
 type link struct {
 	mesh        *Mesh
 	conn        transport.Conn
+	codec       wire.Codec     // the oldest, until the peer's hello
 	dialled     entity.RelayID // zero if the peer dialled
 	peer        entity.RelayID // zero until its hello
 	incarnation uint64         // the peer's
@@ -32,9 +33,14 @@ type link struct {
 	ended       chan struct{}
 }
 
+// Send, Queued and Codec make the link a group.Link.
+func (l *link) Send(msg []byte)   { l.conn.Send(msg) }
+func (l *link) Queued() int       { return l.conn.Queued() }
+func (l *link) Codec() wire.Codec { return l.codec }
+
 // serve runs a connection until it ends, and returns why it did.
 func (m *Mesh) serve(conn transport.Conn, dialled entity.RelayID) error {
-	l := &link{mesh: m, conn: conn, dialled: dialled, timeout: time.AfterFunc(helloPatience, conn.Close), ended: make(chan struct{})}
+	l := &link{mesh: m, conn: conn, codec: wire.Oldest, dialled: dialled, timeout: time.AfterFunc(helloTimeout, conn.Close), ended: make(chan struct{})}
 	defer close(l.ended)
 	defer l.timeout.Stop()
 	if dialled != 0 {
@@ -47,7 +53,7 @@ func (m *Mesh) serve(conn transport.Conn, dialled entity.RelayID) error {
 		m.cfg.Count.Add(count.BadMessages, 1)
 	}
 	if isRefusal(err) {
-		conn.Send(wire.Encode(&wire.Goodbye{Err: err}))
+		conn.Send(l.codec.Encode(&wire.Goodbye{Err: err}))
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -67,9 +73,9 @@ func (l *link) sayHello(to entity.RelayID) {
 func (l *link) receive(frame []byte) error {
 	m := l.mesh
 	if l.peer != 0 && wire.IsSync(frame) {
-		return m.cfg.Sync(l.peer, l.conn, frame)
+		return m.cfg.Sync(l.peer, l, frame)
 	}
-	msg, err := wire.Parse(frame)
+	msg, err := l.codec.Parse(frame)
 	if err != nil {
 		return err
 	}
@@ -77,9 +83,9 @@ func (l *link) receive(frame []byte) error {
 	defer m.mu.Unlock()
 	switch msg := msg.(type) {
 	case *wire.Pulse: // one that overtakes the hello is ignored
-		m.table.Hear(m.cfg.Clock.Now(), l.peer, l.conn, msg)
+		m.table.Hear(m.cfg.Clock.Now(), l.peer, l, msg)
 	case *wire.PeerHello:
-		if err := l.greet(msg); err != nil {
+		if err := l.acceptHello(msg); err != nil {
 			return err
 		}
 	case *wire.Goodbye:
@@ -91,10 +97,11 @@ func (l *link) receive(frame []byte) error {
 	return nil
 }
 
-func (l *link) greet(hello *wire.PeerHello) error {
+func (l *link) acceptHello(hello *wire.PeerHello) error {
 	m := l.mesh
 	self := m.cfg.Self.ID
-	if _, err := hello.Versions.Settle("the other relay", fmt.Sprintf("relay %d", self)); err != nil {
+	version, err := hello.Versions.Settle("the other relay", fmt.Sprintf("relay %d", self))
+	if err != nil {
 		return err
 	}
 	switch _, isPeer := m.table.Address(hello.From); {
@@ -110,6 +117,7 @@ func (l *link) greet(hello *wire.PeerHello) error {
 			shared.ErrInvalid, hello.From, hello.Group, self, m.table.IDs())
 	}
 	l.timeout.Stop()
+	l.codec = wire.Codec{Version: version}
 	l.peer, l.incarnation = hello.From, hello.Incarnation
 	if old := m.links[l.peer]; old != nil {
 		if old.incarnation == l.incarnation && old.byLower() && !l.byLower() {
@@ -118,7 +126,7 @@ func (l *link) greet(hello *wire.PeerHello) error {
 		old.conn.Close()
 	}
 	m.links[l.peer] = l
-	m.table.Connect(m.cfg.Clock.Now(), l.peer, l.conn, &hello.Pulse)
+	m.table.Connect(m.cfg.Clock.Now(), l.peer, l, &hello.Pulse)
 	if l.dialled == 0 {
 		l.sayHello(l.peer)
 	}

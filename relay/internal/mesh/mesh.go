@@ -21,10 +21,10 @@ import (
 )
 
 const (
-	// dialPatience is short, because a fresh dial notices a mended network sooner than one that has backed off.
-	dialPatience = 1500 * time.Millisecond
-	redialPause  = 100 * time.Millisecond
-	headStart    = 150 * time.Millisecond // of the lower id
+	// dialTimeout is short, because a fresh dial notices a mended network sooner than one that has backed off.
+	dialTimeout = 1500 * time.Millisecond
+	redialPause = 100 * time.Millisecond
+	headStart   = 150 * time.Millisecond // of the lower id
 	// refusedPause is for a peer that answers but is set up differently, which takes a person to mend.
 	refusedPause = 2 * time.Second
 )
@@ -37,7 +37,7 @@ type Config struct {
 	Clock     alarm.Clock
 	RoomClock *group.Clock
 	Dial      func(ctx context.Context, address string) (transport.Conn, error)
-	// Sync takes a room's frame, and ViewChanged the news that View has. Neither may wait.
+	// Sync takes a room's frame, and ViewChanged word that View has changed. Neither may wait.
 	Sync        func(from entity.RelayID, link group.Link, frame []byte) error
 	ViewChanged func()
 	Logger      *slog.Logger
@@ -138,7 +138,7 @@ func (m *Mesh) beat() {
 
 func (m *Mesh) pulse() {
 	for id, l := range m.links {
-		l.conn.SendDatagram(wire.Encode(m.table.Pulse(m.cfg.Clock.Now(), id)))
+		l.conn.SendDatagram(l.codec.Encode(m.table.Pulse(m.cfg.Clock.Now(), id)))
 	}
 }
 
@@ -206,11 +206,11 @@ func (m *Mesh) keepDialling(ctx context.Context, id entity.RelayID) {
 		if !ok {
 			return
 		}
-		patience := dialPatience
+		timeout := dialTimeout
 		if tries%4 == 0 {
-			patience *= 3 // in case the way is very long
+			timeout *= 3 // in case the way is very long
 		}
-		dialCtx, cancel := context.WithTimeout(ctx, patience)
+		dialCtx, cancel := context.WithTimeout(ctx, timeout)
 		conn, err := m.cfg.Dial(dialCtx, address)
 		cancel()
 		if err == nil {

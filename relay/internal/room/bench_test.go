@@ -8,6 +8,7 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/patch"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
@@ -29,7 +30,7 @@ type seat struct {
 	epoch   shared.Time
 	seq     uint64
 	got     uint64
-	gotAt   shared.Time
+	gotAt   timebase.Instant
 	track   patch.Track
 	body    []byte
 	crowd   *crowd
@@ -48,7 +49,7 @@ func (*seat) Close()                      {}
 type crowd struct {
 	tb       testing.TB
 	room     *room.Room
-	now, due shared.Time
+	now, due timebase.Instant
 	seats    []*seat
 	path     [][]byte
 	round    int
@@ -62,7 +63,7 @@ func newCrowd(tb testing.TB, players, idle int) *crowd {
 	c.room = room.New(c.now, room.Config{
 		Name: "crowd", Instance: instance, Grace: time.Minute, Lease: time.Second, Count: &c.counters,
 		Limits:   room.Limits{Players: 1000, Entities: 1e6, Bytes: 1 << 30, ValueSize: 1000, ValueDepth: 8},
-		RoomTime: func(now shared.Time) shared.Time { return noon + now },
+		RoomTime: roomTime,
 	}, &group.View{Self: 1, Members: []group.Member{{Member: wire.Member{ID: 1, Up: true}}}})
 	for step := range 1000 {
 		angle := float64(step) / 7
@@ -74,8 +75,8 @@ func newCrowd(tb testing.TB, players, idle int) *crowd {
 	}
 	for n := range players {
 		hello := &wire.Hello{Versions: wire.OurVersions(), Room: "crowd", Secret: wire.Secret{byte(n), byte(n >> 8)}, Session: 1}
-		s := &seat{id: entity.Spawned(hello.Secret.Player(), 1), epoch: noon + c.now, crowd: c}
-		s.session = c.room.Join(c.now, s, hello, wire.Standing{}, false)
+		s := &seat{id: entity.Spawned(hello.Secret.Player(), 1), epoch: wireTime(c.now), crowd: c}
+		s.session = c.room.Join(c.now, arrivalOf(s, hello))
 		c.due, c.seats = c.room.Tick(c.now), append(c.seats, s)
 	}
 	for n := 0; n < idle; c.play() {
@@ -95,7 +96,7 @@ func newCrowd(tb testing.TB, players, idle int) *crowd {
 
 func (c *crowd) send(s *seat) {
 	s.seq++
-	c.up.Header = wire.Header{Seq: s.seq, Base: s.seq - 1, Ack: s.got, Hold: c.now - s.gotAt, Time: noon + c.now - s.epoch, Report: true}
+	c.up.Header = wire.Header{Seq: s.seq, Base: s.seq - 1, Ack: s.got, Hold: shared.Time(c.now - s.gotAt), Time: wireTime(c.now) - s.epoch, Report: true}
 	for i := range c.up.Writes {
 		c.up.Writes[i].First, c.up.Writes[i].Made = s.seq, c.up.Time
 	}
@@ -116,7 +117,7 @@ func (c *crowd) play() {
 			c.due = c.room.Tick(c.now)
 		}
 		c.now = until
-		at := noon + c.now - s.epoch
+		at := wireTime(c.now) - s.epoch
 		w := wire.Write{
 			Draft: 1, Key: wire.Key{Kind: "walker", ID: s.id}, Value: c.path[(c.round+n)%len(c.path)],
 			Urgency: wire.Urgency{Pace: wire.Timed, Start: at, Deadline: at.Add(60 * time.Millisecond)},

@@ -30,7 +30,7 @@ func TestDigestsMendADroppedSync(t *testing.T) {
 	}
 	expect := func(when string, entities int, mismatched bool) {
 		t.Helper()
-		_, got := rigs[1].room.Size()
+		got := rigs[1].room.Status().Entities
 		if n := rigs[0].counters.Get(count.DigestMismatches) + rigs[1].counters.Get(count.DigestMismatches); got != entities || (n > 0) != mismatched {
 			t.Fatalf("%s, relay 2 has %d entities, want %d, and %d digests have differed", when, got, entities, n)
 		}

@@ -24,7 +24,7 @@ func fuzzRoom(f *testing.F, neighbourTurns int) {
 		p := &play{rig: newRig(t), dice: dice{rolls: script[:min(len(script), 2000)]}}
 		allocated := allocatedBy(func() {
 			for len(p.rolls) > 0 {
-				if p.origin = noon + p.now; p.roll(8) < neighbourTurns {
+				if p.origin = wireTime(p.now); p.roll(8) < neighbourTurns {
 					p.neighbourTurn()
 				} else {
 					p.clientTurn()

@@ -15,7 +15,7 @@ func TestFetchesCannotFillTheRelaysMemory(t *testing.T) {
 	up := eve.packet()
 	up.Writes = []wire.Write{{First: up.Seq, Key: key, Traits: traits, Placed: true, Value: append([]byte("\x81\xa1B\xc5\xf0\x00"), make([]byte, 0xf000)...)}}
 	eve.say(up.AppendTo(nil))
-	if _, entities := r.room.Size(); entities != 2 {
+	if entities := r.room.Status().Entities; entities != 2 {
 		t.Fatalf("the room has %d entities, want the player's record and the map", entities)
 	}
 
@@ -35,7 +35,7 @@ func TestOldSettingsFromANeighbourAreNotReburied(t *testing.T) {
 		Key: wire.RoomKey(), Traits: entity.TraitShared, Version: entity.Version{Stamp: entity.Stamp{Relay: 2}},
 		Value: wire.Encode(&wire.Settings{MaxPlayers: 3}),
 	}}}})
-	if seats := r.room.Summary().MaxPlayers; err != nil || seats != 3 {
+	if seats := r.room.Status().Summary.MaxPlayers; err != nil || seats != 3 {
 		t.Fatalf("the room has %d seats, with error %v", seats, err)
 	}
 }

@@ -12,182 +12,254 @@ import (
 	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/room/fanout"
+	"github.com/driftless-go/driftless/relay/internal/room/quorum"
+	"github.com/driftless-go/driftless/relay/internal/room/replication"
+	"github.com/driftless-go/driftless/relay/internal/room/roster"
+	"github.com/driftless-go/driftless/relay/internal/room/table"
 	"github.com/driftless-go/driftless/shared"
 )
 
-// seatPatience is how long a player waits for another relay to say who is joining there.
-const seatPatience = 2500 * time.Millisecond
+// seatTimeout is how long a player waits for another relay to say who is joining there.
+const seatTimeout = 2500 * time.Millisecond
 
-// application is a client's wait for its welcome. In a room with a cap, it takes a ticket and asks
-// the other relays who has an earlier one, so that two relays do not both give away the last seat.
-type application struct {
-	hello   *wire.Hello
-	id      entity.PlayerID
-	expired bool
-	ticket  shared.Time // zero until it is taken
-	expires shared.Time
-	relays  canvass
-	ahead   []entity.PlayerID
+// Arrival is a client whose hello the relay has let through.
+type Arrival struct {
+	Conn  link.Conn
+	Codec wire.Codec // as the handshake settled it
+	Hello *wire.Hello
+	Role  wire.Standing
+	// TokenExpired says that the client's token is good only for a player who is still in the room.
+	TokenExpired bool
 }
 
-// Join takes a client's hello, whose versions the caller has settled. The welcome follows once the
-// room has loaded. With expired set, the client's token is good only for a player who is still in the room.
-func (r *Room) Join(now shared.Time, conn link.Conn, hello *wire.Hello, standing wire.Standing, expired bool) *Session {
+// pendingJoin is a client's wait for its welcome. In a room with a cap, it takes a queue stamp and asks the other
+// relays who has an earlier one, so that two relays do not both give away the last seat.
+type pendingJoin struct {
+	hello        *wire.Hello
+	tokenExpired bool
+
+	queueStamp timebase.Logical // zero until it is taken
+	expires    timebase.Instant
+	relays     quorum.Call
+	ahead      []entity.PlayerID // who is waiting elsewhere with an earlier stamp
+}
+
+// lobby seats or refuses the clients that wait to join.
+//
+// Invariant: with the links up, the relays together give away no more seats than the room has, in order of queue stamp.
+type lobby struct {
+	*env
+	table        *table.Table
+	roster       *roster.Roster
+	sessions     *sessions
+	fanout       *fanout.Fanout
+	peers        *replication.Peers
+	frontier     *frontier
+	disconnector *disconnector
+	presence     *presence
+	snapshots    *snapshots
+	events       *events
+	cuts         *cuts
+}
+
+// add makes a session for a client, which waits.
+func (l *lobby) add(now timebase.Instant, a Arrival) *Session {
+	hello := a.Hello
+	hello.Founding = hello.Founding && !a.Role.Spectator
+	id := table.Writer{Player: hello.Secret.Player(), Session: hello.Session}
 	s := &Session{
-		number: hello.Session, conn: conn, link: link.New[sentNote](timebase.Instant(now), conn), standing: standing, strain: &r.strain,
-		application: &application{hello: hello, id: hello.Secret.Player(), expired: expired}, resumed: hello.Resumed, ackedAt: now,
+		id: id, role: a.Role, conn: a.Conn, codec: a.Codec, resumed: hello.Resumed,
+		client: l.fanout.NewClient(now, a.Conn, a.Codec, id, hello.Resumed),
+		join:   &pendingJoin{hello: hello, tokenExpired: a.TokenExpired},
+		cut:    cutCursor{frontier: l.frontier},
 	}
-	hello.Founding = hello.Founding && !standing.Spectator
-	s.out.init()
-	s.causal.room = &r.causal
-	r.lobby = append(r.lobby, s)
-	if r.greet(now); r.view.Parting() {
-		r.Drop(now, s, errMoved)
-	}
+	l.sessions.addWaiting(s)
+	l.peers.Announce(now)
 	return s
 }
 
-// serveLobby welcomes or refuses, in order of arrival, the clients whose seats are settled.
-func (r *Room) serveLobby(now shared.Time) {
+// serve welcomes or refuses, in order of arrival, the clients whose seats are settled.
+func (l *lobby) serve(now timebase.Instant) {
 	blocked := false
-	for _, s := range slices.Clone(r.lobby) {
-		if r.awaitsSeat(now, s) {
+	for _, s := range slices.Clone(l.sessions.waiting) {
+		if l.awaitsSeat(now, s) {
 			blocked = true
 			continue
 		}
-		if blocked && r.needsSeat(s) {
+		if blocked && l.needsSeat(s) {
 			continue
 		}
-		r.lobby = slices.DeleteFunc(r.lobby, func(other *Session) bool { return other == s })
-		if err := r.welcome(now, s); err != nil {
-			r.count(count.JoinsRefused)
-			s.ended = true
-			s.conn.Send(wire.Encode(&wire.Goodbye{Again: errors.Is(err, errReplaced), Err: err}))
-			s.conn.Close()
+		if err := l.admit(now, s); err != nil {
+			l.count(count.JoinsRefused)
+			s.send(&wire.Goodbye{Again: errors.Is(err, errReplaced), Err: err})
+			l.disconnector.close(now, s)
+			continue
 		}
+		l.welcome(now, s)
 	}
 }
 
-func (r *Room) needsSeat(s *Session) bool { return !s.standing.Server && !r.isHere(s.application.id) }
+func (l *lobby) needsSeat(s *Session) bool { return !s.role.Server && !l.roster.IsPresent(s.id.Player) }
 
-func (r *Room) isHere(id entity.PlayerID) bool {
-	p := r.players[id]
-	return p != nil && p.here
-}
+func (l *lobby) hasSettings() bool { return l.table.Find(wire.RoomKey()) != nil }
 
 // settingsFor returns the room's settings as they will be if the client is let in.
-func (r *Room) settingsFor(hello *wire.Hello) wire.Settings {
-	if r.store.find(wire.RoomKey()) == nil && hello.Founding {
+func (l *lobby) settingsFor(hello *wire.Hello) wire.Settings {
+	if hello.Founding && !l.hasSettings() {
 		return hello.Settings
 	}
-	return r.summary.Settings
+	return l.roster.Summary().Settings
 }
 
-func (r *Room) awaitsSeat(now shared.Time, s *Session) bool {
-	a := s.application
-	if !r.needsSeat(s) || r.settingsFor(a.hello).MaxPlayers == 0 {
+// awaitsSeat asks the other relays who is ahead of a client, and reports whether their answers are still awaited.
+func (l *lobby) awaitsSeat(now timebase.Instant, s *Session) bool {
+	j := s.join
+	if !l.needsSeat(s) || l.settingsFor(j.hello).MaxPlayers == 0 {
 		return false
 	}
-	if a.ticket == 0 {
-		a.ticket, a.expires, a.relays = r.stamp(now).Clock, now.Add(seatPatience), r.newCanvass(r.view.Others())
+	if j.queueStamp == 0 {
+		j.queueStamp = l.tick(now)
+		j.expires = now.Add(seatTimeout)
+		j.relays = l.peers.StartCall(l.view.Others())
 	}
-	r.ask(now, &a.relays, &wire.Witness{Call: a.relays.call, Ticket: a.ticket})
-	return now < a.expires && len(r.unreachable(&a.relays)) < len(a.relays.pending)
+	l.peers.Ask(now, &j.relays, &wire.Witness{Call: j.relays.ID(), Ticket: j.queueStamp.Wire()})
+	mayYetAnswer := len(j.relays.Unreachable(l.view)) < len(j.relays.Pending())
+	return mayYetAnswer && now < j.expires
 }
 
-// waitingBefore returns the players here whose tickets come before one that another relay has given.
-func (r *Room) waitingBefore(ticket shared.Time, other entity.RelayID) (ids []entity.PlayerID) {
-	for _, s := range r.lobby {
-		a := s.application
-		if a.ticket != 0 && cmp.Or(cmp.Compare(a.ticket, ticket), cmp.Compare(r.view.Self, other)) < 0 && len(ids) < wire.MaxWaiting {
-			ids = append(ids, a.id)
+// waitingBefore returns the players here whose queue stamps come before one that another relay has given.
+func (l *lobby) waitingBefore(stamp timebase.Logical, other entity.RelayID) (ids []entity.PlayerID) {
+	for _, s := range l.sessions.waiting {
+		ours := s.join.queueStamp
+		earlier := cmp.Or(cmp.Compare(ours, stamp), cmp.Compare(l.view.Self, other)) < 0
+		if ours != 0 && earlier && len(ids) < wire.MaxWaiting {
+			ids = append(ids, s.id.Player)
 		}
 	}
 	return ids
 }
 
-func (r *Room) checkSeat(s *Session) error {
-	a, settings := s.application, r.settingsFor(s.application.hello)
-	if !r.needsSeat(s) {
-		return nil
+func (l *lobby) receiveWitnessed(from entity.RelayID, m *wire.Witnessed) {
+	for _, s := range l.sessions.waiting {
+		if j := s.join; j.relays.Ack(m.Call, from) {
+			j.ahead = append(j.ahead, m.Waiting...)
+		}
 	}
-	if a.hello.Stranger && settings.Unlisted {
-		return fmt.Errorf("%w: room %q is not open to strangers", shared.ErrFull, r.cfg.Name)
-	}
-	// The listing that a stranger went by may be from before another player started the room.
-	if a.hello.Stranger && !a.hello.Resumed && r.store.find(wire.RoomKey()) != nil && !settings.Meta.Includes(a.hello.Settings.Meta) {
-		return fmt.Errorf("%w: room %q has other settings than were asked for", shared.ErrFull, r.cfg.Name)
-	}
-	seats := r.cfg.Limits.Players
-	if settings.MaxPlayers != 0 {
-		seats = int(min(settings.MaxPlayers, uint32(seats)))
-	}
-	if r.present+len(slices.DeleteFunc(a.ahead, r.isHere)) >= seats {
-		return fmt.Errorf("%w: %q seats %d players", shared.ErrFull, r.cfg.Name, seats)
-	}
-	return nil
 }
 
-func (r *Room) welcome(now shared.Time, s *Session) error {
-	hello, id := s.application.hello, s.application.id
-	r.restoreFor(now, id, nil)
-	if e := r.store.find(wire.PlayerKey(id)); e != nil && e.version.Session >= hello.Session {
-		return errReplaced
-	}
-	switch here := r.isHere(id); {
-	case r.players[id] != nil && r.players[id].kicked != nil:
-		return r.players[id].kicked
-	case s.application.expired && !here:
-		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrToken)
-	case here && r.players[id].presence.Account != s.standing.Account:
-		return fmt.Errorf("%w: the token is for another account than the player joined with", shared.ErrToken)
-	}
-	if err := r.checkSeat(s); err != nil {
+// admit says why a client may not join, or else applies the settings in its hello.
+func (l *lobby) admit(now timebase.Instant, s *Session) error {
+	l.snapshots.restoreFor(now, s.id.Player, nil)
+	if err := l.checkIdentity(s); err != nil {
 		return err
 	}
-	s.player, s.epoch = r.player(now, id), r.cfg.RoomTime(now)
-	for _, op := range hello.Ops {
-		m, err := wire.Parse(op)
-		if err == nil {
-			err = r.applySetting(now, s, m)
-		}
+	if err := l.checkSeat(s); err != nil {
+		return err
+	}
+	for _, op := range s.join.hello.Ops {
+		m, err := s.codec.Parse(op)
 		if err != nil {
 			return err
 		}
+		if err := applyInterest(now, s.client, m); err != nil {
+			return err
+		}
 	}
-	if hello.Founding && r.store.find(wire.RoomKey()) == nil {
-		r.writeSettings(now, &hello.Settings)
-	}
-	presence := wire.Presence{Home: r.view.Self, Joined: r.stamp(now).Clock, Standing: s.standing, Profile: hello.Profile}
-	if s.player.here {
-		presence.Joined = s.player.presence.Joined
-	}
-	if old := s.player.session; old != nil {
-		old.resumed = true // so that it is not taken for an abandoned join
-		r.Drop(now, old, errReplaced)
-	}
-	s.player.session, s.player.attached, s.application = s, true, nil
-	r.writePresence(now, id, s.number, &presence)
-	s.reader.since = r.clock.Last()
-	r.sessions = append(r.sessions, s)
-
-	s.out.urgent = true // to measure the round trip
-	r.tellGroup(now, s)
-	r.openMailbox(now, s, hello)
-	_ = r.depend(now, s, &hello.Bookmark.Frontier) // a lone relay that has restarted knows neither the seal nor the writes
-	writer := r.causalWriter(now, id)
-	s.causal.shown.add(writer.shown, r.clock.Last(), logSize)
-	s.conn.Send(wire.EncodeGreeting(&wire.Welcome{
-		Version: min(hello.Versions.Max, wire.Version), Relay: r.view.Self, Time: s.epoch, Hold: now - shared.Time(s.link.HeardAt()),
-		Lease: shared.Time(0).Add(r.cfg.Lease), Grace: shared.Time(0).Add(r.cfg.Grace), Joined: s.mail.joined,
-		Taken: max(writer.accepted, writer.shown),
-	}))
 	return nil
 }
 
+// applyInterest applies an operation that can also come in a hello.
+func applyInterest(now timebase.Instant, c *fanout.Client, m wire.Message) error {
+	switch m := m.(type) {
+	case *wire.Loosen:
+		return c.SetStaleness(now, m)
+	case *wire.Area:
+		return c.SetArea(now, m)
+	}
+	return wire.Unexpected(m)
+}
+
+func (l *lobby) checkIdentity(s *Session) error {
+	record := l.table.Find(wire.PlayerKey(s.id.Player))
+	p, present := l.roster.Find(s.id.Player), l.roster.IsPresent(s.id.Player)
+	switch {
+	case record != nil && record.Version().Session >= s.id.Session:
+		return errReplaced
+	case p != nil && p.Kicked() != nil:
+		return p.Kicked()
+	case s.join.tokenExpired && !present:
+		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrToken)
+	case present && p.Presence().Account != s.role.Account:
+		return fmt.Errorf("%w: the token is for another account than the player joined with", shared.ErrToken)
+	}
+	return nil
+}
+
+func (l *lobby) checkSeat(s *Session) error {
+	if !l.needsSeat(s) {
+		return nil
+	}
+	hello := s.join.hello
+	settings := l.settingsFor(hello)
+	if hello.Stranger && settings.Unlisted {
+		return fmt.Errorf("%w: room %q is not open to strangers", shared.ErrFull, l.cfg.Name)
+	}
+	// The listing that a matchmade client went by may be from before another player started the room.
+	mismatched := l.hasSettings() && !settings.Meta.Includes(hello.Settings.Meta)
+	if hello.Stranger && !hello.Resumed && mismatched {
+		return fmt.Errorf("%w: room %q has other settings than were asked for", shared.ErrFull, l.cfg.Name)
+	}
+
+	seats := l.cfg.Limits.Players
+	if settings.MaxPlayers != 0 {
+		seats = int(min(settings.MaxPlayers, uint32(seats)))
+	}
+	s.join.ahead = slices.DeleteFunc(s.join.ahead, l.roster.IsPresent)
+	if l.roster.Seated()+len(s.join.ahead) >= seats {
+		return fmt.Errorf("%w: %q seats %d players", shared.ErrFull, l.cfg.Name, seats)
+	}
+	return nil
+}
+
+// welcome puts a client that has been admitted in the room, in place of any earlier connection of its player.
+func (l *lobby) welcome(now timebase.Instant, s *Session) {
+	hello, timeBase := s.join.hello, l.roomTime(now)
+	p := l.roster.Ensure(now, s.id.Player)
+	l.sessions.removeWaiting(s)
+	if hello.Founding && !l.hasSettings() {
+		l.presence.writeSettings(now, &hello.Settings)
+	}
+
+	record := wire.Presence{Home: l.view.Self, Joined: l.tick(now).Wire(), Standing: s.role, Profile: hello.Profile}
+	if p.Present() {
+		record.Joined = p.Joined().Wire()
+	}
+	if old := l.sessions.of(p.ID()); old != nil {
+		l.disconnector.drop(now, old, errReplaced)
+	}
+	p.Connect()
+	l.presence.write(now, s.id, &record)
+
+	s.welcome(p)
+	l.sessions.addLive(s)
+	l.fanout.Add(s.client, timeBase, l.clock.Last())
+	l.tellGroup(now, s)
+	l.events.welcome(now, s, &hello.Bookmark)
+	l.cuts.welcome(now, s, &hello.Bookmark.Frontier)
+
+	s.conn.Send(wire.EncodeGreeting(&wire.Welcome{
+		Version: s.codec.Version, Relay: l.view.Self, Time: timeBase.Wire(), Hold: timebase.Span(now.Sub(s.client.HeardAt())),
+		Lease: timebase.Span(l.cfg.Lease), Grace: timebase.Span(l.cfg.Grace),
+		Joined: s.events.joined.Wire(), Taken: l.cuts.lastSerial(now, p.ID()),
+	}))
+}
+
 // tellGroup tells a client where it can fail over to. A server belongs to this relay alone.
-func (r *Room) tellGroup(now shared.Time, s *Session) {
-	s.tell(now, &wire.Group{Members: slices.DeleteFunc(r.view.Public(), func(m wire.Member) bool {
-		return s.standing.Server && m.ID != r.view.Self
-	})})
+func (l *lobby) tellGroup(now timebase.Instant, s *Session) {
+	members := l.view.Public()
+	if s.role.Server {
+		members = slices.DeleteFunc(members, func(m wire.Member) bool { return m.ID != l.view.Self })
+	}
+	s.client.Tell(now, &wire.Group{Members: members})
 }

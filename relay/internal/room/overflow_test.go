@@ -13,7 +13,7 @@ import (
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/room"
-	"github.com/driftless-go/driftless/shared"
+	"github.com/driftless-go/driftless/relay/internal/room/fanout"
 )
 
 // farReader is a client that is slow to answer. It keeps the values that it is sent, and can lose every datagram.
@@ -21,7 +21,7 @@ type farReader struct {
 	*rig
 	session *room.Session
 	link    *link.Link[struct{}]
-	epoch   shared.Time
+	epoch   timebase.Instant
 	losing  bool
 	inbox   []arrival
 
@@ -30,7 +30,7 @@ type farReader struct {
 }
 
 type arrival struct {
-	at    shared.Time
+	at    timebase.Instant
 	frame []byte
 }
 
@@ -47,8 +47,8 @@ func (u uplink) SendDatagram(frame []byte) { u.Send(frame) }
 
 func newFarReader(r *rig) *farReader {
 	f := &farReader{rig: r, epoch: r.now, slots: map[uint32]*wire.Entry{}}
-	f.link = link.New[struct{}](timebase.Instant(r.now), uplink{f})
-	f.session = r.room.Join(r.now, f, &wire.Hello{Versions: wire.OurVersions(), Room: "test", Session: 1}, wire.Standing{}, false)
+	f.link = link.New[struct{}](r.now, uplink{f})
+	f.session = r.room.Join(r.now, arrivalOf(f, &wire.Hello{Versions: wire.OurVersions(), Room: "test", Session: 1}))
 	r.tick()
 	f.settle()
 	return f
@@ -82,11 +82,11 @@ func (f *farReader) settle() {
 			f.receive(f.inbox[0].frame)
 		}
 		var up wire.Up
-		f.link.Begin(timebase.Instant(f.now), &up.Header)
-		up.Time = f.now - f.epoch
+		f.link.Begin(f.now, &up.Header)
+		up.Time = timebase.Span(f.now.Sub(f.epoch))
 		f.link.AddOps(&up.Header, 1000, 1)
-		f.link.Seal(timebase.Instant(f.now), &up.Header, 0)
-		f.link.Send(timebase.Instant(f.now), &up.Header, up.AppendTo(nil), false, false, struct{}{})
+		f.link.Seal(f.now, &up.Header, 0)
+		f.link.Send(f.now, &up.Header, up.AppendTo(nil), false, false, struct{}{})
 	}
 }
 
@@ -103,7 +103,7 @@ func (f *farReader) receive(frame []byte) {
 	}
 	var down wire.Down
 	f.must(down.Parse(frame))
-	_, apply, err := f.link.Receive(timebase.Instant(f.now), &down.Header)
+	_, apply, err := f.link.Receive(f.now, &down.Header)
 	f.must(err)
 	if !apply {
 		return
@@ -137,7 +137,7 @@ func (f *farReader) mustHaveTheRoom() {
 func (r *rig) paint(tile, size int, fill byte) {
 	r.t.Helper()
 	r.now++
-	at := noon + r.now
+	at := wireTime(r.now)
 	value := append(binary.BigEndian.AppendUint16([]byte{0xc5}, uint16(size)), bytes.Repeat([]byte{fill}, size)...)
 	r.mustTake(&wire.Sync{To: instance, Updates: []wire.Update{{
 		Urgency: wire.Urgency{Pace: wire.Timed, Start: at, Deadline: at},
@@ -169,12 +169,12 @@ func TestAReaderThatAFullJournalLeavesBehindLosesNothing(t *testing.T) {
 		r.paint(tile, 4, 1)
 	}
 	longest := 0
-	for n := range 2 * room.MaxJournal {
+	for n := range 2 * fanout.MaxJournal {
 		r.paint(0, 4, byte(n))
 		longest = max(longest, r.room.JournalLen())
 	}
-	if longest != room.MaxJournal {
-		t.Errorf("the journal grew to %d notes, want it to stop at %d", longest, room.MaxJournal)
+	if longest != fanout.MaxJournal {
+		t.Errorf("the journal grew to %d notes, want it to stop at %d", longest, fanout.MaxJournal)
 	}
 	r.mustHaveCounted(count.JournalOverflows)
 	reader.losing = false

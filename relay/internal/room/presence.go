@@ -2,238 +2,207 @@ package room
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
-	"github.com/driftless-go/driftless/shared"
+	"github.com/driftless-go/driftless/relay/internal/room/roster"
+	"github.com/driftless-go/driftless/relay/internal/room/table"
 )
 
-// Who is in the room is itself a set of entities, one for each player, merged like any other.
-// Leaving deletes that record and nothing else: the player's entities are hidden while it is
-// deleted. So when each side of a partition has given up the other's players, no harm is lasting.
+const (
+	// silenceTimeout is how long a client can go unheard before its connection is closed. Its grace runs on.
+	silenceTimeout = 5 * time.Second
+	// stallTimeout is how long a client that is heard from can go without acknowledging anything.
+	stallTimeout = 30 * time.Second
+)
 
-// player is somebody who is in the room, or whose entities are.
-type player struct {
-	id       entity.PlayerID
-	record   *entry
-	presence wire.Presence
-	here     bool
-	attached bool        // it has had one since the relay started
-	session  *Session    // its connection to this relay
-	leaveAt  shared.Time // when its grace ends, if it lost its connection to this relay
-	idleAt   shared.Time // when its record last changed or, if it is absent, anything happened to it
-	kicked   error       // what it is told if it connects again
-	owned    map[*entry]struct{}
-	kinds    map[*kind]int // how many of each kind it owns
+// presence writes the system's records: it decides when a player is in the room, and when it has left.
+// It has no state of its own, since the records are entities.
+//
+// Invariant: a player leaves only by its own word, by a kick, by abandoning its join, or once its grace has passed.
+type presence struct {
+	*env
+	table        *table.Table
+	roster       *roster.Roster
+	absentees    *roster.Absentees
+	sessions     *sessions
+	deferrals    *deferrals
+	disconnector *disconnector
+	committer    *committer
 }
 
-func (p *player) seated() bool { return p.here && !p.presence.Server }
-
-func (r *Room) player(now shared.Time, id entity.PlayerID) *player {
-	p := r.players[id]
-	if p == nil {
-		// A player of this relay whom it does not know is from before a restart, and gets its grace from then.
-		p = &player{
-			id: id, idleAt: now, leaveAt: r.cfg.Started.Add(r.cfg.Grace),
-			owned: map[*entry]struct{}{}, kinds: map[*kind]int{},
-		}
-		r.players[id] = p
-	}
-	return p
+// write records that a player is in the room on the given connection, as described.
+func (ps *presence) write(now timebase.Instant, id table.Writer, value *wire.Presence) {
+	u := ps.newRecord(now, id)
+	u.Value = wire.Encode(value)
+	ps.committer.commit(now, &u, source{})
 }
 
-// own and disown keep the players' lists in step with an entry's owner.
-func (r *Room) own(now shared.Time, e *entry) {
-	e.orphan = false
-	if e.deleted || e.version.Owner == 0 || e.kind.name == wire.SystemKind {
-		return
-	}
-	p := r.player(now, e.version.Owner)
-	p.owned[e] = struct{}{}
-	p.kinds[e.kind]++
-	if e.orphan = !p.here; e.orphan {
-		p.idleAt = now
-	}
-}
-
-func (r *Room) disown(e *entry) {
-	p := r.players[e.version.Owner]
-	if p == nil {
-		return
-	}
-	if _, ok := p.owned[e]; ok {
-		delete(p.owned, e)
-		p.kinds[e.kind]--
-	}
-}
-
-// writePresence records that a player is here as described.
-func (r *Room) writePresence(now shared.Time, id entity.PlayerID, session uint32, presence *wire.Presence) {
-	u := r.presenceUpdate(now, id, session)
-	u.Value = wire.Encode(presence)
-	r.merge(now, &u, source{})
-}
-
-func (r *Room) presenceUpdate(now shared.Time, id entity.PlayerID, session uint32) wire.Update {
-	stamp := r.stamp(now)
-	return wire.Update{Urgency: atOnce, Record: wire.Record{
-		Key: wire.PlayerKey(id), Made: stamp.Clock, Version: entity.Version{Owner: id, Session: session, Stamp: stamp},
+func (ps *presence) newRecord(now timebase.Instant, id table.Writer) wire.Update {
+	stamp := ps.stamp(now)
+	return wire.Update{Urgency: table.AtOnce, Record: wire.Record{
+		Key: wire.PlayerKey(id.Player), Made: stamp.Clock,
+		Version: entity.Version{Owner: id.Player, Session: id.Session, Stamp: stamp},
 	}}
 }
 
+func (ps *presence) setProfile(now timebase.Instant, s *Session, profile *wire.Profile) {
+	value := s.player.Presence()
+	value.Profile = *profile
+	ps.write(now, s.id, &value)
+}
+
+func (ps *presence) writeSettings(now timebase.Instant, settings *wire.Settings) {
+	stamp := ps.stamp(now)
+	u := wire.Update{Urgency: table.AtOnce, Record: wire.Record{
+		Key: wire.RoomKey(), Traits: entity.TraitShared, Version: entity.Version{Stamp: stamp},
+		Made: stamp.Clock, Value: wire.Encode(settings),
+	}}
+	ps.committer.commit(now, &u, source{})
+}
+
 // depart records that a player has left for good.
-func (r *Room) depart(now shared.Time, p *player) { r.departAfter(now, p, 0) }
+func (ps *presence) depart(now timebase.Instant, p *roster.Player) { ps.departAfter(now, p, 0) }
 
 // departAfter records that a player has left, having been silent for the given time. The deletion is made that
 // long before its stamp, which is how every relay tells a player who timed out from one who said goodbye.
-func (r *Room) departAfter(now shared.Time, p *player, silence time.Duration) {
-	if p.here {
-		u := r.presenceUpdate(now, p.id, p.record.version.Session)
-		u.Deleted, u.Made = true, u.Made.Add(-silence)
-		r.merge(now, &u, source{})
+func (ps *presence) departAfter(now timebase.Instant, p *roster.Player, silence time.Duration) {
+	if !p.Present() {
+		return
 	}
+	u := ps.newRecord(now, table.Writer{Player: p.ID(), Session: p.RecordVersion().Session})
+	u.Deleted = true
+	u.Made = u.MadeAt().Add(-silence).Wire()
+	ps.committer.commit(now, &u, source{})
 }
 
-// vouch answers a neighbour's word that a player has left, if it came from a relay that only
-// could not reach the player's while this one can. It reports whether it overruled the update.
-func (r *Room) vouch(now shared.Time, u *wire.Update) bool {
-	p := r.players[u.Version.Owner]
-	if p == nil || !p.here || !u.Deleted ||
-		u.Version.Session != p.record.version.Session || !u.Version.Supersedes(p.record.version) {
+// refute overrules a neighbour's word that a player has left, if it came from a relay that only could not reach the
+// player's while this one can. It reports whether it did.
+func (ps *presence) refute(now timebase.Instant, u *wire.Update) bool {
+	p := ps.roster.Find(u.Version.Owner)
+	if p == nil || !p.Present() || !u.Deleted {
 		return false
 	}
-	if home := p.presence.Home; p.session == nil && (home == u.Version.Stamp.Relay || home == r.view.Self || !r.view.Up(home)) {
+	current := p.RecordVersion()
+	if u.Version.Session != current.Session || !u.Version.Supersedes(current) {
 		return false
 	}
-	r.clock.Observe(u.Version.Stamp.Clock)
-	r.writePresence(now, p.id, u.Version.Session, &p.presence)
+	home := p.Home()
+	homeKnowsBetter := home != u.Version.Stamp.Relay && home != ps.view.Self && ps.view.Up(home)
+	if !p.Connected() && !homeKnowsBetter {
+		return false
+	}
+	ps.clock.Observe(u.Clock())
+	value := p.Presence()
+	ps.write(now, table.Writer{Player: p.ID(), Session: current.Session}, &value)
 	return true
 }
 
-// presenceChanged acts on a new version of a player's record.
-func (r *Room) presenceChanged(now shared.Time, e *entry) {
-	p := r.player(now, e.version.Owner)
-	wasHere, wasSeated := p.here, p.seated()
-	r.knownHost = 0
-	if p.record, p.idleAt, p.here = e, now, !e.deleted; p.here {
-		presence, _ := wire.ParseAs[*wire.Presence](e.track.Value()) // vetted on the way in
-		p.presence = *presence
-	}
-	delete(r.absent, p.id)
-	if e.deleted && e.made < e.version.Stamp.Clock {
-		r.expectBack(now, p.id, now)
-	}
-	if s := p.session; s != nil && s.number < e.version.Session {
-		s.resumed = true
-		r.Drop(now, s, errReplaced)
-	}
-	if p.seated() != wasSeated {
-		if wasSeated {
-			r.present--
-			r.vacatedAt = now
-		} else {
-			r.present++
-			r.occupied = true
-			r.greet(now)
-		}
-		r.summarise(r.summary.Settings)
-	}
-	if p.here == wasHere {
+// drop ends a session that has failed or is at fault. The player stays for its grace, unless it never finished joining.
+func (ps *presence) drop(now timebase.Instant, s *Session, reason error) {
+	if s.ended() {
 		return
 	}
-	for _, owned := range inSlotOrder(p.owned) {
-		r.setOrphan(now, owned, !p.here)
-		if p.here {
-			r.forward(now, owned, atOnce, nil) // a relay that waited longer for the player has dropped it
+	// A client that falls silent may have joined, and been cut off before its first acknowledgement.
+	abandoned := s.state == sessionLive && !s.resumed && s.client.Acked() == 0 && !errors.Is(reason, errSilent)
+	ps.disconnector.drop(now, s, reason)
+	if abandoned {
+		ps.depart(now, s.player)
+	}
+}
+
+// leave ends a session in good order. With again set the player stays, and means to connect elsewhere.
+func (ps *presence) leave(now timebase.Instant, s *Session, again bool) {
+	wasLive := s.state == sessionLive
+	ps.disconnector.close(now, s)
+	if wasLive && !again {
+		ps.depart(now, s.player)
+	}
+}
+
+// sweepSessions drops the clients that are silent or do not keep up.
+func (ps *presence) sweepSessions(now timebase.Instant) {
+	timeout := min(silenceTimeout, max(ps.cfg.Grace, 2*link.Heartbeat))
+	for _, s := range slices.Backward(ps.sessions.live) { // so that dropping one skips none
+		silentAt := s.client.HeardAt().Add(timeout)
+		switch {
+		case now >= silentAt:
+			ps.count(count.ClientsDropped)
+			ps.drop(now, s, errSilent)
+		case now.Sub(s.client.AckedAt()) > stallTimeout || s.client.Backlog() > maxBacklog:
+			ps.count(count.ClientsDropped)
+			ps.drop(now, s, errStalled)
+		default:
+			ps.agenda.sweepBy(silentAt)
 		}
+		ps.deferrals.sweep(now, s)
 	}
-	r.sweepBy(max(now, r.graceEnd(p)))
+	ps.disconnector.sweepLapsed(now)
 }
 
-// forgotten returns a player, if any, that matches and was on this relay before it restarted,
-// while a lease of the given length from then may still be running.
-func (r *Room) forgotten(now shared.Time, lease time.Duration, match func(*player) bool) *player {
-	if now.Sub(r.cfg.Started) >= lease {
-		return nil
-	}
-	for _, p := range r.players {
-		if p.here && !p.attached && p.presence.Home == r.view.Self && match(p) {
-			return p
-		}
-	}
-	return nil
-}
-
-// graceEnd returns when a player is to be given up, unless it or its relay is heard from first.
-func (r *Room) graceEnd(p *player) shared.Time {
-	switch home := r.view.Member(p.presence.Home); {
-	case !p.here || p.session != nil:
-		return shared.Never
-	case home == nil:
-		return max(r.formerMembers[p.presence.Home], p.idleAt).Add(r.cfg.Grace)
-	case home.ID == r.view.Self:
-		return p.leaveAt
-	case !home.Up:
-		return home.Lost.Add(r.cfg.Grace)
-	}
-	return shared.Never
-}
-
-func (r *Room) sweepPlayers(now shared.Time) {
-	var due []*player
-	for _, p := range r.players {
-		end := r.graceEnd(p)
-		if end <= now || !p.here && now.Sub(p.idleAt) >= r.retention() {
+// sweepPlayers gives up the players whose grace has passed, and forgets those who left long ago.
+func (ps *presence) sweepPlayers(now timebase.Instant) {
+	var due []*roster.Player
+	for p := range ps.roster.All() {
+		graceEnd := ps.roster.GraceEnd(p, ps.view)
+		longGone := !p.Present() && now.Sub(p.IdleAt()) >= ps.cfg.retention()
+		if graceEnd <= now || longGone {
 			due = append(due, p)
 		} else {
-			r.sweepBy(end)
+			ps.agenda.sweepBy(graceEnd)
 		}
 	}
-	slices.SortFunc(due, func(a, b *player) int { return cmp.Compare(a.id, b.id) })
+	slices.SortFunc(due, func(a, b *roster.Player) int { return cmp.Compare(a.ID(), b.ID()) })
 	for _, p := range due {
-		if p.here {
-			r.departAfter(now, p, r.cfg.Grace)
+		if p.Present() {
+			ps.departAfter(now, p, ps.cfg.Grace)
 		} else {
-			p.idleAt = now
-			r.forget(p)
+			ps.forget(now, p)
 		}
 	}
 }
 
-// forget drops an absent player and its hidden entities, with no tombstones. Should it return, its client brings back
-// those that it created. No relay would take its word for what it was handed or had claimed, so those wait for it.
-func (r *Room) forget(p *player) {
-	_, expected := r.absent[p.id]
-	for _, e := range inSlotOrder(p.owned) {
-		if !e.hidden() || expected && !e.ownerCanRecreate() && r.park(e) {
+// forget drops a player who has left, and the entities that went with it, with no tombstones. Should it return, its
+// client brings back those that it created. No relay would take its word for what it was handed or had claimed,
+// so those are parked.
+func (ps *presence) forget(now timebase.Instant, p *roster.Player) {
+	p.Touch(now)
+	expected := ps.absentees.Has(p.ID())
+	for _, e := range p.Owned() {
+		if !e.GoneWithOwner() {
 			continue
 		}
-		if r.store.remove(e) {
-			r.grid.remove(e)
-			r.disown(e)
+		if expected && !ownerCanRecreate(e) && ps.mayPark(e) {
+			ps.table.Park(e)
+		} else if ps.table.Remove(e) {
+			ps.roster.Disown(e, p.ID())
 		}
 	}
-	if len(p.owned) == 0 {
-		delete(r.players, p.id)
+	if !p.OwnsAnything() {
+		ps.roster.Forget(p)
 	}
 }
 
-// park keeps a hidden entity outside the room's limits, and reports false if such entities have used up a quarter as much.
-func (r *Room) park(e *entry) bool {
-	parked, limits := r.store.parked, r.cfg.Limits
-	if !e.parked && (4*parked.entities >= limits.Entities || 4*parked.bytes >= limits.Bytes) {
-		r.count(count.MemoryDropped)
+// mayPark reports false, and counts the loss, once parked entities take a quarter as much as the room's limits.
+func (ps *presence) mayPark(e *table.Entry) bool {
+	parked, limits := ps.table.Parked(), ps.cfg.Limits
+	full := 4*parked.Entities >= limits.Entities || 4*parked.Bytes >= limits.Bytes
+	if full && !e.Parked() {
+		ps.count(count.MemoryDropped)
 		return false
 	}
-	r.store.setParked(e, true)
 	return true
 }
 
 // ownerCanRecreate reports whether the entity is named or of its owner's spawning, and was written last by the owner.
-func (e *entry) ownerCanRecreate() bool {
-	creator, _ := e.id.Origin()
-	return e.version.Session != 0 && (creator == 0 || creator == e.version.Owner)
+func ownerCanRecreate(e *table.Entry) bool {
+	creator, _ := e.Key().ID.Origin()
+	version := e.Version()
+	return version.Session != 0 && (creator == 0 || creator == version.Owner)
 }

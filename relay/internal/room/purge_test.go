@@ -7,20 +7,20 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/room"
-	"github.com/driftless-go/driftless/shared"
 )
 
 // file is a room's part of a disk.
 type file struct {
 	records map[wire.Key]wire.Record
-	purged  shared.Time
+	purged  timebase.Logical
 	saving  bool
 }
 
-func (f *file) Save(put []wire.Record, remove []wire.Key, purged shared.Time) {
+func (f *file) Save(put []wire.Record, remove []wire.Key, purged timebase.Logical) {
 	for _, key := range remove {
 		delete(f.records, key)
 	}
@@ -75,7 +75,7 @@ func (r diskRig) wall(serial uint64, deleted bool) wire.Record {
 	r.now++
 	record := wire.Record{
 		Key: wire.Key{Kind: "wall", ID: entity.Spawned(7, serial)}, Traits: entity.TraitShared | entity.TraitDurable,
-		Version: entity.Version{Final: deleted, Stamp: entity.Stamp{Clock: noon + r.now, Relay: 2}}, Deleted: deleted,
+		Version: entity.Version{Final: deleted, Stamp: entity.Stamp{Clock: wireTime(r.now), Relay: 2}}, Deleted: deleted,
 	}
 	if !deleted {
 		record.Value = []byte{0x80}
@@ -124,7 +124,7 @@ func TestPurgedDurableTombstonesStillKeepAnOldFileOut(t *testing.T) {
 	r.hear(tombstones...)
 	r.rest(3)
 	_, onDisk := r.file.records[razed.Key]
-	_, held := r.room.Size()
+	held := r.room.Status().Entities
 	if onDisk || held != room.MaxTombstones+1 || len(r.file.records) != held {
 		t.Fatalf("the room has %d records and its file %d, want one entity and the newest %d tombstones",
 			held, len(r.file.records), room.MaxTombstones)

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
@@ -22,12 +24,21 @@ const (
 	maxBurst = 2000
 )
 
+func roomTime(now timebase.Instant) timebase.RoomTime { return timebase.Offset(noon).RoomTime(now) }
+
+func wireTime(now timebase.Instant) shared.Time { return roomTime(now).Wire() }
+
+// arrivalOf is a client of the first release.
+func arrivalOf(conn link.Conn, hello *wire.Hello) room.Arrival {
+	return room.Arrival{Conn: conn, Codec: wire.Oldest, Hello: hello}
+}
+
 // rig is a room on one relay of two, with the time and the other ends in the test's hands.
 // It fails the test if the room sends anything that its receiver could not parse.
 type rig struct {
 	t         *testing.T
 	room      *room.Room
-	now, due  shared.Time
+	now, due  timebase.Instant
 	burst     int
 	self      entity.RelayID
 	neighbour *neighbour
@@ -49,7 +60,7 @@ func newRigOn(t *testing.T, self entity.RelayID, adjust ...func(*room.Config)) *
 	cfg := room.Config{
 		Name: "test", Instance: instance, Started: r.now, Grace: 2 * time.Second, Lease: time.Second,
 		Limits:   room.Limits{Players: 8, Entities: 64, Bytes: 1 << 20, ValueSize: shared.MaxValueSize, ValueDepth: shared.MaxValueDepth},
-		RoomTime: func(now shared.Time) shared.Time { return noon + now }, Count: &r.counters,
+		RoomTime: roomTime, Count: &r.counters,
 	}
 	for _, change := range adjust {
 		change(&cfg)
@@ -93,7 +104,7 @@ func (r *rig) sleep(d time.Duration) {
 
 // sync completes the head of m, and hands it to the room from the neighbour.
 func (r *rig) sync(m wire.Sync) error {
-	m.Room, m.From, m.To, m.Clock = "test", max(m.From, 1), instance, max(m.Clock, noon+r.now)
+	m.Room, m.From, m.To, m.Clock = "test", max(m.From, 1), instance, max(m.Clock, wireTime(r.now))
 	return r.syncFrame(wire.Encode(&m))
 }
 
@@ -111,7 +122,8 @@ type neighbour struct {
 	frames [][]byte
 }
 
-func (*neighbour) Queued() int { return 0 }
+func (*neighbour) Queued() int       { return 0 }
+func (*neighbour) Codec() wire.Codec { return wire.Oldest }
 
 func (n *neighbour) Send(frame []byte) {
 	n.work()
@@ -128,7 +140,7 @@ type client struct {
 	session   *room.Session
 	datagrams bool
 	seq, read uint64
-	epoch     shared.Time
+	epoch     timebase.Instant
 	cuts      int
 	closed    bool
 }
@@ -136,7 +148,7 @@ type client struct {
 func (r *rig) join(hello wire.Hello, datagrams bool) *client {
 	hello.Versions, hello.Room = wire.OurVersions(), "test"
 	c := &client{rig: r, id: hello.Secret.Player(), datagrams: datagrams, epoch: r.now}
-	c.session = r.room.Join(r.now, c, &hello, wire.Standing{}, false)
+	c.session = r.room.Join(r.now, arrivalOf(c, &hello))
 	r.tick()
 	return c
 }
@@ -166,7 +178,7 @@ func (c *client) Send(frame []byte) {
 // packet returns the next packet, with nothing in it yet.
 func (c *client) packet() *wire.Up {
 	c.seq++
-	return &wire.Up{Header: wire.Header{Seq: c.seq, Base: c.seq - 1, Ack: c.read, Time: c.now - c.epoch, Report: true}}
+	return &wire.Up{Header: wire.Header{Seq: c.seq, Base: c.seq - 1, Ack: c.read, Time: timebase.Span(c.now.Sub(c.epoch)), Report: true}}
 }
 
 // say hands the room a frame, and drops the client after an error as a relay does.

@@ -1,208 +1,153 @@
-// Package room is one relay's copy of one room: its entities, its players, and what each
-// client and each neighbouring relay has yet to be sent.
-//
-// A Room has no sockets, goroutines or clock, and is not safe for concurrent use. Every method
-// takes a reading of the relay's monotonic clock, called now. After any of them the caller
-// calls Tick, which sends what is due and says when to call it next.
 package room
 
 import (
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/relay/internal/causal"
-	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/group"
-	"github.com/driftless-go/driftless/shared"
+	"github.com/driftless-go/driftless/relay/internal/room/snapshot"
 )
 
-const (
-	// sweepInterval is how often slow things are looked after: leases, tombstones, absent players.
-	sweepInterval = time.Second
-	// syncPatience is how long a new room keeps its first players waiting for a neighbour that says nothing.
-	syncPatience = 1500 * time.Millisecond
-)
-
-// Config is what a room needs of its relay.
-type Config struct {
-	Name string
-	// Instance is random, and tells this copy of the room from earlier ones of the same name.
-	Instance uint64
-	// Started is when the relay started.
-	Started      shared.Time
-	Grace, Lease time.Duration
-	Limits       Limits
-	// RoomTime converts a reading of the monotonic clock.
-	RoomTime func(now shared.Time) shared.Time
-	Count    *count.Counters
-	// Disk keeps durable entities. Without one, writes to them are refused.
-	Disk Disk
-	// SealKey is the same on every relay of the group, and secret.
-	SealKey []byte
-	// Guard is the game's rules, or nil.
-	Guard Guard
-}
-
-// Limits bounds what players can put in a room.
-type Limits struct {
-	Players, Entities, Bytes, ValueSize, ValueDepth int
-	Disk                                            int64 // of all rooms together
-}
-
-// Room is one relay's copy of a room.
-type Room struct {
-	cfg     Config
-	view    *group.View
-	clock   shared.Lamport
-	store   store
-	journal journal
-	grid    grid
-	events  eventLog
-	causal  causalState
-	durable durableState
-	summary *wire.RoomInfo
-	sweepAt shared.Time
-	wokeAt  shared.Time
-	strain  time.Duration // the least gap between a client's packets, for want of processor time
-
-	players   map[entity.PlayerID]*player
-	present   int                             // players who have a seat
-	occupied  bool                            // has ever had a player
-	knownHost entity.PlayerID                 // zero when it has to be found again
-	vacatedAt shared.Time                     // when it was made, or a player last gave up a seat, or its epoch began
-	wantedAt  shared.Time                     // when it was made, or a neighbour last asked for it
-	absent    map[entity.PlayerID]shared.Time // since when each player who timed out has been gone
-	// exactSince is the room time since which the room has kept the tombstones of what absent players spawned.
-	exactSince shared.Time
-	snapshots  []*Snapshot // of earlier copies, not yet restored
-
-	withLastValue []*entry
-
-	lobby    []*Session // not yet welcomed, because the room is still loading
-	sessions []*Session
-	lapsed   []*Session // ended without a goodbye, so their leases still count
-	partial  int        // sessions in the middle of a batch that spans packets
-	packet   packet     // scratch
-
-	digests    digestState
-	peers      []*peer
-	loadedBy   shared.Time // when to stop waiting for the peers; zero once the room has loaded
-	awakeUntil shared.Time
-	// briefing waits for the members whose copies of the room have yet to come in this epoch.
-	briefing      canvass
-	formerMembers map[entity.RelayID]shared.Time // when each was last known to be there
-	parcels       map[group.Link]*parcel
-	receipts      []receipt
-	wholeAt       shared.Time // since when every member has been reachable and in step, or Never
-
-	calls         uint64
-	inquiries     []*inquiry
-	confirmations []*confirmation
-	transfers     []*transfer
-	recheck       bool // something that one of these waits for may have come
-	recheckAt     shared.Time
-}
-
-// New returns an empty room, which starts to load from the neighbours in view.
-func New(now shared.Time, cfg Config, view *group.View) *Room {
-	r := &Room{
-		cfg: cfg, view: view, exactSince: cfg.RoomTime(now).Add(-wire.MaxClockError), wantedAt: now, vacatedAt: now, absent: map[entity.PlayerID]shared.Time{}, sweepAt: now.Add(sweepInterval),
-		store:   store{kinds: map[string]*kind{}},
-		journal: journal{first: 1}, parcels: map[group.Link]*parcel{},
-		players: map[entity.PlayerID]*player{},
-		events:  eventLog{senders: map[entity.PlayerID]sender{}, stubs: newStubSet()},
-		calls:   cfg.Instance >> 32, loadedBy: now.Add(syncPatience),
-		durable: durableState{dirty: map[wire.Key]struct{}{}}, formerMembers: map[entity.RelayID]shared.Time{},
-		wholeAt: shared.Never, recheckAt: shared.Never,
-	}
-	r.causal = causalState{ring: causal.New(ringHost{r}, view.Self, cfg.Instance>>2), writers: map[entity.PlayerID]*causalWriter{}}
-	r.briefing = r.newCanvass(view.Others())
-	r.summarise(wire.Settings{})
-	r.SetView(now, view)
-	if view.Parting() {
-		r.Wake(now)
-	}
-	return r
-}
+// This file has the room's entry points for time, the group and the disk.
 
 // Tick does what is due, and returns when it must next be called.
-func (r *Room) Tick(now shared.Time) shared.Time {
-	if r.view.Parting() {
-		return min(r.syncPeers(now), r.saveDue(now), now.Add(sweepInterval))
+func (r *Room) Tick(now timebase.Instant) timebase.Instant {
+	if r.lifecycle.phase() == phaseDraining {
+		return min(r.flushPeers(now), r.storage.saveDue(now), now.Add(sweepInterval))
 	}
-	if now >= r.sweepAt {
+	if r.agenda.takeSweep(now) {
 		r.sweep(now)
 	}
-	if r.loadedBy != 0 && (now >= r.loadedBy || !r.view.Starting && r.inStep()) {
-		r.loadedBy = 0
+	r.lifecycle.advance(now)
+	if r.lifecycle.phase() == phaseServing && len(r.sessions.waiting) > 0 {
+		r.lobby.serve(now)
 	}
-	if r.loadedBy == 0 && len(r.lobby) > 0 {
-		r.serveLobby(now)
-	}
-	if r.recheck || now >= r.recheckAt {
-		r.checkRequests(now)
-	}
-	r.causal.now = now
-	r.offerCut(now)
-	r.sendReceipts(now)
-	next := min(r.recheckAt, r.causal.ring.Tick(now), r.saveDue(now))
-	for _, s := range r.sessions {
-		if s.wake <= now {
-			r.serve(now, s)
-		}
-		next = min(next, s.wake)
-	}
-	next = min(next, r.syncPeers(now))
-	if r.loadedBy != 0 {
-		next = min(next, r.loadedBy)
-	} else if len(r.lobby) > 0 {
-		next = min(next, now.Add(recheckInterval))
-	}
-	return min(next, r.sweepAt)
-}
+	r.recheckRequests(now)
+	r.cuts.offer(now)
+	r.handOffs.sendAcks(now)
 
-func (r *Room) syncPeers(now shared.Time) (next shared.Time) {
-	next = shared.Never
-	for _, p := range r.peers {
-		if p.due <= now {
-			r.sync(now, p)
+	next := min(r.cuts.tickRing(now), r.storage.saveDue(now))
+	for _, s := range r.sessions.live {
+		for s.client.WakeAt() <= now {
+			r.sendPacket(now, s)
 		}
-		next = min(next, p.due)
+		next = min(next, s.client.WakeAt())
+	}
+	next = min(next, r.flushPeers(now), r.lifecycle.loadDeadline, r.agenda.due())
+	if r.lifecycle.phase() == phaseServing && len(r.sessions.waiting) > 0 {
+		next = min(next, now.Add(recheckInterval))
 	}
 	return next
 }
 
-func (r *Room) sweep(now shared.Time) {
-	r.sweepAt = now.Add(sweepInterval)
-	r.sweepSessions(now)
-	r.trimJournal(now, maxJournal)
-	r.sweepPlayers(now)
-	r.sweepLastValues(now)
-	r.sweepSnapshots(now)
-	r.sweepTombstones(now)
-	r.sweepDurableTombstones(now)
-	r.sweepEvents(now)
-	r.sweepCausal(now)
-	r.sweepParcels(now)
-	r.sweepDigests(now)
-	r.seekBriefing(now)
+// Woke tells the room how long its alarm has been overdue, if at all, so that it can back off under overload.
+func (r *Room) Woke(now timebase.Instant, late time.Duration) { r.fanout.Woke(now, late) }
+
+func (r *Room) sweep(now timebase.Instant) {
+	r.presence.sweepSessions(now)
+	r.fanout.Sweep(now)
+	r.presence.sweepPlayers(now)
+	r.table.SweepLastValues(now)
+	r.snapshots.sweep(now)
+	r.tombstones.sweep(now)
+	r.events.sweep(now)
+	r.cuts.sweep(now)
+	r.handOffs.sweep(now)
+	r.digests.sweep(now)
+	r.arbiter.catchUp(now)
 }
 
-// sweepBy brings the next sweep forward.
-func (r *Room) sweepBy(t shared.Time) { r.sweepAt = min(r.sweepAt, t) }
-
-// Size returns the number of players on this relay, and of entities, tombstones included.
-func (r *Room) Size() (connected, entities int) { return len(r.sessions), r.store.size() }
-
-// stamp returns a stamp above every one that the room has given or seen.
-func (r *Room) stamp(now shared.Time) entity.Stamp {
-	return entity.Stamp{Clock: r.clock.Tick(r.cfg.RoomTime(now)), Relay: r.view.Self}
+func (r *Room) recheckRequests(now timebase.Instant) {
+	due, periodic := r.agenda.takeRecheck(now)
+	if !due {
+		return
+	}
+	r.reads.recheck(now)
+	r.receipts.recheck(now, periodic)
+	r.arbiter.recheck(now)
+	idle := r.reads.idle() && r.receipts.idle() && r.arbiter.idle()
+	r.agenda.rechecked(now, !idle)
 }
 
-// local converts a room time to the monotonic clock.
-func (r *Room) local(now, roomTime shared.Time) shared.Time {
-	return now + roomTime - r.cfg.RoomTime(now)
+// SetView tells the room of a change in the group.
+func (r *Room) SetView(now timebase.Instant, view *group.View) {
+	old := r.view
+	r.setView(view)
+	r.agenda.recheck()
+	r.agenda.sweepBy(now)
+	if view.Epoch != old.Epoch {
+		r.beginEpoch(now, old)
+	}
+	r.peers.SetView(now, view)
+	r.deferrals.dropUnreachable(now, old)
+	if r.lifecycle.phase() == phaseDraining {
+		r.disconnector.dropAll(now, errMoved)
+		return
+	}
+	r.cuts.setMembers(now)
+	if !slices.Equal(view.Public(), old.Public()) {
+		for _, s := range r.sessions.live {
+			r.lobby.tellGroup(now, s)
+		}
+	}
 }
 
-func (r *Room) count(e count.Event) { r.cfg.Count.Add(e, 1) }
+// beginEpoch is for a fleet, where a room's group changes from one epoch to the next.
+func (r *Room) beginEpoch(now timebase.Instant, old *group.View) {
+	r.roster.BeginEpoch(now, old, r.view)
+	r.lifecycle.wake(now)
+	r.snapshots.beginEpoch()
+	r.arbiter.beginEpoch()
+	r.events.beginEpoch()
+	for e := range r.table.All() {
+		e.MarkPreEpoch()
+	}
+}
+
+// Wake keeps the room, even with no players, until every member has its entities.
+func (r *Room) Wake(now timebase.Instant) { r.lifecycle.wake(now) }
+
+// Restore adds an entity from the disk, before anything else is done with the room.
+func (r *Room) Restore(now timebase.Instant, record *wire.Record) {
+	// An import can have put anything there.
+	if record.Traits.Has(entity.TraitDurable) && record.Key.Kind != wire.SystemKind && possible(record) {
+		r.committer.commit(now, &wire.Update{Record: *record}, source{})
+		r.storage.unmark()
+	}
+}
+
+// RestorePurged says how far the room had purged its durable tombstones.
+func (r *Room) RestorePurged(purged timebase.Logical) { r.storage.raisePurged(purged) }
+
+// Adopt gives a new room the snapshots of its earlier copies.
+func (r *Room) Adopt(now timebase.Instant, snapshots []*snapshot.Snapshot) {
+	r.snapshots.adopt(now, snapshots)
+}
+
+// Saved ends the batch that is on its way to the disk. After a failure the room keeps the changes, and tries again.
+func (r *Room) Saved(now timebase.Instant, err error) { r.storage.saved(now, err) }
+
+// Empty reports whether the room can be freed.
+func (r *Room) Empty(now timebase.Instant) bool {
+	return r.lifecycle.canFree(now, r.handOffs.receiving())
+}
+
+// HandedOver reports whether the room has left this relay, and every member has said that it has it all.
+func (r *Room) HandedOver() bool {
+	return r.lifecycle.phase() == phaseDraining && r.peers.GroupSynced()
+}
+
+// Close tells every client to go to another relay, and gives the neighbours and the disk what they have yet to get.
+// It returns what the room leaves for its next copy.
+func (r *Room) Close(now timebase.Instant) []*snapshot.Snapshot {
+	r.disconnector.dropAll(now, errStopping)
+	r.peers.FlushAll(now, r.syncHeader(now))
+	r.storage.flush()
+	if r.lifecycle.phase() == phaseDraining {
+		return nil
+	}
+	return r.snapshots.take(now)
+}

@@ -1,191 +1,104 @@
 package room
 
 import (
-	"errors"
 	"fmt"
-	"maps"
-	"slices"
-	"time"
 
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/link"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
-	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/room/fanout"
+	"github.com/driftless-go/driftless/relay/internal/room/replication"
+	"github.com/driftless-go/driftless/relay/internal/room/roster"
+	"github.com/driftless-go/driftless/relay/internal/room/table"
 	"github.com/driftless-go/driftless/shared"
 )
 
 const (
-	// silence is how long a client can go unheard before its connection is closed. Its grace runs on.
-	silence = 5 * time.Second
-	// stall is how long a client that is heard from can go without acknowledging anything.
-	stall = 30 * time.Second
-	// A lapsed session is kept while a receipt might ask about it. Past maxLapsed the oldest goes early.
-	lapsedMemory = 30 * time.Second
-	maxLapsed    = 4096
-	// maxBacklog is how many bytes of operations can wait for one client.
+	// maxBacklog is how many bytes of operations can wait for one client. Past it, the client is dropped and counted.
 	maxBacklog = 4 << 20
+	// maxCalls is how many of one client's requests can be open at a time. More are refused.
+	maxCalls = 4096
 )
 
-var (
-	errReplaced  = fmt.Errorf("%w: the player has connected again", shared.ErrDisconnected)
-	errSilent    = fmt.Errorf("%w: the relay heard nothing from the client", shared.ErrDisconnected)
-	errStalled   = fmt.Errorf("%w: the client does not keep up with what it is sent", shared.ErrDisconnected)
-	errSpectator = fmt.Errorf("%w: a spectator cannot write", shared.ErrRefused)
-	errStopping  = fmt.Errorf("%w: the relay is stopping", shared.ErrDisconnected)
+// sessionState is a connection's place in its life. It only moves down this list.
+type sessionState uint8
+
+const (
+	sessionWaiting sessionState = iota // in the lobby, for its welcome
+	sessionLive
+	sessionLapsed  // it ended with no goodbye, so its client may still be reading and deferring writes
+	sessionExpired // lapsed, and its client's deferred writes no longer count
+	sessionClosed  // it said goodbye or was never welcomed, so its client neither reads nor defers
 )
 
 // Session is one connection of a player to this relay.
 type Session struct {
-	player   *player
-	number   uint32
-	conn     link.Conn
-	link     *link.Link[sentNote]
-	standing wire.Standing
-	revision wire.Revision
-	resumed  bool
-	ended    bool
-	epoch    shared.Time // the room time from which packets count
-	ackedAt  shared.Time
-	wake     shared.Time    // when serve has work
-	strain   *time.Duration // the room's
-	calls    int            // requests that have yet to be answered
+	id      table.Writer
+	role    wire.Standing
+	conn    link.Conn
+	codec   wire.Codec
+	resumed bool // the client has been in the room before
 
-	application *application // until it is welcomed
-	area        *area        // nil for everything
-	causal      causalSession
-	mail        mailbox
-	out         outbox
-	reader      reader
-	writer      writer
+	state  sessionState
+	player *roster.Player // nil until it is welcomed
+	calls  int            // requests that have yet to be answered
+
+	// Each of these belongs to the part that declares its type.
+	join      *pendingJoin // nil once it is welcomed
+	client    *fanout.Client
+	baselines baselines
+	leases    leases
+	events    eventCursor
+	cut       cutCursor
+	fence     fence
 }
 
-// SetRevision says which revision the client's Hello had, just after Join.
-func (s *Session) SetRevision(revision wire.Revision) { s.revision = revision }
+func (s *Session) ended() bool { return s.state >= sessionLapsed }
 
-// Drop ends a connection that has failed or is at fault, and tells the client why if it can.
-// The player stays in the room for its grace.
-func (r *Room) Drop(now shared.Time, s *Session, reason error) {
-	if s.ended {
-		return
-	}
-	goodbye := wire.Goodbye{Err: reason}
-	if errors.Is(reason, errMoved) {
-		goodbye.Group.Members = r.view.Public()
-	}
-	// A server belongs to this copy of the room, and ends with it.
-	goodbye.Again = !s.standing.Server || !errors.Is(reason, errStopping) && !errors.Is(reason, errMoved)
-	s.conn.Send(wire.Encode(&goodbye))
-	if !r.end(now, s) {
-		return
-	}
-	if len(r.lapsed) == maxLapsed {
-		r.release(now, r.lapsed[0])
-		r.lapsed = slices.Delete(r.lapsed, 0, 1)
-	}
-	r.lapsed = append(r.lapsed, s)
-	// A client that falls silent may have joined, and been cut off before its first acknowledgement.
-	if !s.resumed && s.link.Acked() == 0 && !errors.Is(reason, errSilent) {
-		r.depart(now, s.player) // a join that was abandoned
-	}
+// advance moves the session on to a state, unless it is past that.
+func (s *Session) advance(to sessionState) { s.state = max(s.state, to) }
+
+func (s *Session) welcome(p *roster.Player) {
+	s.player, s.join = p, nil
+	s.advance(sessionLive)
 }
 
-// goodbye ends a connection whose client has sent all that it held and will read no more from it.
-func (r *Room) goodbye(now shared.Time, s *Session, m *wire.Goodbye) {
-	r.lowerFence(now, s, !m.Again)
-	if !r.end(now, s) {
-		return
-	}
-	s.reader.retired = true
-	r.release(now, s)
-	if !m.Again {
-		r.depart(now, s.player)
-	}
-}
+// send sends a message outside any packet.
+func (s *Session) send(m wire.Message) { s.conn.Send(s.codec.Encode(m)) }
 
-// end closes a session, and reports whether it had been welcomed.
-func (r *Room) end(now shared.Time, s *Session) bool {
-	s.ended, r.recheck = true, true
-	s.conn.Close()
-	if s.application != nil {
-		r.lobby = slices.DeleteFunc(r.lobby, func(other *Session) bool { return other == s })
+// plan works out when the client next needs a packet.
+func (s *Session) plan(now timebase.Instant) { s.client.Plan(now, s.events.due, s.cut.due()) }
+
+// openCall counts a new request. If the client has too many, it refuses it and reports false.
+func (s *Session) openCall(now timebase.Instant, call uint64) bool {
+	if s.calls >= maxCalls {
+		err := fmt.Errorf("%w: more than %d calls at once", shared.ErrLimit, maxCalls)
+		s.client.Reply(now, &wire.Verdict{Call: call, Err: err})
 		return false
 	}
-	r.sessions = slices.DeleteFunc(r.sessions, func(other *Session) bool { return other == s })
-	s.out.discard()
-	s.link.Discard()
-	s.writer.drafts, s.area, s.causal.fence = nil, nil, fence{}
-	s.player.session, s.player.leaveAt = nil, shared.Time(s.link.HeardAt()).Add(r.cfg.Grace)
-	r.sweepBy(max(now, s.player.leaveAt))
+	s.calls++
 	return true
 }
 
-// Close tells every client to go to another relay, and gives the neighbours and the disk what they have yet to get.
-func (r *Room) Close(now shared.Time) {
-	r.dismissAll(now, errStopping)
-	for _, p := range r.peers {
-		if r.owes(p) {
-			r.sync(now, p)
-		}
-	}
-	if d := &r.durable; d.unsaved() {
-		maps.Copy(d.dirty, d.saving) // in case that batch fails
-		r.save()
-	}
+func (s *Session) closeCall(now timebase.Instant, answer wire.Message) {
+	s.calls--
+	s.client.Reply(now, answer)
 }
 
-func (r *Room) dismissAll(now shared.Time, reason error) {
-	for _, s := range slices.Concat(r.lobby, r.sessions) {
-		s.resumed = true // it is not the client that abandons a join
-		r.Drop(now, s, reason)
-	}
+// requester is who waits for a request's answer: a client of this relay, or else another relay.
+type requester struct {
+	session *Session
+	relay   entity.RelayID
+	call    uint64
 }
 
-func (r *Room) sweepSessions(now shared.Time) {
-	for _, s := range slices.Backward(r.sessions) { // so that dropping one skips none
-		quietUntil := shared.Time(s.link.HeardAt()).Add(min(silence, max(r.cfg.Grace, 2*link.Heartbeat)))
-		switch {
-		case now >= quietUntil:
-			r.count(count.ClientsDropped)
-			r.Drop(now, s, errSilent)
-		case now.Sub(s.ackedAt) > stall || s.backlog() > maxBacklog:
-			r.count(count.ClientsDropped)
-			r.Drop(now, s, errStalled)
-		default:
-			r.sweepBy(quietUntil)
-		}
-		r.expireHolds(now, s)
+func (r requester) gone() bool { return r.session != nil && r.session.ended() }
+
+func (r requester) answer(now timebase.Instant, peers *replication.Peers, m wire.Message) {
+	if r.session == nil {
+		peers.Send(now, r.relay, m)
+	} else {
+		r.session.closeCall(now, m)
 	}
-	r.lapsed = slices.DeleteFunc(r.lapsed, func(s *Session) bool {
-		r.expireHolds(now, s)
-		quiet := now.Sub(shared.Time(s.link.HeardAt()))
-		if quiet >= r.cfg.Lease {
-			r.release(now, s)
-		}
-		return quiet >= max(lapsedMemory, r.cfg.Lease)
-	})
-}
-
-// tell queues an operation for the client, to go at once.
-func (s *Session) tell(now shared.Time, m wire.Message) {
-	if !s.ended {
-		s.link.Queue(wire.Encode(m))
-		s.prompt(now)
-	}
-}
-
-// reply is tell for an operation that must not overtake the entities that the client is owed.
-func (s *Session) reply(now shared.Time, m wire.Message) {
-	if !s.ended {
-		op := wire.Encode(m)
-		s.out.replies, s.out.replyBytes = append(s.out.replies, op), s.out.replyBytes+len(op)
-		s.prompt(now)
-	}
-}
-
-// backlog returns the bytes of operations that wait for the client.
-func (s *Session) backlog() int { return s.link.Backlog() + s.out.replyBytes }
-
-// prompt asks for a packet as soon as the link allows.
-func (s *Session) prompt(now shared.Time) {
-	s.out.prompted = true
-	s.wake = min(s.wake, now)
 }

@@ -5,16 +5,16 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/room"
-	"github.com/driftless-go/driftless/shared"
 )
 
 // slowDisk finishes a batch only when the test says so.
 type slowDisk struct{}
 
-func (slowDisk) Save([]wire.Record, []wire.Key, shared.Time) {}
-func (slowDisk) Size() int64                                 { return 0 }
+func (slowDisk) Save([]wire.Record, []wire.Key, timebase.Logical) {}
+func (slowDisk) Size() int64                                      { return 0 }
 
 func TestADurableTakeIsReportedOnlyOnceItIsSaved(t *testing.T) {
 	r := newRigOn(t, 1, func(cfg *room.Config) { cfg.Disk = slowDisk{} })

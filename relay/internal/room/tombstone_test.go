@@ -30,7 +30,7 @@ func (f *fleetRig) hear(updates ...wire.Update) {
 
 // update returns a version, made now, of one of player 7's spawns.
 func (f *fleetRig) update(serial uint64, traits entity.Traits, version entity.Version) wire.Update {
-	version.Stamp = entity.Stamp{Clock: noon + f.now, Relay: 2}
+	version.Stamp = entity.Stamp{Clock: wireTime(f.now), Relay: 2}
 	key := wire.Key{Kind: traits.String(), ID: entity.Spawned(7, serial)}
 	return wire.Update{Record: wire.Record{Key: key, Traits: traits, Version: version, Value: []byte{0x80}}}
 }
@@ -43,7 +43,7 @@ func (f *fleetRig) take(serial uint64) wire.Update {
 
 // handOver has relay 3 return with the given updates, and returns how many entities show afterwards.
 func (f *fleetRig) handOver(updates ...wire.Update) int {
-	m := wire.Sync{SyncHead: wire.SyncHead{Epoch: 2, Parting: true}, From: 1, Clock: noon + f.now, Updates: updates}
+	m := wire.Sync{SyncHead: wire.SyncHead{Epoch: 2, Parting: true}, From: 1, Clock: wireTime(f.now), Updates: updates}
 	if err := f.room.ReceiveSync(f.now, 3, &neighbour{rig: f.rig}, &m); err != nil {
 		f.t.Fatal(err)
 	}
@@ -74,7 +74,7 @@ func TestAReplacedRelayRevivesNothingTaken(t *testing.T) {
 			f.sleep(20 * time.Second)
 			f.hear(f.take(1))
 			if f.sleep(c.away); c.written {
-				coin.Version.Stamp.Clock = noon + f.now
+				coin.Version.Stamp.Clock = wireTime(f.now)
 			}
 			if f.handOver(coin) != 0 {
 				t.Fatal("the coin is back, to be won again")
@@ -96,7 +96,7 @@ func TestWhatAReplacedRelayAcceptedIsNotTakenForDeleted(t *testing.T) {
 	f.sleep(5 * time.Second)
 	f.hear(f.take(4))
 	f.sleep(3 * time.Minute)
-	if _, held := f.room.Size(); held != 0 {
+	if held := f.room.Status().Entities; held != 0 {
 		t.Fatal("a tombstone is kept for a relay that never had the entity")
 	}
 	if shown := f.handOver(marooned...); shown != len(marooned) {

@@ -28,7 +28,7 @@ func letter(from entity.RelayID, m wire.Message) []wire.Letter {
 
 func (r *rig) mustTake(m *wire.Sync) {
 	r.t.Helper()
-	m.Room, m.From, m.Clock = "test", 1, noon+r.now
+	m.Room, m.From, m.Clock = "test", 1, wireTime(r.now)
 	if err := r.syncFrame(wire.Encode(m)); err != nil {
 		r.t.Fatal(err)
 	}

@@ -1,0 +1,87 @@
+package room
+
+import (
+	"cmp"
+
+	"github.com/driftless-go/driftless/internal/timebase"
+	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/room/replication"
+)
+
+// syncs applies the state in a neighbour's Sync. It has no state of its own.
+//
+// Invariant: a Sync's entities are merged before its events, and its routed messages are acted on only behind all
+// that the neighbour had.
+type syncs struct {
+	*env
+	peers      *replication.Peers
+	lifecycle  *lifecycle
+	presence   *presence
+	snapshots  *snapshots
+	merger     *merger
+	deferrals  *deferrals
+	cuts       *cuts
+	events     *events
+	storage    *storage
+	tombstones *tombstones
+	arbiter    *arbiter
+}
+
+// apply takes a member's Sync, and reports whether the room now has all that the member had when it sent it.
+// An error means that part of the Sync was malformed, and has been skipped.
+func (sy *syncs) apply(now timebase.Instant, p *replication.Peer, m *wire.Sync) (complete bool, err error) {
+	sy.peers.Identify(now, p, m.From)
+	sy.cuts.beginSync(now, p, m)
+	for i := range m.Updates {
+		err = cmp.Or(sy.applyUpdate(now, p, &m.Updates[i], timebase.Logical(m.Clock)), err)
+	}
+	for _, deferral := range m.Holds {
+		if deferral.Clock <= m.Clock {
+			sy.deferrals.mergeRemote(now, deferral, p)
+		}
+	}
+	p.NoteSync(m)
+
+	// A Sync for an earlier copy of the room may follow some that were lost. Its events will come again, behind theirs,
+	// and whoever waits for an answer to one of its messages asks again.
+	forThisCopy := m.To == sy.peers.Instance()
+	if forThisCopy {
+		err = cmp.Or(sy.events.receiveSync(now, m, p.ID()), err)
+	}
+	if m.Partial {
+		sy.lifecycle.extendLoading(now)
+	}
+	if m.Partial || !forThisCopy {
+		return false, err
+	}
+	sy.complete(now, p, m)
+	return true, err
+}
+
+// complete takes what holds only once a neighbour has sent all its entities.
+func (sy *syncs) complete(now timebase.Instant, p *replication.Peer, m *wire.Sync) {
+	clock := timebase.Logical(m.Clock)
+	p.MarkSynced()
+	sy.arbiter.neighbourSynced(p.ID())
+	sy.storage.raisePurged(timebase.Logical(m.Purged))
+	sy.tombstones.raisePurged(min(timebase.Logical(m.PurgedLive), clock), 0)
+	sy.cuts.endSync(now, p, m)
+	p.MarkApplied(clock, sy.clock.Tick(0))
+}
+
+// applyUpdate takes one update from a relay whose clock read the given value. p is nil unless that is a member.
+func (sy *syncs) applyUpdate(now timebase.Instant, p *replication.Peer, u *wire.Update, clock timebase.Logical) error {
+	if err := validateRemote(u, clock); err != nil {
+		sy.count(count.WritesRefused)
+		return err
+	}
+	if u.Key.Kind == wire.SystemKind {
+		sy.snapshots.restoreFor(now, u.Version.Owner, &u.Record)
+		if sy.presence.refute(now, u) {
+			return nil
+		}
+	}
+	sy.merger.merge(now, u, p)
+	return nil
+}
