@@ -173,7 +173,7 @@ func TestASpectatorCannotFailOtherPlayersReads(t *testing.T) {
 		if _, err := ana.Tiles.ReadTimed(t.Context(), X, 0); err != nil {
 			t.Error(err)
 		}
-		eve.send(wire.Up{Notices: []wire.Key{{Kind: Tiles.Name(), ID: X}}})
+		eve.send(wire.Up{Invalidations: []wire.Key{{Kind: Tiles.Name(), ID: X}}})
 		w.Sleep(50 * ms)
 		ana.Tiles.MustWrite(Y, 1) // whose answer brings the mark
 		w.Sleep(1200 * ms)
@@ -186,7 +186,7 @@ func TestASpectatorCannotGiveARoomItsSettings(t *testing.T) {
 		Join(t, w, 1)
 		eve := dialRogue(t, w)
 		defer eve.close()
-		eve.hello.Spectator, eve.hello.Founding, eve.hello.Settings.MaxPlayers = true, true, 2
+		eve.hello.Spectator, eve.hello.Creating, eve.hello.Settings.MaxPlayers = true, true, 2
 		eve.join(w)
 		_, err := w.JoinURL(w.URL(1, "test"))
 		Must(t, err)

@@ -190,9 +190,9 @@ func (c *client) join(hello *wire.Hello, revision wire.Revision) error {
 	if err != nil {
 		return err
 	}
-	pass.standing.Spectator = pass.standing.Spectator || hello.Spectator
-	if !pass.standing.Server {
-		if err := c.relay.admit(hello, pass.standing, c.conn.RemoteAddr()); err != nil {
+	pass.role.Spectator = pass.role.Spectator || hello.Spectator
+	if !pass.role.Server {
+		if err := c.relay.admit(hello, pass.role, c.conn.RemoteAddr()); err != nil {
 			return err
 		}
 	}
@@ -203,7 +203,7 @@ func (c *client) join(hello *wire.Hello, revision wire.Revision) error {
 		}
 		// If this copy has just been freed, the next turn makes another.
 		c.host.run(func(now timebase.Instant, r *room.Room) {
-			c.session = r.Join(now, room.Arrival{Conn: c.conn, Codec: c.codec, Hello: hello, Role: pass.standing, TokenExpired: pass.expired})
+			c.session = r.Join(now, room.Arrival{Conn: c.conn, Codec: c.codec, Hello: hello, Role: pass.role, TokenExpired: pass.expired})
 		})
 		if c.host.failure != nil {
 			return fmt.Errorf("%w: the relay cannot read the room from its disk", shared.ErrUnavailable)

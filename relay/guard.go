@@ -64,7 +64,7 @@ func (r *Relay) awaitHook(what, room string, result <-chan error, timeout time.D
 	}
 }
 
-func (r *Relay) admit(hello *wire.Hello, standing wire.Standing, remote string) error {
+func (r *Relay) admit(hello *wire.Hello, role wire.Role, remote string) error {
 	admit := r.cfg.Rules.Admit
 	if admit == nil {
 		return nil
@@ -76,7 +76,7 @@ func (r *Relay) admit(hello *wire.Hello, standing wire.Standing, remote string) 
 	ctx, cancel := context.WithTimeout(context.Background(), admitTimeout)
 	defer cancel()
 	join := Join{
-		Room: hello.Room, Player: hello.Secret.Player(), Account: standing.Account, Spectator: standing.Spectator,
+		Room: hello.Room, Player: hello.Secret.Player(), Account: role.Account, Spectator: role.Spectator,
 		Name: hello.Profile.Name, Meta: maps.Clone(hello.Profile.Meta), Token: hello.Token, Remote: remote,
 	}
 	return r.awaitHook("Admit", hello.Room, r.startHook("Admit", hello.Room, func() error {

@@ -153,7 +153,7 @@ func (h *host) publish() {
 	h.entities.Store(int64(status.Entities))
 	h.hidden.Store(int64(status.HiddenBytes))
 	h.durable.Store(status.Durable)
-	if h.view.Parting() {
+	if h.view.Draining() {
 		h.summary.Store(nil)
 	} else if status.Summary != h.summary.Load() {
 		h.summary.Store(status.Summary)

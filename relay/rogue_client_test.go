@@ -78,7 +78,7 @@ func TestBadBytesFromAClientEndOnlyItsConnection(t *testing.T) {
 			"a relay's message":   wire.Encode(&wire.Welcome{}),
 			"an impossible ack":   packet(wire.Up{Header: wire.Header{Ack: 1000}}),
 			"a bad operation":     packet(wire.Up{Header: wire.Header{Ops: []wire.Op{{First: 9, Body: []byte{0}}}}}),
-			"a patch to nothing":  packet(wire.Up{Writes: []wire.Write{{First: 9, Draft: 1, Patched: true, Value: []byte{0}}}}),
+			"a patch to nothing":  packet(wire.Up{Writes: []wire.Write{{First: 9, Baseline: 1, Patched: true, Value: []byte{0}}}}),
 			"a write to a player": packet(wire.Up{Writes: []wire.Write{{First: 9, Key: wire.PlayerKey(ana.ID()), Deleted: true}}}),
 		} {
 			t.Log(name)
@@ -207,7 +207,7 @@ func TestANoticeOfACausalEntityDisconnectsNobody(t *testing.T) {
 		defer eve.close()
 		ana.Items().MustWrite(X, 1)
 		w.CatchUp()
-		eve.send(wire.Up{Notices: []wire.Key{{Kind: Items.Name(), ID: X}}})
+		eve.send(wire.Up{Invalidations: []wire.Key{{Kind: Items.Name(), ID: X}}})
 		eve.conn.Send(wire.Encode(&wire.Goodbye{}))
 		w.CatchUp()
 		if s := ana.Stats(); s.Reconnects != 0 {

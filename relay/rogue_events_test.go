@@ -70,7 +70,7 @@ func TestAStubSpeaksOnlyForItsSender(t *testing.T) {
 				mal.hello.Resumed = resumed
 				mal.join(w)
 				clock := shared.Time(ana.Now().UnixMicro())
-				mal.sendEvents(w, 3, func(int) wire.Event { return wire.Event{Stub: true, Clock: clock} })
+				mal.sendEvents(w, 3, func(int) wire.Event { return wire.Event{Gap: true, Clock: clock} })
 				Must(t, ana.Shouts().Send(Thing{N: 1}))
 				w.CatchUp()
 				if got, lost := ana.HeardDespite(mal.id()); len(got) != 1 || lost != resumed {

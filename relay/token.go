@@ -31,18 +31,18 @@ func NewToken(secret string, ticket Ticket) (string, error) {
 
 // pass is what a client's token entitles it to.
 type pass struct {
-	standing wire.Standing
-	expired  bool
-	allows   func(room string) bool
+	role    wire.Role
+	expired bool
+	allows  func(room string) bool
 }
 
 // checkToken vets a token for a room, or for listing if room is empty.
 func (r *Relay) checkToken(token, room string) (pass, error) {
 	p := pass{allows: func(string) bool { return true }}
-	p.standing.Server = subtle.ConstantTimeCompare([]byte(token), []byte(r.serverToken)) == 1
-	if p.standing.Server || r.cfg.TokenSecret == "" || token == "" && r.cfg.AllowAnonymous {
+	p.role.Server = subtle.ConstantTimeCompare([]byte(token), []byte(r.serverToken)) == 1
+	if p.role.Server || r.cfg.TokenSecret == "" || token == "" && r.cfg.AllowAnonymous {
 		return p, nil
 	}
 	ticket, expired, err := access.Verify(r.cfg.TokenSecret, token, room, r.cfg.WallClock())
-	return pass{wire.Standing{Account: ticket.Account, Spectator: ticket.Spectator}, expired, ticket.Allows}, err
+	return pass{wire.Role{Account: ticket.Account, Spectator: ticket.Spectator}, expired, ticket.Allows}, err
 }

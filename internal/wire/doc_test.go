@@ -84,8 +84,8 @@ func pageMeanings() (frames map[string]frame, inner []Message) {
 			}}},
 		},
 		"> packet 1": &Up{Header: Header{Seq: 1, Ack: 1, Hold: 15_000, Time: 20_000, Report: true}, Writes: []Write{
-			{First: 1, Draft: 1, Key: dot(1), Made: 20_000, Urgency: atOnce, Value: x(5)},
-			{First: 1, Draft: 2, Key: dot(2), Made: 20_000, Urgency: atOnce, Value: x(255)},
+			{First: 1, Baseline: 1, Key: dot(1), Made: 20_000, Urgency: atOnce, Value: x(5)},
+			{First: 1, Baseline: 2, Key: dot(2), Made: 20_000, Urgency: atOnce, Value: x(255)},
 		}},
 		"< packet 2": &Down{Header: Header{Seq: 2, Base: 1, Ack: 1, Time: 25_000, Report: true}, Lead: 1, Entries: []Entry{
 			{Slot: 1, Record: Record{Key: dot(1), Version: version(1, T+25_000), Made: T + 20_000, Value: x(5)}},
@@ -96,8 +96,8 @@ func pageMeanings() (frames map[string]frame, inner []Message) {
 				{2, nested(&Event{Serial: 1, Name: "hi", Value: yes})},
 			}},
 			Writes: []Write{
-				{First: 2, Draft: 1, Patched: true, Made: 120_000, Urgency: timed, Value: first},
-				{First: 2, Draft: 2, Patched: true, Made: 120_000, Urgency: timed, Value: second},
+				{First: 2, Baseline: 1, Patched: true, Made: 120_000, Urgency: timed, Value: first},
+				{First: 2, Baseline: 2, Patched: true, Made: 120_000, Urgency: timed, Value: second},
 			},
 		},
 		"< packet 3": &Down{
@@ -115,7 +115,7 @@ func pageMeanings() (frames map[string]frame, inner []Message) {
 		"< Goodbye 2": &Goodbye{Again: true, Err: &remoteError{shared.ErrRefused, ""}, Group: Group{[]Member{{ID: 2, Up: true, Address: "r2:7400"}}}},
 		"> packet 9": &Up{
 			Header:   Header{Seq: 9, Base: 6, Ack: 7, Time: 200_000, Loss: true, Report: true},
-			Arrivals: []Arrival{{6, 4000}}, Notices: []Key{tile},
+			Arrivals: []Arrival{{6, 4000}}, Invalidations: []Key{tile},
 		},
 		"< packet 9": &Down{
 			Header: Header{Seq: 9, Base: 8, Ack: 8, Time: 200_000, Report: true}, Outdated: []uint32{4}, Left: []uint32{5},
@@ -139,7 +139,7 @@ func pageMeanings() (frames map[string]frame, inner []Message) {
 		"< Settings":     &Settings{MaxPlayers: 8, Unlisted: true},
 		"> Area":         &Area{Center: Point{1, 2}, Radius: 300, Near: 100, FarDelta: 250_000},
 		"> Transfer":     &Transfer{Call: 3, Key: Key{"flag", entity.Named("a")}, To: ana},
-		"> Transfer 2":   &Transfer{Call: 5, Key: dot(1), Claim: true, Take: true, Ticket: 5},
+		"> Transfer 2":   &Transfer{Call: 5, Key: dot(1), Claim: true, Take: true, IdempotencyKey: 5},
 		"< EventsHeld":   &EventsHeld{1},
 		"< EventFailure": &EventFailure{2, &remoteError{shared.ErrRefused, "no"}},
 		"< Cut":          &Cut{Frontier: frontier, Order: T, Shown: 1},

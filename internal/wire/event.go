@@ -15,13 +15,13 @@ type Event struct {
 	Clock  shared.Time
 	Name   string
 	Value  []byte
-	// Stub says that this is all that is left of the event, and of the sender's earlier ones with the same To.
+	// Gap says that this is all that is left of the event, and of the sender's earlier ones with the same To.
 	// It has no Name or Value, and travels as the event would have. Whoever gets it before the event has lost that.
-	Stub bool
+	Gap bool
 }
 
-// StubMemory is how long after its event a stub is kept.
-const StubMemory = 10 * time.Minute
+// GapMemory is how long after its event a stub is kept.
+const GapMemory = 10 * time.Minute
 
 // Size returns about how many bytes the event takes.
 func (m *Event) Size() int { return len(m.Name) + len(m.Value) + 32 }
@@ -30,18 +30,18 @@ func (*Event) messageType() messageType { return typeEvent }
 
 func (m *Event) code(c *coder) {
 	accepted, addressed := m.From != 0, m.To != 0
-	if c.flags(&accepted, &addressed, &m.Stub); accepted {
+	if c.flags(&accepted, &addressed, &m.Gap); accepted {
 		if fixed(c, &m.From); c.reading && m.From == 0 {
 			c.fail("an event from nobody")
 		}
 	}
-	if accepted || m.Stub {
+	if accepted || m.Gap {
 		c.span(&m.Clock)
 	}
 	if addressed {
 		fixed(c, &m.To)
 	}
-	if number(c, &m.Serial); !m.Stub {
+	if number(c, &m.Serial); !m.Gap {
 		c.name(&m.Name)
 		c.bytes(&m.Value, shared.MaxValueSize)
 	}

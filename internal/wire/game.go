@@ -61,8 +61,8 @@ func (m *Profile) code(c *coder) {
 	m.Meta.code(c)
 }
 
-// Standing is what a relay, and not the player, says of a player.
-type Standing struct {
+// Role is what a relay, and not the player, says of a player.
+type Role struct {
 	Account   string // from its token, if any
 	Spectator bool   // it may only look
 	Server    bool   // it is a relay's own program: it takes no seat, and no rule binds it
@@ -72,7 +72,7 @@ type Standing struct {
 type Presence struct {
 	Home   entity.RelayID // the relay that the player last connected to
 	Joined shared.Time    // kept across reconnects
-	Standing
+	Role
 	Profile
 }
 
@@ -171,9 +171,9 @@ type Transfer struct {
 	// Claim asks for an entity that has no owner. Otherwise its owner gives it to To, who may be nobody.
 	Claim bool
 	To    entity.PlayerID
-	// Take makes a claim delete the entity. Of a player's takes, only those with the winner's Ticket are granted.
-	Take   bool
-	Ticket uint32
+	// Take makes a claim delete the entity. Of a player's takes, only those with the winner's IdempotencyKey are granted.
+	Take           bool
+	IdempotencyKey uint32
 	// Between relays, From is who asks, Session on which connection, and Term the entity's term when it did.
 	From    entity.PlayerID
 	Session uint32
@@ -192,7 +192,7 @@ func (m *Transfer) code(c *coder) {
 	case m.Take && !m.Claim:
 		c.fail("a take that is no claim")
 	case m.Take:
-		number(c, &m.Ticket)
+		number(c, &m.IdempotencyKey)
 	case !m.Claim:
 		fixed(c, &m.To)
 	}
@@ -210,15 +210,15 @@ func (m *Transfer) code(c *coder) {
 // Witness asks another relay to say that it has all that the asker had when it asked.
 type Witness struct {
 	Call uint64
-	// Ticket, if not zero, also asks who is waiting to join there with an earlier ticket.
-	Ticket shared.Time
+	// QueueStamp, if not zero, also asks who is waiting to join there with an earlier stamp.
+	QueueStamp shared.Time
 }
 
 func (*Witness) messageType() messageType { return typeWitness }
 
 func (m *Witness) code(c *coder) {
 	number(c, &m.Call)
-	c.span(&m.Ticket)
+	c.span(&m.QueueStamp)
 }
 
 // Witnessed answers a Witness.

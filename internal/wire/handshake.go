@@ -85,11 +85,11 @@ type Hello struct {
 	// Resumed says that the client has a replica, so it must be told of what has gone, and a Bookmark.
 	Resumed  bool
 	Bookmark Bookmark
-	// Settings, if Founding is set, become the room's unless it has some.
-	Founding bool
+	// Settings, if Creating is set, become the room's unless it has some.
+	Creating bool
 	Settings Settings
-	// Stranger says that the client came by a listing, and is not to get into an unlisted room.
-	Stranger bool
+	// Matchmade says that the client came by a listing, and is not to get into an unlisted room.
+	Matchmade bool
 	// Spectator asks only to look, whatever the token allows.
 	Spectator bool
 	Ops       [][]byte // Loosen and Area, to apply before the room is sent
@@ -106,10 +106,10 @@ func (m *Hello) code(c *coder) {
 	number(c, &m.Session)
 	c.text(&m.Token, shared.MaxTokenSize)
 	m.Profile.code(c)
-	if c.flags(&m.Resumed, &m.Founding, &m.Stranger, &m.Spectator); m.Resumed {
+	if c.flags(&m.Resumed, &m.Creating, &m.Matchmade, &m.Spectator); m.Resumed {
 		m.Bookmark.code(c)
 	}
-	if m.Founding {
+	if m.Creating {
 		m.Settings.code(c)
 	}
 	for i := range length(c, &m.Ops, MaxKinds+8) {

@@ -75,14 +75,14 @@ type SyncHead struct {
 	// Wanted says that a receiver which lacks the room is to make it.
 	Wanted  bool
 	Partial bool // more changes follow
-	// Parting says that the sender is no longer a member, and is handing over what it has.
-	// Receipt answers that, when it is all on the disk, and has nothing else.
-	Parting, Receipt bool
+	// Draining says that the sender is no longer a member, and is handing over what it has.
+	// HandOffAck answers that, when it is all on the disk, and has nothing else.
+	Draining, HandOffAck bool
 }
 
 func (h *SyncHead) code(c *coder) {
 	c.name(&h.Room)
-	c.flags(&h.Wanted, &h.Partial, &h.Parting, &h.Receipt)
+	c.flags(&h.Wanted, &h.Partial, &h.Draining, &h.HandOffAck)
 	if number(c, &h.Epoch); h.Epoch == 0 {
 		return
 	}
@@ -104,7 +104,7 @@ const MaxEpoch = 1 << 29
 type Sync struct {
 	SyncHead
 	// From identifies the sender's copy of the room, and To the receiver's, as far as the sender
-	// knows. A copy not heard of before is sent the whole room. With Parting, To numbers the Syncs from zero.
+	// knows. A copy not heard of before is sent the whole room. With Draining, To numbers the Syncs from zero.
 	From, To uint64
 	Clock    shared.Time // the sender's Lamport clock
 	// Purged is how far the sender has purged its durable tombstones, and PurgedLive those of other live entities.
@@ -112,10 +112,10 @@ type Sync struct {
 	// Frontier is what the sender shows of causal entities. Needed is how far its records of them reach, if further.
 	Frontier, Needed Vector
 	Updates          []Update
-	Holds            []Hold
-	// Events and Letters come after the state that they rest on, and Letters only when the Sync is not Partial.
-	Events  []Event
-	Letters []Letter
+	Deferrals        []Deferral
+	// Events and Envelopes come after the state that they rest on, and Envelopes only when the Sync is not Partial.
+	Events    []Event
+	Envelopes []Envelope
 }
 
 // Update is a record on its way between relays.
@@ -151,16 +151,16 @@ func (u *Update) code(c *coder, kind *string) {
 	}
 }
 
-// Hold says whether a relay's players hold back something newer for an entity. The highest Clock counts.
-type Hold struct {
+// Deferral says whether a relay's players hold back something newer for an entity. The highest Clock counts.
+type Deferral struct {
 	Key   Key
 	Relay entity.RelayID
 	Clock shared.Time
 	On    bool
 }
 
-// Letter is an operation from one relay to another, which those between pass on.
-type Letter struct {
+// Envelope is an operation from one relay to another, which those between pass on.
+type Envelope struct {
 	From, To entity.RelayID
 	Hops     uint8
 	Body     []byte
@@ -192,8 +192,8 @@ func (m *Sync) code(c *coder) {
 	for i := range length(c, &m.Updates, MaxItems) {
 		item(c, &m.Updates, i).code(c, &kind)
 	}
-	for i := range length(c, &m.Holds, MaxItems) {
-		h := item(c, &m.Holds, i)
+	for i := range length(c, &m.Deferrals, MaxItems) {
+		h := item(c, &m.Deferrals, i)
 		h.Key.code(c, &kind)
 		number(c, &h.Relay)
 		c.span(&h.Clock)
@@ -202,8 +202,8 @@ func (m *Sync) code(c *coder) {
 	for i := range length(c, &m.Events, MaxItems) {
 		item(c, &m.Events, i).code(c)
 	}
-	for i := range length(c, &m.Letters, MaxItems) {
-		l := item(c, &m.Letters, i)
+	for i := range length(c, &m.Envelopes, MaxItems) {
+		l := item(c, &m.Envelopes, i)
 		number(c, &l.From)
 		number(c, &l.To)
 		number(c, &l.Hops)

@@ -8,10 +8,10 @@ import (
 )
 
 const (
-	// MaxDrafts is how many values a relay remembers per connection for the client to patch.
-	MaxDrafts = 127
-	// MaxDraftSize is how large each may be.
-	MaxDraftSize = 1024
+	// MaxBaselines is how many values a relay remembers per connection for the client to patch.
+	MaxBaselines = 127
+	// MaxBaselineSize is how large each may be.
+	MaxBaselineSize = 1024
 	// MaxArrivals is the most arrivals in one packet.
 	MaxArrivals = 64
 	// MaxClockError is how wrong an honest client's room time is taken to be at most.
@@ -24,8 +24,8 @@ const (
 type Up struct {
 	Header
 	Writes []Write
-	// Notices names entities for which the writer has begun to hold something newer.
-	Notices []Key
+	// Invalidations names entities for which the writer has begun to hold something newer.
+	Invalidations []Key
 	// Arrivals says when packets before Ack were applied, oldest first. Receipts rest on them.
 	Arrivals []Arrival
 }
@@ -39,9 +39,9 @@ type Arrival struct {
 // Write is a client's new state of an entity.
 type Write struct {
 	First uint64 // the packet that first carried this state
-	// Draft, if not zero, is the number under which the relay remembers the write,
+	// Baseline, if not zero, is the number under which the relay remembers the write,
 	// so that the next one can be a patch to it.
-	Draft uint8
+	Baseline uint8
 	// Patched says that Value is a patch to the draft, which also supplies Key, Traits and Seen.
 	Patched bool
 	Key     Key
@@ -75,7 +75,7 @@ func (w *Write) code(c *coder, h *Header, kind *string) {
 	} else {
 		w.First = h.Seq
 	}
-	number(c, &w.Draft)
+	number(c, &w.Baseline)
 	if c.before(h.Time, &w.Made); skewed {
 		c.signed(&w.Skew)
 	}
@@ -83,7 +83,7 @@ func (w *Write) code(c *coder, h *Header, kind *string) {
 	if w.Placed {
 		w.Place.code(c)
 	}
-	if w.Draft > MaxDrafts || w.Patched && w.Draft == 0 || w.Deleted && (w.Draft != 0 || w.Unowned) {
+	if w.Baseline > MaxBaselines || w.Patched && w.Baseline == 0 || w.Deleted && (w.Baseline != 0 || w.Unowned) {
 		c.fail("impossible write")
 	}
 	if w.Patched {
@@ -96,15 +96,15 @@ func (w *Write) code(c *coder, h *Header, kind *string) {
 	}
 	c.span(&w.Seen)
 	switch {
-	case w.Draft != 0:
-		c.bytes(&w.Value, MaxDraftSize)
+	case w.Baseline != 0:
+		c.bytes(&w.Value, MaxBaselineSize)
 	case !w.Deleted:
 		c.bytes(&w.Value, shared.MaxValueSize)
 	}
 }
 
 func (u *Up) code(c *coder) {
-	main, rest := len(u.Writes) > 0, len(u.Notices) > 0
+	main, rest := len(u.Writes) > 0, len(u.Invalidations) > 0
 	u.Header.code(c, &main, &rest)
 	for i := range length(c, &u.Arrivals, MaxArrivals) {
 		a := item(c, &u.Arrivals, i)
@@ -118,15 +118,15 @@ func (u *Up) code(c *coder) {
 		}
 	}
 	if rest {
-		for i := range length(c, &u.Notices, MaxItems) {
-			item(c, &u.Notices, i).code(c, &kind)
+		for i := range length(c, &u.Invalidations, MaxItems) {
+			item(c, &u.Invalidations, i).code(c, &kind)
 		}
 	}
 }
 
 // Reset empties the packet and keeps its storage.
 func (u *Up) Reset() {
-	*u = Up{Header: Header{Ops: u.Ops[:0]}, Writes: u.Writes[:0], Notices: u.Notices[:0], Arrivals: u.Arrivals[:0]}
+	*u = Up{Header: Header{Ops: u.Ops[:0]}, Writes: u.Writes[:0], Invalidations: u.Invalidations[:0], Arrivals: u.Arrivals[:0]}
 }
 
 // AppendTo appends the packet's bytes to dst, in the oldest version.

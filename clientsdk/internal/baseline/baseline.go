@@ -36,7 +36,7 @@ func (t *Table) BeginPacket() { t.patches = t.patches[:0] }
 // Compress turns w into a patch if it can, and otherwise has the relay remember w for next time.
 // h is the header of the packet that carries w.
 func (t *Table) Compress(ref *Ref, w *wire.Write, h *wire.Header) {
-	if w.Deleted || len(w.Value) > wire.MaxDraftSize || w.Urgency.Pace == wire.AtOnce {
+	if w.Deleted || len(w.Value) > wire.MaxBaselineSize || w.Urgency.Pace == wire.AtOnce {
 		t.free(ref)
 		return
 	}
@@ -50,7 +50,7 @@ func (t *Table) Compress(ref *Ref, w *wire.Write, h *wire.Header) {
 		b.track.Reset(w.Value, h.Seq)
 	}
 	b.track.Set(w.Value, h.Seq)
-	w.Draft = ref.number
+	w.Baseline = ref.number
 	if b.track.Reaches(h.Base) {
 		start := len(t.patches)
 		t.patches = b.track.AppendPatch(t.patches, h.Base)
@@ -68,13 +68,13 @@ func (t *Table) find(ref *Ref) *baseline {
 }
 
 func (t *Table) allocate(ref *Ref) *baseline {
-	if len(t.list) < wire.MaxDrafts {
+	if len(t.list) < wire.MaxBaselines {
 		t.list = append(t.list, baseline{})
 	}
 	b := &t.list[t.next]
 	b.giveTo(ref)
 	ref.set(uint8(t.next + 1))
-	t.next = (t.next + 1) % wire.MaxDrafts
+	t.next = (t.next + 1) % wire.MaxBaselines
 	return b
 }
 

@@ -19,7 +19,7 @@ func compress(table *baseline.Table, ref *baseline.Ref, value string, first, seq
 func TestAWriteIsAPatchOnlyIfItsBaseLeftABaseline(t *testing.T) {
 	var table baseline.Table
 	var ref baseline.Ref
-	if w := compress(&table, &ref, "abcd", 1, 1, 0); w.Patched || w.Draft != 1 {
+	if w := compress(&table, &ref, "abcd", 1, 1, 0); w.Patched || w.Baseline != 1 {
 		t.Errorf("the first write is %+v", w)
 	}
 	if w := compress(&table, &ref, "abXd", 2, 2, 0); w.Patched {
@@ -36,7 +36,7 @@ func TestAWriteIsAPatchOnlyIfItsBaseLeftABaseline(t *testing.T) {
 func TestARepeatTakesNoBaselineAndADeletionGivesItUp(t *testing.T) {
 	var table baseline.Table
 	var ref baseline.Ref
-	if w := compress(&table, &ref, "abcd", 1, 2, 0); w.Draft != 0 {
+	if w := compress(&table, &ref, "abcd", 1, 2, 0); w.Baseline != 0 {
 		t.Error("a repeat took a baseline")
 	}
 	compress(&table, &ref, "abcd", 3, 3, 2)
@@ -48,11 +48,11 @@ func TestARepeatTakesNoBaselineAndADeletionGivesItUp(t *testing.T) {
 
 func TestABaselineThatHasGoneToAnotherEntityIsNotPatched(t *testing.T) {
 	var table baseline.Table
-	refs := make([]baseline.Ref, wire.MaxDrafts+1)
+	refs := make([]baseline.Ref, wire.MaxBaselines+1)
 	for i := range refs {
 		compress(&table, &refs[i], "abcd", 1, 1, 0)
 	}
-	if w := compress(&table, &refs[0], "abcX", 2, 2, 1); w.Patched || w.Draft != 2 {
+	if w := compress(&table, &refs[0], "abcX", 2, 2, 1); w.Patched || w.Baseline != 2 {
 		t.Errorf("the oldest entity's write is %+v, want it whole under the next oldest number", w)
 	}
 	if w := compress(new(baseline.Table), &refs[5], "abcX", 1, 1, 0); w.Patched {

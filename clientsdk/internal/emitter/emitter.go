@@ -107,7 +107,7 @@ func (em *Emitter) Refuse(serial uint64) (wire.Event, bool) {
 func (em *Emitter) Replay() {
 	bySerial := func(a, b gapMarker) int { return cmp.Compare(a.serial, b.serial) }
 	for _, gap := range slices.SortedFunc(maps.Values(em.gaps), bySerial) {
-		em.session.Queue(&wire.Event{Serial: gap.serial, To: gap.to, Clock: gap.clock.Wire(), Stub: true})
+		em.session.Queue(&wire.Event{Serial: gap.serial, To: gap.to, Clock: gap.clock.Wire(), Gap: true})
 	}
 	em.log.Replay(0, func(e *event) { em.session.Queue(e.message) })
 }
@@ -127,7 +127,7 @@ func (em *Emitter) Sweep(now timebase.Instant) {
 		em.markOverdue(now)
 		em.releaseExpired(now)
 	}
-	maps.DeleteFunc(em.gaps, func(_ entity.PlayerID, gap gapMarker) bool { return now.Sub(gap.since) > wire.StubMemory })
+	maps.DeleteFunc(em.gaps, func(_ entity.PlayerID, gap gapMarker) bool { return now.Sub(gap.since) > wire.GapMemory })
 }
 
 func (em *Emitter) markOverdue(now timebase.Instant) {

@@ -26,7 +26,7 @@ const (
 	maxTotal      = 32 << 20
 	eventOverhead = 128
 	// senderMemory outlasts any relay's copy of an event, and its gap marker.
-	senderMemory = wire.StubMemory + 5*time.Minute
+	senderMemory = wire.GapMemory + 5*time.Minute
 )
 
 var (
@@ -145,7 +145,7 @@ func (s *Set) Deliver(now timebase.Instant, m *wire.Event) {
 	}
 	s.senders[m.From] = lastEvent{m.Serial, now}
 	switch {
-	case m.Stub:
+	case m.Gap:
 		s.ReportLoss(m.From, errGap)
 	case s.byName[m.Name] == nil && len(s.byName) >= wire.MaxKinds:
 		s.rememberLoss(m.From, errManyNames)

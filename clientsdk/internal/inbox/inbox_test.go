@@ -42,15 +42,15 @@ func TestEachEventComesOnceInMemoryOfItsOwn(t *testing.T) {
 func TestAGapIsReportedOnceToEveryInboxEvenALaterOne(t *testing.T) {
 	s := NewSet(func() {})
 	early := s.Open("early")
-	s.Deliver(0, &wire.Event{From: 7, Serial: 4, Stub: true})
-	s.Deliver(0, &wire.Event{From: 7, Serial: 5, Stub: true})
+	s.Deliver(0, &wire.Event{From: 7, Serial: 4, Gap: true})
+	s.Deliver(0, &wire.Event{From: 7, Serial: 5, Gap: true})
 	for _, in := range []*Inbox{early, s.Open("late")} {
 		got := drain(in)
 		if len(got) != 1 || got[0].From != 7 || !errors.Is(got[0].Err, errGap) {
 			t.Errorf("an inbox has %v", got)
 		}
 	}
-	s.Deliver(0, &wire.Event{From: 8, Serial: 1, Stub: true})
+	s.Deliver(0, &wire.Event{From: 8, Serial: 1, Gap: true})
 	if got := drain(s.Open("later")); len(got) != 1 || got[0].From != 0 {
 		t.Errorf("after losses from two senders, a new inbox has %v", got)
 	}

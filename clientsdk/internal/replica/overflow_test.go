@@ -129,13 +129,13 @@ func (f *farRelay) receive(frame []byte) {
 func (f *farRelay) resolve(w wire.Write) wire.Write {
 	body := w.Value
 	if w.Patched {
-		w = f.drafts[w.Draft]
+		w = f.drafts[w.Baseline]
 		w.Value = bytes.Clone(w.Value)
 		f.must(patch.Apply(w.Value, body))
 	} else {
 		w.Value = bytes.Clone(body)
 	}
-	f.drafts[w.Draft] = w
+	f.drafts[w.Baseline] = w
 	return w
 }
 

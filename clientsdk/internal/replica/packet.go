@@ -109,7 +109,7 @@ func (p *packet) addContent(w *write, c *content, first uint64) {
 }
 
 func (p *packet) addInvalidation(w *write) {
-	p.up.Notices = append(p.up.Notices, w.entry.key())
+	p.up.Invalidations = append(p.up.Invalidations, w.entry.key())
 	p.mention(w)
 }
 

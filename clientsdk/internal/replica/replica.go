@@ -81,8 +81,8 @@ func (r *Replica) Hello() *wire.Hello {
 	resumes := r.session.Resumes()
 	return &wire.Hello{
 		Versions: wire.OurVersions(), Room: r.cfg.Room, Secret: r.cfg.Secret, Session: number, Token: r.token,
-		Profile: profile, Resumed: resumes, Bookmark: bookmark, Founding: hasSettings, Settings: settings,
-		Stranger: r.cfg.Matchmade && !resumes, Spectator: r.cfg.Spectator, Ops: ops,
+		Profile: profile, Resumed: resumes, Bookmark: bookmark, Creating: hasSettings, Settings: settings,
+		Matchmade: r.cfg.Matchmade && !resumes, Spectator: r.cfg.Spectator, Ops: ops,
 	}
 }
 

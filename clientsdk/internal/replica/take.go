@@ -54,7 +54,7 @@ func (ts *Transfers) Take(now timebase.Instant, k *Kind, id entity.ID) (*calls.C
 	if !validID(id) {
 		return nil, entityError(key, shared.ErrNotFound)
 	}
-	message := wire.Transfer{Key: key, Claim: true, Take: true, Ticket: ts.takeKeys.use(now, key)}
+	message := wire.Transfer{Key: key, Claim: true, Take: true, IdempotencyKey: ts.takeKeys.use(now, key)}
 	request := &takeRequest{transferRequest{transfers: ts, message: message}}
 	ts.calls.Start(now, request)
 	if !request.Ended() {

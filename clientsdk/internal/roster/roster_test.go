@@ -10,8 +10,8 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-func seat(r *roster.Roster, id entity.PlayerID, joined shared.Time, standing wire.Standing) {
-	r.Update(wire.PlayerKey(id).ID, wire.Encode(&wire.Presence{Joined: joined, Standing: standing}))
+func seat(r *roster.Roster, id entity.PlayerID, joined shared.Time, role wire.Role) {
+	r.Update(wire.PlayerKey(id).ID, wire.Encode(&wire.Presence{Joined: joined, Role: role}))
 }
 
 func ids(players []roster.Player) []entity.PlayerID {
@@ -24,10 +24,10 @@ func ids(players []roster.Player) []entity.PlayerID {
 
 func TestTheHostIsTheFirstToJoinWhoPlays(t *testing.T) {
 	r := roster.New()
-	seat(r, 1, 40, wire.Standing{})
-	seat(r, 2, 30, wire.Standing{})
-	seat(r, 3, 20, wire.Standing{Spectator: true})
-	seat(r, 4, 10, wire.Standing{Server: true})
+	seat(r, 1, 40, wire.Role{})
+	seat(r, 2, 30, wire.Role{})
+	seat(r, 3, 20, wire.Role{Spectator: true})
+	seat(r, 4, 10, wire.Role{Server: true})
 	before := r.Players()
 	if r.Host() != 2 {
 		t.Errorf("the host is %v, want 2", r.Host())

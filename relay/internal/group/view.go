@@ -48,8 +48,8 @@ func (v *View) Member(id entity.RelayID) *Member {
 	return nil
 }
 
-// Parting reports whether this relay is not a member.
-func (v *View) Parting() bool { return v.Member(v.Self) == nil }
+// Draining reports whether this relay is not a member.
+func (v *View) Draining() bool { return v.Member(v.Self) == nil }
 
 // Group returns the view of one room's group within a fleet's. old is the room's view before, or nil.
 // Only a member can pass a room's changes on, so only a member counts as a way to another.
@@ -102,7 +102,7 @@ func (v *View) IDs() []entity.RelayID {
 
 // Peers returns the number of other members.
 func (v *View) Peers() int {
-	if v.Parting() {
+	if v.Draining() {
 		return len(v.Members)
 	}
 	return len(v.Members) - 1

@@ -29,19 +29,19 @@ func (b *baselines) expand(w *wire.Write) error {
 	if err := checkWellFormed(w); err != nil {
 		return err
 	}
-	if w.Draft == 0 {
+	if w.Baseline == 0 {
 		return nil
 	}
-	for len(b.byNumber) < int(w.Draft) {
+	for len(b.byNumber) < int(w.Baseline) {
 		b.byNumber = append(b.byNumber, baseline{})
 	}
-	base := &b.byNumber[w.Draft-1]
+	base := &b.byNumber[w.Baseline-1]
 	if !w.Patched {
 		*base = baseline{w.Key, w.Traits, timebase.Logical(w.Seen), append(base.value[:0], w.Value...)}
 		return nil
 	}
 	if base.key == (wire.Key{}) {
-		return fmt.Errorf("%w: a patch to no draft", shared.ErrProtocol)
+		return fmt.Errorf("%w: a patch to no baseline", shared.ErrProtocol)
 	}
 	err := patch.Apply(base.value, w.Value)
 	w.Key, w.Traits, w.Seen, w.Value = base.key, base.traits, base.seen.Wire(), base.value

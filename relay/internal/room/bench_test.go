@@ -119,7 +119,7 @@ func (c *crowd) play() {
 		c.now = until
 		at := wireTime(c.now) - s.epoch
 		w := wire.Write{
-			Draft: 1, Key: wire.Key{Kind: "walker", ID: s.id}, Value: c.path[(c.round+n)%len(c.path)],
+			Baseline: 1, Key: wire.Key{Kind: "walker", ID: s.id}, Value: c.path[(c.round+n)%len(c.path)],
 			Urgency: wire.Urgency{Pace: wire.Timed, Start: at, Deadline: at.Add(60 * time.Millisecond)},
 		}
 		if s.track.Set(w.Value, s.seq+1); s.track.Reaches(s.seq) {

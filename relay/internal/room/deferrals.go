@@ -198,7 +198,7 @@ func (d *deferrals) localChanged(now timebase.Instant, e *table.Entry, tellPeers
 }
 
 // mergeRemote takes a neighbour's word on whether some relay's clients have deferred writes to an entity.
-func (d *deferrals) mergeRemote(now timebase.Instant, m wire.Hold, from *replication.Peer) {
+func (d *deferrals) mergeRemote(now timebase.Instant, m wire.Deferral, from *replication.Peer) {
 	e, clock := d.table.Find(m.Key), timebase.Logical(m.Clock)
 	if e == nil || e.Causal() || d.view.Member(m.Relay) == nil {
 		return

@@ -39,7 +39,7 @@ func TestAFullLogAccountsForEveryEvent(t *testing.T) {
 			if e.Serial <= last[e.From] {
 				t.Fatalf("event %d of sender %d comes after %d", e.Serial, e.From, last[e.From])
 			}
-			if last[e.From], kept[e.Serial], size = e.Serial, !e.Stub, size+len(e.Value); e.Stub {
+			if last[e.From], kept[e.Serial], size = e.Serial, !e.Gap, size+len(e.Value); e.Gap {
 				stubs[audience{e.From, e.To}] = e.Serial
 			}
 		}

@@ -96,21 +96,21 @@ func (ev *events) skipToLog(s *Session, forgotten bool) {
 // receive takes an event from a client, unless the room has already had it from an earlier connection.
 func (ev *events) receive(now timebase.Instant, s *Session, m *wire.Event) error {
 	cursor := &s.events
-	outOfOrder := m.Serial <= cursor.received || m.Stub && cursor.begun
-	if outOfOrder || !m.Stub && m.Name == "" {
+	outOfOrder := m.Serial <= cursor.received || m.Gap && cursor.begun
+	if outOfOrder || !m.Gap && m.Name == "" {
 		return fmt.Errorf("%w: an event out of order, or with no name", shared.ErrProtocol)
 	}
-	cursor.received, cursor.begun = m.Serial, !m.Stub
+	cursor.received, cursor.begun = m.Serial, !m.Gap
 	ev.unwitnessed = true
 	ev.agenda.sweepBy(now.Add(witnessDelay))
 	m.From = s.id.Player
 
 	switch {
 	case ev.log.Has(m.From, m.Serial):
-		if !m.Stub && ev.log.WasRefused(m.From, m.Serial) {
+		if !m.Gap && ev.log.WasRefused(m.From, m.Serial) {
 			s.client.Tell(now, &wire.EventFailure{Serial: m.Serial, Err: errRefusedBefore})
 		}
-	case m.Stub:
+	case m.Gap:
 		ev.acceptGap(now, s, m)
 	default:
 		ev.accept(now, s, m)
@@ -152,7 +152,7 @@ func (ev *events) check(s *Session, m *wire.Event) error {
 func (ev *events) receiveSync(now timebase.Instant, m *wire.Sync, via entity.RelayID) (err error) {
 	for i := range m.Events {
 		e := &m.Events[i]
-		validValue := e.Stub || entity.Validate(e.Value, shared.MaxValueDepth) == nil
+		validValue := e.Gap || entity.Validate(e.Value, shared.MaxValueDepth) == nil
 		if e.From == 0 || e.Clock > m.Clock || !validValue {
 			err = fmt.Errorf("%w: malformed event", shared.ErrProtocol)
 			continue
@@ -216,7 +216,7 @@ func (ev *events) sweep(now timebase.Instant) {
 	retention := ev.cfg.retention()
 	ev.log.Trim(now.Add(-retention))
 	// Another relay can have got an event later, and so keep it longer.
-	ev.log.ForgetSenders(now.Add(-max(shared.MaxGroupSize*retention, wire.StubMemory)))
+	ev.log.ForgetSenders(now.Add(-max(shared.MaxGroupSize*retention, wire.GapMemory)))
 	ev.log.ExpireGaps(now, ev.roomTime(now))
 
 	if ev.witnesses.Done() && ev.unwitnessed {

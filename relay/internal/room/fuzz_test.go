@@ -55,7 +55,7 @@ func (p *play) clientTurn() {
 	switch action := p.roll(24); {
 	case c == nil || c.closed || action == 23:
 		p.sessions++
-		hello := wire.Hello{Secret: wire.Secret{byte(i)}, Session: p.sessions, Resumed: p.roll(2) == 1, Founding: p.rarely()}
+		hello := wire.Hello{Secret: wire.Secret{byte(i)}, Session: p.sessions, Resumed: p.roll(2) == 1, Creating: p.rarely()}
 		if p.fill(&hello.Settings); p.rarely() {
 			hello.Ops = [][]byte{p.operation()}
 		}
@@ -97,14 +97,14 @@ func (p *play) up(c *client) *wire.Up {
 		}
 		w.Value, w.Seen = p.value(w.Key), choose(&p.dice, 0, noon)
 		if p.fill(&w.Place); !w.Deleted {
-			w.Draft = uint8(p.roll(3))
+			w.Baseline = uint8(p.roll(3))
 		}
-		if w.Patched = w.Draft != 0 && p.rarely(); w.Patched {
+		if w.Patched = w.Baseline != 0 && p.rarely(); w.Patched {
 			w.Value = []byte{byte(p.roll(5))<<3 | 1, byte(p.roll(256))}
 		}
 		up.Writes = append(up.Writes, w)
 	}
-	p.fill(&up.Notices)
+	p.fill(&up.Invalidations)
 	return up
 }
 
@@ -127,16 +127,16 @@ func (p *play) neighbourTurn() {
 			m.Updates = append(m.Updates, p.update())
 		}
 		p.fill(&m.Frontier)
-		p.fill(&m.Holds)
+		p.fill(&m.Deferrals)
 		p.fill(&m.Events)
 		for range p.roll(3) {
-			letter := wire.Letter{From: 2, To: 1, Body: p.encode(choose[wire.Message](&p.dice,
+			letter := wire.Envelope{From: 2, To: 1, Body: p.encode(choose[wire.Message](&p.dice,
 				new(wire.Fetch), new(wire.Answer), new(wire.Confirm), new(wire.Verdict), new(wire.Transfer), new(wire.Witness), new(wire.Witnessed),
 				new(wire.Pass), new(wire.Passed), new(wire.Digest)))}
 			if p.rarely() {
 				p.fill(&letter)
 			}
-			m.Letters = append(m.Letters, letter)
+			m.Envelopes = append(m.Envelopes, letter)
 		}
 		_ = p.sync(m)
 	}

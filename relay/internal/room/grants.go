@@ -94,7 +94,7 @@ func repeatsTake(e *table.Entry, m *wire.Transfer) bool {
 	if e == nil || !m.Take || !e.Taken() {
 		return false
 	}
-	return e.Version().Owner == m.From && e.Version().Session == m.Ticket
+	return e.Version().Owner == m.From && e.Version().Session == m.IdempotencyKey
 }
 
 func checkTransferable(e *table.Entry, m *wire.Transfer) error {
@@ -144,7 +144,7 @@ func (a *arbiter) grant(now timebase.Instant, e *table.Entry, m *wire.Transfer) 
 	u.Version = entity.Version{Term: a.nextTerm(now, e), Owner: recipientOf(m), Stamp: a.stamp(now)}
 	if m.Take {
 		u.Deleted, u.Value = true, nil
-		u.Version.Session = m.Ticket
+		u.Version.Session = m.IdempotencyKey
 	}
 	a.committer.commit(now, &u, source{})
 }

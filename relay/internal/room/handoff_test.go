@@ -17,7 +17,7 @@ func TestHalfOfAPartingRelaysStateIsNoCut(t *testing.T) {
 		Key: wire.Key{Kind: "chest", ID: entity.Named("a")}, Traits: causal | entity.TraitDurable, Value: []byte{0x80},
 		Version: entity.Version{Stamp: entity.Stamp{Clock: noon}, Writer: 7},
 	}}}}
-	half.Parting, half.Partial = true, true
+	half.Draining, half.Partial = true, true
 	if err := r.room.ReceiveSync(r.now, 3, &neighbour{rig: r}, &half); err != nil {
 		t.Fatal(err)
 	}

@@ -59,7 +59,7 @@ func (hs *handOffs) receive(now timebase.Instant, link group.Link, m *wire.Sync)
 	if m.Epoch < hs.view.Epoch {
 		hs.peers.AckHandOff(link, 0) // only to tell it of this epoch
 	}
-	if !m.Parting {
+	if !m.Draining {
 		return err
 	}
 

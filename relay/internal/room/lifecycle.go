@@ -48,7 +48,7 @@ type lifecycle struct {
 }
 
 func (l *lifecycle) phase() phase {
-	if l.view.Parting() {
+	if l.view.Draining() {
 		return phaseDraining
 	}
 	return l.asMember

@@ -28,7 +28,7 @@ type Arrival struct {
 	Conn  link.Conn
 	Codec wire.Codec // as the handshake settled it
 	Hello *wire.Hello
-	Role  wire.Standing
+	Role  wire.Role
 	// TokenExpired says that the client's token is good only for a player who is still in the room.
 	TokenExpired bool
 }
@@ -66,7 +66,7 @@ type lobby struct {
 // add makes a session for a client, which waits.
 func (l *lobby) add(now timebase.Instant, a Arrival) *Session {
 	hello := a.Hello
-	hello.Founding = hello.Founding && !a.Role.Spectator
+	hello.Creating = hello.Creating && !a.Role.Spectator
 	id := table.Writer{Player: hello.Secret.Player(), Session: hello.Session}
 	s := &Session{
 		id: id, role: a.Role, conn: a.Conn, codec: a.Codec, resumed: hello.Resumed,
@@ -106,7 +106,7 @@ func (l *lobby) hasSettings() bool { return l.table.Find(wire.RoomKey()) != nil 
 
 // settingsFor returns the room's settings as they will be if the client is let in.
 func (l *lobby) settingsFor(hello *wire.Hello) wire.Settings {
-	if hello.Founding && !l.hasSettings() {
+	if hello.Creating && !l.hasSettings() {
 		return hello.Settings
 	}
 	return l.roster.Summary().Settings
@@ -123,7 +123,7 @@ func (l *lobby) awaitsSeat(now timebase.Instant, s *Session) bool {
 		j.expires = now.Add(seatTimeout)
 		j.relays = l.peers.StartCall(l.view.Others())
 	}
-	l.peers.Ask(now, &j.relays, &wire.Witness{Call: j.relays.ID(), Ticket: j.queueStamp.Wire()})
+	l.peers.Ask(now, &j.relays, &wire.Witness{Call: j.relays.ID(), QueueStamp: j.queueStamp.Wire()})
 	mayYetAnswer := len(j.relays.Unreachable(l.view)) < len(j.relays.Pending())
 	return mayYetAnswer && now < j.expires
 }
@@ -202,12 +202,12 @@ func (l *lobby) checkSeat(s *Session) error {
 	}
 	hello := s.join.hello
 	settings := l.settingsFor(hello)
-	if hello.Stranger && settings.Unlisted {
+	if hello.Matchmade && settings.Unlisted {
 		return fmt.Errorf("%w: room %q is not open to strangers", shared.ErrFull, l.cfg.Name)
 	}
 	// The listing that a matchmade client went by may be from before another player started the room.
 	mismatched := l.hasSettings() && !settings.Meta.Includes(hello.Settings.Meta)
-	if hello.Stranger && !hello.Resumed && mismatched {
+	if hello.Matchmade && !hello.Resumed && mismatched {
 		return fmt.Errorf("%w: room %q has other settings than were asked for", shared.ErrFull, l.cfg.Name)
 	}
 
@@ -227,11 +227,11 @@ func (l *lobby) welcome(now timebase.Instant, s *Session) {
 	hello, timeBase := s.join.hello, l.roomTime(now)
 	p := l.roster.Ensure(now, s.id.Player)
 	l.sessions.removeWaiting(s)
-	if hello.Founding && !l.hasSettings() {
+	if hello.Creating && !l.hasSettings() {
 		l.presence.writeSettings(now, &hello.Settings)
 	}
 
-	record := wire.Presence{Home: l.view.Self, Joined: l.tick(now).Wire(), Standing: s.role, Profile: hello.Profile}
+	record := wire.Presence{Home: l.view.Self, Joined: l.tick(now).Wire(), Role: s.role, Profile: hello.Profile}
 	if p.Present() {
 		record.Joined = p.Joined().Wire()
 	}

@@ -127,7 +127,7 @@ func New(now timebase.Instant, cfg Config, view *group.View) *Room {
 	r.cuts.start()
 	r.arbiter.beginEpoch()
 	r.SetView(now, view)
-	if view.Parting() {
+	if view.Draining() {
 		r.Wake(now)
 	}
 	return r

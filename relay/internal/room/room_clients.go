@@ -112,7 +112,7 @@ func (r *Room) applyPacket(now timebase.Instant, s *Session, up *wire.Up, after 
 			r.admission.receive(now, s, w, after, up.Seq)
 		}
 	}
-	for _, key := range up.Notices {
+	for _, key := range up.Invalidations {
 		r.deferrals.invalidate(now, s, key)
 	}
 	if up.Report {

@@ -30,12 +30,12 @@ func (r *Room) ReceiveSync(now timebase.Instant, from entity.RelayID, link group
 	p := r.peers.Find(from)
 	fromMember := p != nil && p.Link() == link && m.Epoch == r.view.Epoch
 	if r.lifecycle.phase() == phaseDraining {
-		if m.Receipt && fromMember && m.To == r.peers.Instance() {
+		if m.HandOffAck && fromMember && m.To == r.peers.Instance() {
 			p.MarkHandedOff()
 		}
 		return nil
 	}
-	if m.Receipt {
+	if m.HandOffAck {
 		return nil
 	}
 	if !fromMember {
@@ -46,7 +46,7 @@ func (r *Room) ReceiveSync(now timebase.Instant, from entity.RelayID, link group
 	if !complete {
 		return err
 	}
-	for _, envelope := range m.Letters {
+	for _, envelope := range m.Envelopes {
 		err = cmp.Or(r.receiveRouted(now, p, envelope), err)
 	}
 	return err
@@ -56,7 +56,7 @@ func (r *Room) ReceiveSync(now timebase.Instant, from entity.RelayID, link group
 func (r *Room) Resync(now timebase.Instant) { r.peers.Resync(now) }
 
 // receiveRouted takes a message that neighbour p has passed on, for this relay or another.
-func (r *Room) receiveRouted(now timebase.Instant, p *replication.Peer, envelope wire.Letter) error {
+func (r *Room) receiveRouted(now timebase.Instant, p *replication.Peer, envelope wire.Envelope) error {
 	m, err := p.Link().Codec().Parse(envelope.Body)
 	if err != nil {
 		return err
@@ -88,7 +88,7 @@ func (r *Room) receiveRouted(now timebase.Instant, p *replication.Peer, envelope
 		r.receipts.receiveVerdict(from, m)
 		r.arbiter.receiveVerdict(from, m)
 	case *wire.Witness:
-		r.peers.Send(now, from, &wire.Witnessed{Call: m.Call, Waiting: r.lobby.waitingBefore(timebase.Logical(m.Ticket), from)})
+		r.peers.Send(now, from, &wire.Witnessed{Call: m.Call, Waiting: r.lobby.waitingBefore(timebase.Logical(m.QueueStamp), from)})
 	case *wire.Witnessed:
 		r.arbiter.receiveWitnessed(from, m)
 		r.receipts.receiveWitnessed(from, m)

@@ -35,7 +35,7 @@ const (
 // Session is one connection of a player to this relay.
 type Session struct {
 	id      table.Writer
-	role    wire.Standing
+	role    wire.Role
 	conn    link.Conn
 	codec   wire.Codec
 	resumed bool // the client has been in the room before

@@ -159,7 +159,7 @@ func (ss *snapshots) restoreEvents(now timebase.Instant, s *snapshot.Snapshot) {
 		if age > ss.cfg.retention() {
 			m = eventlog.GapMarker(&m)
 		}
-		if age <= wire.StubMemory {
+		if age <= wire.GapMemory {
 			ss.events.append(now, &m, ss.view.Self)
 		}
 	}

@@ -36,7 +36,7 @@ func (sy *syncs) apply(now timebase.Instant, p *replication.Peer, m *wire.Sync) 
 	for i := range m.Updates {
 		err = cmp.Or(sy.applyUpdate(now, p, &m.Updates[i], timebase.Logical(m.Clock)), err)
 	}
-	for _, deferral := range m.Holds {
+	for _, deferral := range m.Deferrals {
 		if deferral.Clock <= m.Clock {
 			sy.deferrals.mergeRemote(now, deferral, p)
 		}

@@ -43,7 +43,7 @@ func (f *fleetRig) take(serial uint64) wire.Update {
 
 // handOver has relay 3 return with the given updates, and returns how many entities show afterwards.
 func (f *fleetRig) handOver(updates ...wire.Update) int {
-	m := wire.Sync{SyncHead: wire.SyncHead{Epoch: 2, Parting: true}, From: 1, Clock: wireTime(f.now), Updates: updates}
+	m := wire.Sync{SyncHead: wire.SyncHead{Epoch: 2, Draining: true}, From: 1, Clock: wireTime(f.now), Updates: updates}
 	if err := f.room.ReceiveSync(f.now, 3, &neighbour{rig: f.rig}, &m); err != nil {
 		f.t.Fatal(err)
 	}

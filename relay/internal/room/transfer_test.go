@@ -13,7 +13,7 @@ import (
 func letters[M wire.Message](n *neighbour, to entity.RelayID) (found []M) {
 	for _, frame := range n.frames {
 		m, _ := wire.ParseAs[*wire.Sync](frame) // Send has checked it
-		for _, letter := range m.Letters {
+		for _, letter := range m.Envelopes {
 			if body, err := wire.ParseAs[M](letter.Body); err == nil && letter.To == to {
 				found = append(found, body)
 			}
@@ -22,8 +22,8 @@ func letters[M wire.Message](n *neighbour, to entity.RelayID) (found []M) {
 	return found
 }
 
-func letter(from entity.RelayID, m wire.Message) []wire.Letter {
-	return []wire.Letter{{From: from, To: 1, Body: wire.Encode(m)}}
+func letter(from entity.RelayID, m wire.Message) []wire.Envelope {
+	return []wire.Envelope{{From: from, To: 1, Body: wire.Encode(m)}}
 }
 
 func (r *rig) mustTake(m *wire.Sync) {
@@ -44,12 +44,12 @@ func TestANewEpochsArbiterDecidesAsSoonAsItHasHeardFromADistantMember(t *testing
 	r.sleep(3 * time.Second) // past the grace
 
 	claim := &wire.Transfer{Call: 9, Key: wire.Key{Kind: "coin", ID: entity.Named("a")}, Claim: true, From: 7}
-	r.mustTake(&wire.Sync{SyncHead: head, To: instance + 1, Letters: letter(2, claim)})
+	r.mustTake(&wire.Sync{SyncHead: head, To: instance + 1, Envelopes: letter(2, claim)})
 	if got := letters[*wire.Verdict](r.neighbour, 2); len(got) != 0 {
 		t.Fatalf("with no word from relay 3, the verdict is %v", got[0].Err)
 	}
 	for _, question := range letters[*wire.Witness](r.neighbour, 3) {
-		r.mustTake(&wire.Sync{SyncHead: head, To: instance + 1, Letters: letter(3, &wire.Witnessed{Call: question.Call})})
+		r.mustTake(&wire.Sync{SyncHead: head, To: instance + 1, Envelopes: letter(3, &wire.Witnessed{Call: question.Call})})
 	}
 	if len(letters[*wire.Verdict](r.neighbour, 2)) != 1 {
 		t.Fatal("relay 3 has answered, and there is no verdict")
@@ -60,7 +60,7 @@ func TestARelayDoesNotWitnessBehindLostFrames(t *testing.T) {
 	r := newRig(t)
 	r.room.Resync(r.now)
 	for i, to := range []uint64{instance, instance + 1} {
-		r.mustTake(&wire.Sync{To: to, Letters: letter(2, &wire.Witness{Call: 9})})
+		r.mustTake(&wire.Sync{To: to, Envelopes: letter(2, &wire.Witness{Call: 9})})
 		if got := len(letters[*wire.Witnessed](r.neighbour, 2)); got != i {
 			t.Fatalf("after question %d it has answered %d times", i+1, got)
 		}
@@ -71,7 +71,7 @@ func TestALetterCanHaveFieldsOfALaterVersion(t *testing.T) {
 	r := newRig(t)
 	question := letter(2, &wire.Witness{Call: 9})
 	question[0].Body = append(question[0].Body, 0xff)
-	if r.mustTake(&wire.Sync{To: instance, Letters: question}); len(letters[*wire.Witnessed](r.neighbour, 2)) != 1 {
+	if r.mustTake(&wire.Sync{To: instance, Envelopes: question}); len(letters[*wire.Witnessed](r.neighbour, 2)) != 1 {
 		t.Fatal("it was not answered")
 	}
 }

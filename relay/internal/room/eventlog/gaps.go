@@ -19,7 +19,7 @@ type gap struct {
 }
 
 func (g gap) event(a audience) wire.Event {
-	return wire.Event{From: a.from, To: a.to, Serial: g.serial, Clock: g.clock.Wire(), Stub: true}
+	return wire.Event{From: a.from, To: a.to, Serial: g.serial, Clock: g.clock.Wire(), Gap: true}
 }
 
 // GapMarker returns what stands for an event once it has been evicted.

@@ -24,7 +24,7 @@ const (
 	maxGaps     = 16 << 10
 	maxShedGaps = 4 << 10
 	// gapSweepInterval spaces out the sweeps of gap markers, which visit them all.
-	gapSweepInterval = wire.StubMemory / 20
+	gapSweepInterval = wire.GapMemory / 20
 )
 
 // newest encodes the bytes that an event's recipients share.
@@ -142,7 +142,7 @@ func (l *Log) ExpireGaps(now timebase.Instant, roomNow timebase.RoomTime) {
 		return
 	}
 	l.sweepGapsAt = now.Add(gapSweepInterval)
-	horizon := roomNow.Add(-wire.StubMemory).Logical()
+	horizon := roomNow.Add(-wire.GapMemory).Logical()
 	for a, g := range l.gaps.last {
 		if g.clock < horizon {
 			l.forgottenClock = max(l.forgottenClock, g.clock)

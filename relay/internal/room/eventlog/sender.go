@@ -23,7 +23,7 @@ type serials struct{ first, last uint64 }
 
 // advance notes the sender's next event in the log.
 func (s *sender) advance(now timebase.Instant, m *wire.Event) {
-	if !m.Stub && m.Serial > s.serial+1 {
+	if !m.Gap && m.Serial > s.serial+1 {
 		kept := s.holes[max(0, len(s.holes)+1-maxSkipped):]
 		s.holes = append(kept, serials{s.serial + 1, m.Serial - 1})
 	}

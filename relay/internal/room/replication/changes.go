@@ -76,7 +76,7 @@ func (c change) appendTo(m *wire.Sync, e *table.Entry, self entity.RelayID) (siz
 	}
 	if c.deferrals {
 		var added int
-		m.Holds, added = e.AppendDeferrals(m.Holds, self)
+		m.Deferrals, added = e.AppendDeferrals(m.Deferrals, self)
 		size += added
 	}
 	return size

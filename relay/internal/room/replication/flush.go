@@ -77,11 +77,11 @@ func (ps *Peers) flush(now timebase.Instant, p *Peer, h Header) {
 func (ps *Peers) startSync(p *Peer, h Header) *wire.Sync {
 	m := &ps.sync
 	*m = wire.Sync{
-		SyncHead: wire.SyncHead{Room: ps.cfg.Room, Epoch: ps.view.Epoch, Parting: ps.view.Parting(), Wanted: h.Wanted},
+		SyncHead: wire.SyncHead{Room: ps.cfg.Room, Epoch: ps.view.Epoch, Draining: ps.view.Draining(), Wanted: h.Wanted},
 		From:     ps.instance, To: p.addressee(),
 		Clock: h.Clock.Wire(), Purged: h.PurgedDurable.Wire(), PurgedLive: h.PurgedLive.Wire(),
 		Frontier: h.Frontier, Needed: h.Needed,
-		Updates: m.Updates[:0], Holds: m.Holds[:0], Events: m.Events[:0], Letters: m.Letters[:0],
+		Updates: m.Updates[:0], Deferrals: m.Deferrals[:0], Events: m.Events[:0], Envelopes: m.Envelopes[:0],
 	}
 	if m.Epoch != 0 {
 		m.Members = ps.view.IDs()
@@ -113,7 +113,7 @@ func (ps *Peers) fill(m *wire.Sync, p *Peer) {
 // AckHandOff tells a draining relay that its copy of the room, to, is safe here. With zero it only tells it of this epoch.
 func (ps *Peers) AckHandOff(link group.Link, to uint64) {
 	link.Send(link.Codec().Encode(&wire.Sync{
-		SyncHead: wire.SyncHead{Room: ps.cfg.Room, Epoch: ps.view.Epoch, Members: ps.view.IDs(), Receipt: true},
+		SyncHead: wire.SyncHead{Room: ps.cfg.Room, Epoch: ps.view.Epoch, Members: ps.view.IDs(), HandOffAck: true},
 		From:     ps.instance, To: to,
 	}))
 }

@@ -20,14 +20,14 @@ const (
 
 // messageQueue is the routed messages that wait for one neighbour, behind its changes and events.
 type messageQueue struct {
-	queue ring.Ring[wire.Letter]
+	queue ring.Ring[wire.Envelope]
 	bytes int
 }
 
 func (q *messageQueue) len() int   { return q.queue.Len() }
 func (q *messageQueue) full() bool { return q.bytes > maxQueuedMessages }
 
-func (q *messageQueue) push(m wire.Letter) {
+func (q *messageQueue) push(m wire.Envelope) {
 	q.queue.Push(m)
 	q.bytes += len(m.Body)
 }
@@ -36,7 +36,7 @@ func (q *messageQueue) push(m wire.Letter) {
 func (q *messageQueue) moveTo(sync *wire.Sync, budget int) {
 	for q.queue.Len() > 0 && budget > 0 {
 		m := q.queue.Pop()
-		sync.Letters = append(sync.Letters, m)
+		sync.Envelopes = append(sync.Envelopes, m)
 		q.bytes -= len(m.Body)
 		budget -= len(m.Body) + messageOverhead
 	}
@@ -44,17 +44,17 @@ func (q *messageQueue) moveTo(sync *wire.Sync, budget int) {
 
 // Send sends a message to any member, behind all the state that this relay has. It may be lost.
 func (ps *Peers) Send(now timebase.Instant, to entity.RelayID, m wire.Message) {
-	ps.route(now, wire.Letter{From: ps.view.Self, To: to}, m)
+	ps.route(now, wire.Envelope{From: ps.view.Self, To: to}, m)
 }
 
 // Relay passes on a message for another member, whose body has been parsed as m.
-func (ps *Peers) Relay(now timebase.Instant, envelope wire.Letter, m wire.Message) {
+func (ps *Peers) Relay(now timebase.Instant, envelope wire.Envelope, m wire.Message) {
 	envelope.Hops++
 	ps.route(now, envelope, m)
 }
 
 // route encodes m for the next hop, which may speak another version than the last.
-func (ps *Peers) route(now timebase.Instant, envelope wire.Letter, m wire.Message) {
+func (ps *Peers) route(now timebase.Instant, envelope wire.Envelope, m wire.Message) {
 	to := ps.view.Member(envelope.To)
 	if to == nil || !to.Up {
 		return

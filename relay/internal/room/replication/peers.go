@@ -93,7 +93,7 @@ func (ps *Peers) SetView(now timebase.Instant, view *group.View) {
 		}
 		p := newPeer(now, m.ID, m.Link)
 		ps.list = append(ps.list, p)
-		if view.Parting() {
+		if view.Draining() {
 			p.startHandOff()
 			ps.SendAll(now, p)
 		}

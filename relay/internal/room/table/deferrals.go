@@ -21,7 +21,7 @@ type deferrals struct {
 	local []Deferral
 	// localClock is when local last became empty or ceased to be. Other relays keep the word with the highest.
 	localClock timebase.Logical
-	remote     []wire.Hold
+	remote     []wire.Deferral
 }
 
 // EverDeferred reports whether the entity may need an outdated mark. It is the quick test on the fast path.
@@ -53,7 +53,7 @@ func (e *Entry) OutdatedFor(reader entity.PlayerID) bool {
 
 func (d *deferrals) byOtherThan(reader entity.PlayerID) bool {
 	return slices.ContainsFunc(d.local, func(l Deferral) bool { return l.Writer.Player != reader }) ||
-		slices.ContainsFunc(d.remote, func(h wire.Hold) bool { return h.On })
+		slices.ContainsFunc(d.remote, func(h wire.Deferral) bool { return h.On })
 }
 
 // AddDeferral records a client's deferred write, and reports whether it is the only one on this relay.
@@ -82,7 +82,7 @@ func (e *Entry) DeferralsClock() timebase.Logical {
 }
 
 // MergeRemoteDeferral takes another relay's word, and reports false if a later one is known.
-func (e *Entry) MergeRemoteDeferral(m wire.Hold) bool {
+func (e *Entry) MergeRemoteDeferral(m wire.Deferral) bool {
 	d, i := e.ensureDeferrals(), e.remoteIndex(m.Relay)
 	switch {
 	case i < 0:
@@ -105,14 +105,14 @@ func (e *Entry) DropRemoteDeferral(relay entity.RelayID) bool {
 }
 
 // AppendDeferrals appends every relay's word, this one's too, and returns about how many bytes that takes.
-func (e *Entry) AppendDeferrals(dst []wire.Hold, self entity.RelayID) (_ []wire.Hold, size int) {
+func (e *Entry) AppendDeferrals(dst []wire.Deferral, self entity.RelayID) (_ []wire.Deferral, size int) {
 	d := e.deferrals
 	if d == nil {
 		return dst, 0
 	}
 	dst = append(dst, d.remote...)
 	if d.localClock != 0 {
-		dst = append(dst, wire.Hold{Key: e.Key(), Relay: self, Clock: d.localClock.Wire(), On: len(d.local) > 0})
+		dst = append(dst, wire.Deferral{Key: e.Key(), Relay: self, Clock: d.localClock.Wire(), On: len(d.local) > 0})
 	}
 	return dst, (len(d.remote) + 1) * e.Key().Size()
 }
@@ -128,5 +128,5 @@ func (e *Entry) remoteIndex(relay entity.RelayID) int {
 	if e.deferrals == nil {
 		return -1
 	}
-	return slices.IndexFunc(e.deferrals.remote, func(h wire.Hold) bool { return h.Relay == relay })
+	return slices.IndexFunc(e.deferrals.remote, func(h wire.Deferral) bool { return h.Relay == relay })
 }
