@@ -46,6 +46,8 @@ var faults = []fault{
 	{"all leave", (*sim).allLeave},
 	{"stranded", (*sim).strand},
 	{"stranded", (*sim).strand},
+	{"side empties", (*sim).emptyOneSide},
+	{"owner long away", (*sim).cutOwnerForLong},
 	{"kick", (*sim).kick},
 	{"long pause", (*sim).longPause},
 }
@@ -55,7 +57,7 @@ func (s *sim) startFault() {
 	s.nextFault = s.now() + draw(s.rand, between(s.rand, 0, 400*ms), between(s.rand, 0, 4*time.Second), between(s.rand, 0, 12*time.Second))
 	if sequel := s.sequel; sequel != nil {
 		s.sequel = nil
-		s.note("FAULT stranded, second part")
+		s.note("FAULT, second part")
 		sequel()
 		return
 	}
@@ -286,6 +288,53 @@ func (s *sim) strand(f *activeFault) {
 	s.nextFault = s.now() + between(s.rand, 200*ms, 5*time.Second)
 }
 
+// emptyOneSide cuts a player's relay off for longer than the grace. The other players take what they can and leave,
+// and nobody joins, so their side frees the room before it has told of that.
+func (s *sim) emptyOneSide(f *activeFault) {
+	p := s.anyPlayer()
+	if p == nil || s.plan.Relays < 3 || s.noJoinsUntil != 0 {
+		return
+	}
+	id := p.room.Status().Relay
+	others := func() []*player {
+		return slices.DeleteFunc(s.present(), func(p *player) bool { return p.room.Status().Relay == id })
+	}
+	if len(others()) == 0 || id == slices.Min(p.room.Status().Group) {
+		return // the other side could decide no take
+	}
+	s.cutOffRelay(f, id)
+	f.until = s.now() + s.plan.Grace + between(s.rand, 6*time.Second, 12*time.Second)
+	s.noJoinsUntil, s.plan.Length = f.until, max(s.plan.Length, f.until)
+	for _, other := range others() {
+		if k, count := other.pick(cars, unowned); count > 0 && k.spawned() && !other.Spectator {
+			other.takeEntity(k)
+		}
+	}
+	s.sequel = func() {
+		for _, other := range others() {
+			other.leave()
+		}
+	}
+	s.nextFault = s.now() + between(s.rand, time.Second, 4*time.Second)
+}
+
+// cutOwnerForLong cuts off a player who has been handed a tool or has claimed one, until
+// the relays have dropped what it can bring back itself. Nobody plays meanwhile.
+func (s *sim) cutOwnerForLong(f *activeFault) {
+	for _, k := range s.ledger.order {
+		r := s.ledger.entities[k]
+		owner := r.holder
+		if k.kind != tools.Name() || owner == nil || owner == r.writes[0].by || !owner.inRoom() || r.deletion() != nil {
+			continue
+		}
+		s.isolate(f, owner)
+		if s.idleUntil == 0 {
+			f.until = s.now() + s.pause(s.plan.Grace+between(s.rand, 65*time.Second, 80*time.Second))
+		}
+		return
+	}
+}
+
 func (s *sim) kick(*activeFault) {
 	p, r := s.anyPlayer(), s.w.Relay(s.anyRelay())
 	if p != nil && r != nil && s.rand.IntN(3) == 0 {
@@ -300,11 +349,16 @@ func (s *sim) longPause(*activeFault) {
 	if s.idleUntil != 0 || len(s.active) == 0 {
 		return
 	}
-	pause := between(s.rand, 65*time.Second, 100*time.Second)
-	s.idleUntil, s.plan.Length = s.now()+pause, s.plan.Length+pause
+	pause := s.pause(between(s.rand, 65*time.Second, 100*time.Second))
 	for i := range s.active {
 		if s.rand.IntN(4) > 0 {
 			s.active[i].until += pause
 		}
 	}
+}
+
+// pause stops play for a time, which it adds to the run and returns.
+func (s *sim) pause(d time.Duration) time.Duration {
+	s.idleUntil, s.plan.Length = s.now()+d, s.plan.Length+d
+	return d
 }

@@ -47,8 +47,12 @@ func (p *player) take() {
 	if count == 0 || !k.spawned() || !k.is(entity.TraitStays) || p.sightings[k] == nil {
 		return
 	}
+	p.takeEntity(k)
+}
+
+func (p *player) takeEntity(k key) {
+	s, startedAt := p.s, p.s.now()
 	s.ledger.entities[k].takeAsked = true
-	startedAt := s.now()
 	p.request("take", k, p.sets[k.kind].Take(k.id), func(r *record, err error, _ bool) {
 		if err != nil {
 			return

@@ -85,6 +85,9 @@ func (p *player) relaysSince(t time.Duration) (ids []entity.RelayID) {
 
 // fillSeat now and then has a new player join: soon at the start, and later as the plan says.
 func (s *sim) fillSeat() {
+	if s.now() < s.noJoinsUntil {
+		return
+	}
 	frames := s.plan.Refill
 	if len(s.players) < s.plan.Players || len(s.present()) == 0 {
 		frames = min(frames, 10*(1+len(s.players)))

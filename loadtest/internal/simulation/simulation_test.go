@@ -56,6 +56,7 @@ type sim struct {
 	sequel  func() // the second part of a fault, which comes in place of the next
 
 	nextFault, idleUntil time.Duration
+	noJoinsUntil         time.Duration
 	clockWrites          atomic.Int64 // that have reached a relay
 	stocked              bool
 	failures             int
