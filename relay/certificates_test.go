@@ -60,7 +60,7 @@ func TestTheOptionsSayWhichCertificatesAreTrusted(t *testing.T) {
 	authority := issue(t, nil)
 	// The first two simulated hosts. They are on loopback, where a client verifies only if it is given authorities.
 	right, wrong := issue(t, authority, net.IPv4(127, 1, 0, 1), net.IPv4(127, 1, 0, 2)), issue(t, authority, net.IPv6loopback)
-	trusting, stranger := clientsdk.WithRootCAs(authority.pem()), clientsdk.WithRootCAs(issue(t, nil).pem())
+	trusting, distrusting := clientsdk.WithRootCAs(authority.pem()), clientsdk.WithRootCAs(issue(t, nil).pem())
 	type options = []clientsdk.Option
 	for name, c := range map[string]struct {
 		relays  *issued
@@ -68,10 +68,10 @@ func TestTheOptionsSayWhichCertificatesAreTrusted(t *testing.T) {
 		want    error
 	}{
 		"its authority":     {right, options{trusting}, nil},
-		"another authority": {right, options{stranger}, clientsdk.ErrCertificate},
+		"another authority": {right, options{distrusting}, clientsdk.ErrCertificate},
 		"another host's":    {wrong, options{trusting}, clientsdk.ErrCertificate},
 		"no PEM":            {right, options{clientsdk.WithRootCAs([]byte("ca.pem"))}, clientsdk.ErrInvalid},
-		"no verifying":      {wrong, options{stranger, clientsdk.InsecureSkipVerify()}, nil},
+		"no verifying":      {wrong, options{distrusting, clientsdk.InsecureSkipVerify()}, nil},
 	} {
 		for _, scheme := range []string{"quic", "wss"} {
 			t.Run(name+" over "+scheme, func(t *testing.T) {

@@ -77,7 +77,7 @@ func (f *fleet) describe() directory.Relay {
 	m, load := r.member(), int(r.connections.Load())
 	for h := range r.rooms.all() {
 		load++
-		summary := h.summary.Load() // once, since the room clears it on parting
+		summary := h.summary.Load() // once, since the room clears it when it starts to drain
 		if summary != nil {
 			load += int(summary.Players)
 		}

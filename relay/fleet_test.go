@@ -9,17 +9,17 @@ import (
 	"github.com/driftless-go/driftless/internal/wire"
 )
 
-func TestARelayCanBeDescribedWhileItsRoomsPart(t *testing.T) {
+func TestARelayCanBeDescribedWhileItsRoomsDrain(t *testing.T) {
 	r := listenWithDisk(t)
 	f, h := &fleet{relay: r}, new(host)
-	r.rooms.byName.Store("parting", h)
+	r.rooms.byName.Store("draining", h)
 	defer r.rooms.byName.Clear()
 
 	var stop atomic.Bool
-	var parting sync.WaitGroup
-	defer parting.Wait()
+	var draining sync.WaitGroup
+	defer draining.Wait()
 	defer stop.Store(true)
-	parting.Go(func() {
+	draining.Go(func() {
 		summary := &wire.RoomInfo{Players: 2}
 		for !stop.Load() {
 			h.summary.Store(summary)

@@ -201,7 +201,7 @@ func TestAForgedFrontierExposesNothingAndStallsNobody(t *testing.T) {
 	})
 }
 
-func TestANoticeOfACausalEntityDisconnectsNobody(t *testing.T) {
+func TestAnInvalidationOfACausalEntityDisconnectsNobody(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		ana, eve := Join(t, w, 1), joinRogue(t, w)
 		defer eve.close()

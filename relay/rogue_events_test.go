@@ -59,7 +59,7 @@ func TestAFloodPushesOnlyItsOwnEventsOutOfTheLog(t *testing.T) {
 	}
 }
 
-func TestAStubSpeaksOnlyForItsSender(t *testing.T) {
+func TestAGapMarkerSpeaksOnlyForItsSender(t *testing.T) {
 	for name, resumed := range map[string]bool{"on a first connection": false, "after a reconnect": true} {
 		t.Run(name, func(t *testing.T) {
 			gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
@@ -81,7 +81,7 @@ func TestAStubSpeaksOnlyForItsSender(t *testing.T) {
 	}
 }
 
-func TestOneSendersManyAddresseesDoNotBlurTheStubsOfOthers(t *testing.T) {
+func TestOneSendersManyAddresseesDoNotBlurTheGapMarkersOfOthers(t *testing.T) {
 	gametest.Run(t, gametest.Config{Relays: 2, WebSocket: true}, func(t *testing.T, w *World) {
 		ana, ben, mal := Join(t, w, 1), Join(t, w, 1), joinRogue(t, w)
 		defer mal.close()

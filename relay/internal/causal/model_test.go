@@ -29,8 +29,8 @@ type node struct {
 	taken map[int]bool // the writes that it has accepted itself
 }
 
-// letter is a message behind the sender's visible state, as a relay sends it.
-type letter struct {
+// envelope is a message behind the sender's visible state, as a relay sends it.
+type envelope struct {
 	shown    writes
 	frontier wire.Vector
 	body     []byte // nil for the state alone
@@ -49,7 +49,7 @@ type model struct {
 	laps    int
 	epoch   uint64
 	nodes   map[entity.RelayID]*node
-	links   map[[2]entity.RelayID][]letter
+	links   map[[2]entity.RelayID][]envelope
 	stalled map[[2]entity.RelayID]bool
 	clients []*client
 	causes  []writes
@@ -64,7 +64,7 @@ func (n *node) Send(to entity.RelayID, m wire.Message) { n.send(to, wire.Encode(
 
 func (n *node) send(to entity.RelayID, body []byte) {
 	link := [2]entity.RelayID{n.id, to}
-	n.m.links[link] = append(n.m.links[link], letter{maps.Clone(n.shown), n.ring.Frontier(), body})
+	n.m.links[link] = append(n.m.links[link], envelope{maps.Clone(n.shown), n.ring.Frontier(), body})
 }
 
 func (m *model) ids() []entity.RelayID { return slices.Sorted(maps.Keys(m.nodes)) }
@@ -90,7 +90,7 @@ func (m *model) closeRing() {
 	}
 }
 
-// deliver hands over the oldest letter on a link.
+// deliver hands over the oldest envelope on a link.
 func (m *model) deliver(link [2]entity.RelayID) {
 	l, n := m.links[link][0], m.nodes[link[1]]
 	m.links[link] = m.links[link][1:]
@@ -159,7 +159,7 @@ func (m *model) read(c *client) error {
 	return nil
 }
 
-// pass lets time pass, and letters move on the links that are not stalled.
+// pass lets time pass, and envelopes move on the links that are not stalled.
 func (m *model) pass(d timebase.Instant) {
 	m.now += d
 	for _, from := range m.ids() {
@@ -197,7 +197,7 @@ func (m *model) crash(old *node) {
 func runModel(seed uint64, laps int) error {
 	m := &model{
 		rand: rand.New(rand.NewPCG(seed, 0)), now: 1e9, laps: laps, nodes: map[entity.RelayID]*node{},
-		links: map[[2]entity.RelayID][]letter{}, stalled: map[[2]entity.RelayID]bool{},
+		links: map[[2]entity.RelayID][]envelope{}, stalled: map[[2]entity.RelayID]bool{},
 	}
 	for id := range []int{3, 3, 3, 2, 5, 1}[seed%6] {
 		m.start(entity.RelayID(id + 1))

@@ -78,7 +78,7 @@ func TestPlan(t *testing.T) {
 
 func TestTheKeeperIsTheFirstLivingMemberOrElseTheFirstRelay(t *testing.T) {
 	fleet := alive(1, 3, 4)
-	if member, stranger := fleet.keeper(placed(1, 2, 3, 4)), fleet.keeper(placed(1, 5)); member != 3 || stranger != 1 {
-		t.Fatalf("the keepers are %d and %d, want 3 and 1", member, stranger)
+	if member, outsider := fleet.keeper(placed(1, 2, 3, 4)), fleet.keeper(placed(1, 5)); member != 3 || outsider != 1 {
+		t.Fatalf("the keepers are %d and %d, want 3 and 1", member, outsider)
 	}
 }

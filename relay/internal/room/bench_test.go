@@ -174,11 +174,11 @@ func TestARelayThatRunsLateSendsLessOftenAndRecovers(t *testing.T) {
 	}
 	usual := packetsInASecond(time.Millisecond)
 	packetsInASecond(30 * time.Millisecond)
-	strained := packetsInASecond(30 * time.Millisecond)
+	backedOff := packetsInASecond(30 * time.Millisecond)
 	for range 3 {
 		packetsInASecond(0)
 	}
-	if after := packetsInASecond(0); usual != 16*20 || strained > usual/2 || after != usual {
-		t.Fatalf("%d packets a second became %d under strain, and %d after it", usual, strained, after)
+	if after := packetsInASecond(0); usual != 16*20 || backedOff > usual/2 || after != usual {
+		t.Fatalf("%d packets a second became %d in the back-off, and %d after it", usual, backedOff, after)
 	}
 }

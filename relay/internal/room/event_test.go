@@ -60,10 +60,10 @@ func TestARoomIsNotWholeWithoutItsEvents(t *testing.T) {
 
 	r.sleep(70 * time.Second)
 	r.meetAgain()
-	r.neighbour.mustHaveWhole(5) // its stub
+	r.neighbour.mustHaveWhole(5) // its gap marker
 }
 
-func TestAPartingRelayHandsOverItsEvents(t *testing.T) {
+func TestADrainingRelayHandsOverItsEvents(t *testing.T) {
 	old := newRigWithEvents(t)
 	old.room.SetView(old.now, &group.View{Self: 1, Epoch: 1, Members: []group.Member{
 		{Member: wire.Member{ID: 2, Up: true}, Link: old.neighbour, Via: 2},

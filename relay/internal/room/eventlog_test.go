@@ -32,7 +32,7 @@ func TestAFullLogAccountsForEveryEvent(t *testing.T) {
 	r.meetAgain()
 
 	type audience struct{ from, to entity.PlayerID }
-	last, stubs, kept, size := map[entity.PlayerID]uint64{}, map[audience]uint64{}, map[uint64]bool{}, 0
+	last, markers, kept, size := map[entity.PlayerID]uint64{}, map[audience]uint64{}, map[uint64]bool{}, 0
 	for _, frame := range r.neighbour.frames {
 		m, _ := wire.ParseAs[*wire.Sync](frame) // Send has checked it
 		for _, e := range m.Events {
@@ -40,7 +40,7 @@ func TestAFullLogAccountsForEveryEvent(t *testing.T) {
 				t.Fatalf("event %d of sender %d comes after %d", e.Serial, e.From, last[e.From])
 			}
 			if last[e.From], kept[e.Serial], size = e.Serial, !e.Gap, size+len(e.Value); e.Gap {
-				stubs[audience{e.From, e.To}] = e.Serial
+				markers[audience{e.From, e.To}] = e.Serial
 			}
 		}
 	}
@@ -48,8 +48,8 @@ func TestAFullLogAccountsForEveryEvent(t *testing.T) {
 		t.Errorf("the log has %d bytes of values", size)
 	}
 	for _, e := range sent {
-		if told := max(stubs[audience{e.From, e.To}], stubs[audience{e.From, 0}]) >= e.Serial; !kept[e.Serial] && (e.From == 3 || !told) {
-			t.Fatalf("event %d of sender %d is gone (it has a stub: %v)", e.Serial, e.From, told)
+		if told := max(markers[audience{e.From, e.To}], markers[audience{e.From, 0}]) >= e.Serial; !kept[e.Serial] && (e.From == 3 || !told) {
+			t.Fatalf("event %d of sender %d is gone (it has a gap marker: %v)", e.Serial, e.From, told)
 		}
 	}
 }

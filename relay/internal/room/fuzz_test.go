@@ -130,13 +130,13 @@ func (p *play) neighbourTurn() {
 		p.fill(&m.Deferrals)
 		p.fill(&m.Events)
 		for range p.roll(3) {
-			letter := wire.Envelope{From: 2, To: 1, Body: p.encode(choose[wire.Message](&p.dice,
+			envelope := wire.Envelope{From: 2, To: 1, Body: p.encode(choose[wire.Message](&p.dice,
 				new(wire.Fetch), new(wire.Answer), new(wire.Confirm), new(wire.Verdict), new(wire.Transfer), new(wire.Witness), new(wire.Witnessed),
 				new(wire.Pass), new(wire.Passed), new(wire.Digest)))}
 			if p.rarely() {
-				p.fill(&letter)
+				p.fill(&envelope)
 			}
-			m.Envelopes = append(m.Envelopes, letter)
+			m.Envelopes = append(m.Envelopes, envelope)
 		}
 		_ = p.sync(m)
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/driftless-go/driftless/internal/wire"
 )
 
-func TestHalfOfAPartingRelaysStateIsNoCut(t *testing.T) {
+func TestHalfOfADrainingRelaysStateIsNoCut(t *testing.T) {
 	r := newRig(t)
 	ana := r.join(wire.Hello{Session: 1}, false)
 	ana.say(ana.packet().AppendTo(nil))

@@ -26,17 +26,17 @@ func TestADurableTakeIsReportedOnlyOnceItIsSaved(t *testing.T) {
 	r.mustTake(&wire.Sync{To: instance})
 	ana := r.join(wire.Hello{Session: 1}, false)
 	take := &wire.Transfer{Call: 9, Key: gem.Key, Claim: true, Take: true, From: ana.id, Session: 1, Term: 1}
-	r.mustTake(&wire.Sync{To: instance, Envelopes: letter(2, take)})
-	for _, question := range letters[*wire.Witness](r.neighbour, 2) {
-		r.mustTake(&wire.Sync{To: instance, Envelopes: letter(2, &wire.Witnessed{Call: question.Call})})
+	r.mustTake(&wire.Sync{To: instance, Envelopes: enveloped(2, take)})
+	for _, question := range routed[*wire.Witness](r.neighbour, 2) {
+		r.mustTake(&wire.Sync{To: instance, Envelopes: enveloped(2, &wire.Witnessed{Call: question.Call})})
 	}
 	r.sleep(time.Second)
-	if got := letters[*wire.Verdict](r.neighbour, 2); len(got) != 0 {
+	if got := routed[*wire.Verdict](r.neighbour, 2); len(got) != 0 {
 		t.Fatalf("with nothing on the disk, the verdict is %v", got[0].Err)
 	}
 	r.room.Saved(r.now, nil)
 	r.tick()
-	if got := letters[*wire.Verdict](r.neighbour, 2); len(got) != 1 || got[0].Err != nil {
+	if got := routed[*wire.Verdict](r.neighbour, 2); len(got) != 1 || got[0].Err != nil {
 		t.Fatalf("the verdicts are %v", got)
 	}
 }
