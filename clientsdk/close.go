@@ -1,9 +1,7 @@
 package clientsdk
 
 import (
-	"context"
 	"fmt"
-	"math"
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk/internal/calls"
@@ -11,8 +9,12 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// closeTimeout is how long Close waits with none of its last writes getting through. It covers a failover.
-const closeTimeout = 4 * time.Second
+const (
+	// closeTimeout is how long Close waits with none of its last writes getting through. It covers a failover.
+	closeTimeout = 4 * time.Second
+	// progressInterval is how often it looks whether any has.
+	progressInterval = 50 * time.Millisecond
+)
 
 // Close sends pending writes, waits until a relay has them and causal ones are confirmed, and leaves the room.
 // It gives up after four seconds in which none got through, and then returns an error, since writes may have been lost.
@@ -50,24 +52,27 @@ func (r *Room) drain() error {
 	return nil
 }
 
-// awaitNone waits on the calls that start makes for as long as left keeps falling, and reports whether it reached zero.
-// The caller holds the lock, which is let go meanwhile.
+// awaitNone waits on the calls that start makes until left has not fallen for closeTimeout, and reports whether it
+// reached zero. The caller holds the lock, which is let go meanwhile.
 func (r *Room) awaitNone(left func() int, start func(now timebase.Instant) *calls.Call) bool {
-	before := math.MaxInt
-	for r.phase != closed {
-		remaining := left()
-		if remaining == 0 || remaining >= before {
-			break
+	var call *calls.Call
+	remaining, progressAt := left(), r.now()
+	for remaining > 0 && r.phase != closed && r.now().Sub(progressAt) < closeTimeout {
+		if call == nil || call.Ended() {
+			call = r.begin(start)
 		}
-		before = remaining
-		call := r.begin(start)
 		r.mu.Unlock()
-		ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
-		_ = r.wait(ctx, call) // left tells how it went
-		cancel()
+		select {
+		case <-call.Done():
+		case <-time.After(progressInterval):
+		}
 		r.mu.Lock()
+		if left() < remaining {
+			progressAt = r.now()
+		}
+		remaining = left()
 	}
-	return left() == 0
+	return remaining == 0
 }
 
 // shut ends the room for good. The caller holds the lock.
