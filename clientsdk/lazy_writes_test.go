@@ -123,3 +123,61 @@ func TestALateLazyWriteUndoesNothing(t *testing.T) {
 		MustFail(t, got[0].Reason, clientsdk.ErrStale)
 	})
 }
+
+var balls = entity.NewKind[Ship]("ball", entity.Moves(ShipMotion), entity.Shared())
+
+func TestLazyWritesOutsideTheAreaStayLazy(t *testing.T) {
+	for _, delay := range []time.Duration{2 * ms, 40 * ms} { // the ack comes before the next frame, or after it
+		for _, moves := range []bool{false, true} {
+			t.Run(fmt.Sprint(delay, ", by Move ", moves), func(t *testing.T) {
+				Run(t, gametest.Config{Link: netsim.Conditions{Delay: delay}}, func(t *testing.T, w *World) {
+					ana, ben := Join(t, w, 1, clientsdk.WithArea(clientsdk.Area{Radius: 100})), Join(t, w, 1)
+					hers, ball := clientsdk.Open(ana.Room, balls), Ship{Pos: entity.Vec{X: 1030}, Vel: entity.Vec{X: 1}}
+					for range 600 {
+						if moves {
+							ball.Pos = ball.Pos.Add(ball.Vel.Scale(float32(Frame.Seconds())))
+							_, err := hers.Move(X, ball)
+							Must(t, err)
+						} else {
+							ball.Pos.X++
+							Must(t, hers.Write(X, ball))
+						}
+						w.Sleep(Frame)
+					}
+					if n := w.Cluster.Relay(1).Stats().WritesAccepted; n > 20 {
+						t.Errorf("%d lazy writes reached the relay in 10 s", n)
+					}
+					got, err := clientsdk.Open(ben.Room, balls).ReadTimed(t.Context(), X, 0)
+					if err != nil || got != ball {
+						t.Errorf("a timed read gave %v, %v, and the last write was %v", got, err, ball)
+					}
+				})
+			})
+		}
+	}
+}
+
+func TestALazyWriteOutsideTheAreaIsReadAfterADeletionThere(t *testing.T) {
+	for _, pause := range []time.Duration{time.Second, 3 * time.Minute} { // the relay has the tombstone, or has purged it
+		t.Run(fmt.Sprint(pause), func(t *testing.T) {
+			Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+				ana, ben := Join(t, w, 1, clientsdk.WithArea(clientsdk.Area{Radius: 100})), Join(t, w, 1)
+				hers, his, far := clientsdk.Open(ana.Room, balls), clientsdk.Open(ben.Room, balls), Ship{Pos: entity.Vec{X: 1000}}
+				for range hers.Changes() { // a cursor that falls behind keeps the replica from forgetting the ball
+				}
+				Must(t, hers.Write(X, far))
+				w.CatchUp()
+				Must(t, his.Delete(X))
+				w.Sleep(pause)
+				Must(t, hers.Write(Y, far)) // for the lease
+				w.Sleep(100 * ms)
+
+				Must(t, hers.Write(X, far))
+				Must(t, ana.Shouts().Send(Thing{}))
+				w.Await(time.Second, "ben hears of it", func() bool { return len(ben.Heard()) > 0 })
+				_, err := his.Read(t.Context(), X)
+				Must(t, err)
+			})
+		})
+	}
+}

@@ -2,6 +2,7 @@ package replica
 
 import (
 	"github.com/driftless-go/driftless/entity"
+	"github.com/driftless-go/driftless/internal/wire"
 )
 
 // confirmed is the versions of an entity that relays have sent.
@@ -39,6 +40,11 @@ func (c *confirmed) onRelay(connection uint32) *record {
 // hasValueOn reports whether a connection has brought the entity, with a value.
 func (c *confirmed) hasValueOn(connection uint32) bool {
 	return c.connection == connection && c.base.value != nil
+}
+
+// isOutsideOn reports whether a connection has said that the entity is outside the client's area.
+func (c *confirmed) isOutsideOn(connection uint32) bool {
+	return c.connection == connection && c.base.absence == wire.Outside
 }
 
 // receive takes a version that has come on a connection.

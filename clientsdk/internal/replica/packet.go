@@ -140,7 +140,8 @@ func (p *packet) addInvalidations(maxNewBytes int) bool {
 		if w == nil {
 			return true
 		}
-		if w.entry.confirmed.base.value == nil {
+		base := &w.entry.confirmed.base
+		if base.value == nil && base.absence != wire.Outside {
 			p.writes.release(w)
 			return false
 		}

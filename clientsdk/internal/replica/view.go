@@ -120,12 +120,13 @@ func (v *View) markRollback(e *Entry, reason error) {
 }
 
 // keepValueIfOutside keeps the last value of an entity that is about to be hidden for leaving the area,
-// for Kind.Replaced. Only a named one can be written from outside.
+// for Kind.Replaced and Writer.Sent. Only a named one can be written from outside.
 func keepValueIfOutside(e *Entry) {
-	isOutside := e.pending == nil && e.confirmed.newest().absence == wire.Outside
-	if !isOutside || e.id.Name() == "" {
+	isOutside := e.confirmed.newest().absence == wire.Outside
+	beingDeleted := e.pending != nil && e.pending.latest.value == nil
+	if !isOutside || beingDeleted || e.id.Name() == "" {
 		e.shown.setOutside(nil)
-	} else if e.shown.exists {
+	} else if e.shown.exists && e.pending == nil {
 		e.shown.setOutside(e.shown.value)
 	}
 }

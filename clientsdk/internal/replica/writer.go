@@ -136,7 +136,7 @@ func (wr *Writer) Write(now timebase.Instant, k *Kind, req *Write) (Receipt, err
 	}
 	giveUp.forgetLastWrite()
 
-	pace := paceOf(e, req)
+	pace := wr.paceOf(now, e, req)
 	w := wr.writes.put(e, req.Traits, wr.content(now, e, req, value, pace))
 	wr.view.refresh(now, e)
 	wr.schedule(now, w, pace, req.Delta)
@@ -151,8 +151,16 @@ func (wr *Writer) receipt(now timebase.Instant, ref *writeRef, delta time.Durati
 	return Receipt{ref: ref, start: start, deadline: start.Add(delta)}
 }
 
-func paceOf(e *Entry, req *Write) wire.Pace {
-	createsOrDeletes := !e.shown.exists || req.Value == nil
+// isOutside reports whether e is out of sight only for being outside the area, and the relay still has it. The client is
+// not told of a deletion there, so its version must be so recent that the relay would have the tombstone.
+func (wr *Writer) isOutside(now timebase.Instant, e *Entry) bool {
+	c := &e.confirmed
+	return c.isOutsideOn(wr.session.Number()) && wr.clock.Estimate(now).Sub(c.base.stamp().RoomTime()) < retention/2
+}
+
+func (wr *Writer) paceOf(now timebase.Instant, e *Entry, req *Write) wire.Pace {
+	exists := e.shown.exists || e.pending == nil && wr.isOutside(now, e)
+	createsOrDeletes := !exists || req.Value == nil
 	switch {
 	case req.AtOnce || createsOrDeletes:
 		return wire.AtOnce
@@ -204,7 +212,8 @@ func (wr *Writer) schedule(now timebase.Instant, w *write, pace wire.Pace, delta
 func (wr *Writer) deferLimit(now timebase.Instant, w *write) timebase.Instant {
 	s := wr.session
 	e := w.entry
-	if !s.Attached() || !e.confirmed.hasValueOn(s.Number()) {
+	relayHasIt := e.confirmed.hasValueOn(s.Number()) || wr.isOutside(now, e)
+	if !s.Attached() || !relayHasIt {
 		return 0
 	}
 	margin := min(s.Lease()/4, time.Second) + s.Link().RTT()
@@ -221,7 +230,7 @@ func (wr *Writer) deferLimit(now timebase.Instant, w *write) timebase.Instant {
 
 // Sent returns the value of an entity that other players have or are about to, and its age.
 func (wr *Writer) Sent(now timebase.Instant, k *Kind, id entity.ID) (*encoded.Value, time.Duration) {
-	e := k.findShown(id)
+	e := k.entries[id]
 	if e == nil {
 		return nil, 0
 	}
@@ -240,5 +249,8 @@ func lastSent(e *Entry) (*encoded.Value, timebase.Logical) {
 		}
 	}
 	newest := e.confirmed.newest()
+	if newest.absence == wire.Outside {
+		return e.shown.outside, newest.made
+	}
 	return newest.value, newest.made
 }
