@@ -109,7 +109,7 @@ func TestASlowReaderGetsFreshStateLessOften(t *testing.T) {
 	})
 }
 
-// With more entities than drafts, a write's draft can go to another entity before the write is repeated.
+// With more entities than baselines, a write's baseline can go to another entity before the write is repeated.
 func TestLossPutsNoWriteOnAnotherEntity(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		ana, ben := Join(t, w, 1), Join(t, w, 1)

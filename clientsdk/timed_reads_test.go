@@ -40,7 +40,7 @@ func TestReadNeverReturnsACausallyOverwrittenValue(t *testing.T) {
 		ana.Tiles.MustWriteTimed(sign, 1, 0)
 		w.Sleep(30 * ms)
 		ben.Tiles.MustRead(sign, 1)
-		ben.Tiles.MustSee(chest, 0) // only a notice has come
+		ben.Tiles.MustSee(chest, 0) // only an invalidation has come
 		ben.Tiles.MustRead(chest, 1)
 		ben.Tiles.MustRead(chest, 1)
 		if fetches, polls := ben.Stats().Fetches, w.Cluster.Relay(1).Stats().Polls; fetches != 1 || polls != 1 {
@@ -82,7 +82,7 @@ func TestAnUnreachableRelayFailsOnlyWhatNeedsIt(t *testing.T) {
 		near, far, tile := ben.Avatars.MustSpawn(1), cleo.Avatars.MustSpawn(1), ana.Tiles.MustSpawn(1)
 		w.CatchUp()
 		cleo.Avatars.MustWrite(far, 2)
-		cleo.Tiles.MustWriteTimed(tile, 2, 0) // with a notice of the lazy write
+		cleo.Tiles.MustWriteTimed(tile, 2, 0) // with an invalidation of the lazy write
 		w.Sleep(50 * ms)
 		w.CutOff(3)
 		for range 2 { // before the cut is noticed, and after

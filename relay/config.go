@@ -56,7 +56,7 @@ type Config struct {
 
 	// Grace is how long a player can be gone before it leaves the room. The default is 15 s.
 	Grace time.Duration
-	// Lease is how long a client can hold a lazy write back. The default is 5 s.
+	// Lease is how long a client can defer a lazy write. The default is 5 s.
 	Lease  time.Duration
 	Limits Limits
 	Rules  Rules

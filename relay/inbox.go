@@ -22,9 +22,9 @@ const resyncPause = 10 * time.Second
 // inbox is a room's mail from those who serve many rooms, and so must not wait for one.
 type inbox struct {
 	sync.Mutex
-	queue                      []delivery
-	bytes                      int
-	draining, overflowed, shut bool
+	queue                        []delivery
+	bytes                        int
+	delivering, overflowed, shut bool
 }
 
 // delivery is a Sync from a neighbour, or something to do with the room. The zero value only wakes it.
@@ -50,16 +50,16 @@ func (h *host) post(d delivery) bool {
 		in.queue = append(in.queue, d)
 		in.bytes += len(d.frame)
 	}
-	if !in.draining {
-		in.draining = true
-		h.relay.rooms.workers.Go(h.drain)
+	if !in.delivering {
+		in.delivering = true
+		h.relay.rooms.workers.Go(h.deliverAll)
 	}
 	return true
 }
 
-// drain works through the inbox. A delivery stays in it until the room has taken it, so that
+// deliverAll works through the inbox. A delivery stays in it until the room has taken it, so that
 // the room is not freed with one in hand.
-func (h *host) drain() {
+func (h *host) deliverAll() {
 	for more := true; more; {
 		more = false
 		h.run(func(now timebase.Instant, r *room.Room) {
@@ -77,12 +77,12 @@ func (h *host) drain() {
 	}
 }
 
-// take returns the next delivery or, when the draining is over, whether any were dropped.
+// take returns the next delivery or, when there are no more, whether any were dropped.
 func (in *inbox) take() (d delivery, lost, ok bool) {
 	in.Lock()
 	defer in.Unlock()
 	if len(in.queue) == 0 {
-		lost, in.overflowed, in.draining, in.queue = in.overflowed, false, false, nil
+		lost, in.overflowed, in.delivering, in.queue = in.overflowed, false, false, nil
 		return d, lost, false
 	}
 	d, in.queue[0], in.queue = in.queue[0], delivery{}, in.queue[1:]

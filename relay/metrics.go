@@ -35,7 +35,7 @@ func (s adminSource) Metrics() (metrics []admin.Metric) {
 		map[string]int64{"sent": st.BytesSent, "received": st.BytesReceived})
 	counters("deadlines", "Acknowledged packets that had timed writes.", "result", map[string]int64{"met": st.DeadlinesMet, "missed": st.DeadlinesMissed})
 	counter("fetches", "Reads that a replica could not answer.", st.Fetches)
-	counter("polls", "Questions to writers that may hold something back.", st.Polls)
+	counter("polls", "Questions to writers that may have deferred a write.", st.Polls)
 	counter("redirects", "Clients sent on to their room's group.", st.Redirects)
 	counters("drops", "What was dropped or refused.", "reason", map[string]int64{
 		"bad_message": st.BadMessages, "join_refused": st.JoinsRefused, "handshake_limit": st.HandshakesRefused,

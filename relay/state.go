@@ -10,7 +10,7 @@ import (
 )
 
 // State is this relay's copy of a room, which a check reads with Get and Owned. It does not change during
-// the check, and lacks the lazy writes that players are holding back. It is safe for concurrent use.
+// the check, and lacks the lazy writes that players have deferred. It is safe for concurrent use.
 // Once the check has returned, or has taken too long, it finds nothing. Nor does the zero State.
 type State struct {
 	lender *lender

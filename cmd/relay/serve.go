@@ -31,7 +31,7 @@ type serveCommand struct {
 	Admin     string        `placeholder:"HOST:PORT" help:"Address for health, metrics and the operator's page, or off. It has no login. The default is 127.0.0.1, 2000 ports above --listen."`
 	AdminHost []string      `placeholder:"NAME" help:"A name by which the operator's page may be asked for, besides localhost and IP addresses."`
 	Grace     time.Duration `default:"15s" help:"How long a player can be gone before it leaves the room."`
-	Lease     time.Duration `default:"5s" help:"How long a client can hold a lazy write back."`
+	Lease     time.Duration `default:"5s" help:"How long a client can defer a lazy write."`
 	LogFormat string        `default:"text" enum:"text,json" help:"text or json."`
 	LogLevel  slog.Level    `default:"info" help:"debug, info, warn or error."`
 

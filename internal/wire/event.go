@@ -15,12 +15,12 @@ type Event struct {
 	Clock  shared.Time
 	Name   string
 	Value  []byte
-	// Gap says that this is all that is left of the event, and of the sender's earlier ones with the same To.
+	// Gap makes this a gap marker: all that is left of the event, and of the sender's earlier ones with the same To.
 	// It has no Name or Value, and travels as the event would have. Whoever gets it before the event has lost that.
 	Gap bool
 }
 
-// GapMemory is how long after its event a stub is kept.
+// GapMemory is how long after its event a gap marker is kept.
 const GapMemory = 10 * time.Minute
 
 // Size returns about how many bytes the event takes.

@@ -86,7 +86,7 @@ func (m *Presence) code(c *coder) {
 	m.Profile.code(c)
 }
 
-// Settings is the value of the room's record. As an operation, from the host, it replaces it.
+// Settings is the value of the room's record, which the host can write.
 type Settings struct {
 	MaxPlayers uint32 // zero for the relay's limit
 	Unlisted   bool

@@ -126,7 +126,7 @@ type Welcome struct {
 	Relay   entity.RelayID
 	Time    shared.Time // room time at sending, from which the times in packets count
 	Hold    shared.Time // how long the relay had the Hello
-	Lease   shared.Time // how long an acknowledged write lets the client hold lazy ones back
+	Lease   shared.Time // how long an acknowledged write lets the client defer lazy ones
 	Grace   shared.Time // how long a player can be gone and stay in the room
 	Joined  shared.Time // the clock from which the client is sent events, unless it had a Bookmark
 	Taken   uint64      // the serial up to which the client need not send its bundles again

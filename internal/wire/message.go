@@ -6,7 +6,7 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// Version is the protocol version that this build speaks, and MinVersion the Oldest.
+// Version is the protocol version that this build speaks, and MinVersion the oldest.
 const (
 	Version    = 1
 	MinVersion = 1

@@ -48,7 +48,7 @@ type Answer struct {
 	Call uint64
 	Err  error
 	// AsOf says that every write to Kind made before it has been sent, as a value or
-	// a notice. Between relays it speaks only of the answering relay's players.
+	// an invalidation. Between relays it speaks only of the answering relay's players.
 	AsOf shared.Time
 	Kind string
 	// OwnerSpoke, between relays, says that the only player who can write the entity has reported.
@@ -70,7 +70,7 @@ func (m *Answer) code(c *coder) {
 	}
 }
 
-// Poll asks a writer for a report at once, with its value of Key if it holds one back.
+// Poll asks a writer for a report at once, with its value of Key if it has deferred a write to that.
 type Poll struct{ Key Key }
 
 func (*Poll) messageType() messageType { return typePoll }

@@ -28,9 +28,9 @@ type Header struct {
 	Time      shared.Time // room time at sending, counted from the Welcome's
 	Urgent    bool        // acknowledge at once
 	Loss      bool        // packets have gone missing on their way to the sender
-	// Partial says that there are changes which the packet neither carries nor gives notice of.
+	// Partial says that there are changes which the packet neither carries nor invalidates.
 	Partial bool
-	// Report says that the packet has the sender's notices. One without it changes no entity.
+	// Report says that the packet has the sender's invalidations. One without it changes no entity.
 	Report bool
 	Ops    []Op
 }

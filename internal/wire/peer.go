@@ -151,7 +151,7 @@ func (u *Update) code(c *coder, kind *string) {
 	}
 }
 
-// Deferral says whether a relay's players hold back something newer for an entity. The highest Clock counts.
+// Deferral says whether a relay's players have deferred a write to an entity. The highest Clock counts.
 type Deferral struct {
 	Key   Key
 	Relay entity.RelayID
@@ -159,7 +159,7 @@ type Deferral struct {
 	On    bool
 }
 
-// Envelope is an operation from one relay to another, which those between pass on.
+// Envelope carries a routed message from one relay to another. Those between pass it on.
 type Envelope struct {
 	From, To entity.RelayID
 	Hops     uint8
@@ -193,21 +193,21 @@ func (m *Sync) code(c *coder) {
 		item(c, &m.Updates, i).code(c, &kind)
 	}
 	for i := range length(c, &m.Deferrals, MaxItems) {
-		h := item(c, &m.Deferrals, i)
-		h.Key.code(c, &kind)
-		number(c, &h.Relay)
-		c.span(&h.Clock)
-		c.flags(&h.On)
+		deferral := item(c, &m.Deferrals, i)
+		deferral.Key.code(c, &kind)
+		number(c, &deferral.Relay)
+		c.span(&deferral.Clock)
+		c.flags(&deferral.On)
 	}
 	for i := range length(c, &m.Events, MaxItems) {
 		item(c, &m.Events, i).code(c)
 	}
 	for i := range length(c, &m.Envelopes, MaxItems) {
-		l := item(c, &m.Envelopes, i)
-		number(c, &l.From)
-		number(c, &l.To)
-		number(c, &l.Hops)
-		c.bytes(&l.Body, maxOp)
+		envelope := item(c, &m.Envelopes, i)
+		number(c, &envelope.From)
+		number(c, &envelope.To)
+		number(c, &envelope.Hops)
+		c.bytes(&envelope.Body, maxOp)
 	}
 }
 

@@ -24,7 +24,7 @@ const (
 type Up struct {
 	Header
 	Writes []Write
-	// Invalidations names entities for which the writer has begun to hold something newer.
+	// Invalidations names entities to which the writer has begun to defer a write.
 	Invalidations []Key
 	// Arrivals says when packets before Ack were applied, oldest first. Receipts rest on them.
 	Arrivals []Arrival
@@ -42,7 +42,7 @@ type Write struct {
 	// Baseline, if not zero, is the number under which the relay remembers the write,
 	// so that the next one can be a patch to it.
 	Baseline uint8
-	// Patched says that Value is a patch to the draft, which also supplies Key, Traits and Seen.
+	// Patched says that Value is a patch to the baseline, which also supplies Key, Traits and Seen.
 	Patched bool
 	Key     Key
 	Traits  entity.Traits

@@ -7,7 +7,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 )
 
-// LazyInterval is how long a client of the game holds a lazy write back.
+// LazyInterval is how long a client of the game defers a lazy write.
 const LazyInterval = 250 * time.Millisecond
 
 // The game's live kinds and its event. Only its owner moves an avatar, anyone
