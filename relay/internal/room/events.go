@@ -39,6 +39,17 @@ type eventCursor struct {
 	begun                            bool // it has sent more than gap markers
 }
 
+func (c *eventCursor) startAt(index uint64, joined timebase.Logical) {
+	*c = eventCursor{next: index, joined: joined, due: timebase.Never}
+}
+
+func (c *eventCursor) resume(now timebase.Instant, b *wire.Bookmark) {
+	*c = eventCursor{joined: timebase.Logical(b.Joined), had: map[entity.PlayerID]uint64{}, due: now}
+	for _, last := range b.Last {
+		c.had[last.From] = last.Serial
+	}
+}
+
 func (c *eventCursor) wants(player entity.PlayerID, m *wire.Event) bool {
 	addressed := m.To == 0 || m.To == player
 	return addressed && timebase.Logical(m.Clock) > c.joined && m.Serial > c.had[m.From]
@@ -63,13 +74,10 @@ type events struct {
 // welcome starts a client at the end of the log or, with a bookmark, at its beginning.
 func (ev *events) welcome(now timebase.Instant, s *Session, b *wire.Bookmark) {
 	if !s.resumed {
-		s.events = eventCursor{next: ev.log.End(), joined: ev.clock.Last(), due: timebase.Never}
+		s.events.startAt(ev.log.End(), ev.clock.Last())
 		return
 	}
-	s.events = eventCursor{joined: timebase.Logical(b.Joined), had: map[entity.PlayerID]uint64{}, due: now}
-	for _, last := range b.Last {
-		s.events.had[last.From] = last.Serial
-	}
+	s.events.resume(now, b)
 	heard := timebase.Logical(b.Heard).RoomTime().Add(-bookmarkSlack).Logical()
 	ev.skipToLog(s, ev.log.ForgotAfter(max(heard, s.events.joined)))
 }

@@ -35,16 +35,18 @@ type snapshots struct {
 
 // take returns what the room leaves for its next copy. The snapshots take over its memory.
 func (ss *snapshots) take(now timebase.Instant) []*snapshot.Snapshot {
+	links := map[entity.RelayID]group.Link{}
+	for _, p := range ss.peers.All() {
+		links[p.ID()] = p.Link()
+	}
+	hidden, durableHidden := ss.hiddenVersions()
 	contents := snapshot.Contents{
 		PurgedLive: ss.tombstones.purgedLive, PurgedCausal: ss.tombstones.purgedCausal,
 		CompleteSince: ss.absentees.CompleteSince(), Absentees: ss.absentees.All(),
 		Players: ss.knownPlayers(), Updates: ss.takeEntities(), Events: ss.events.log.All(),
-		Links: map[entity.RelayID]group.Link{}, Split: !ss.peers.GroupSynced() || ss.roster.HasFormerMembers(),
+		Hidden: hidden, DurableHidden: durableHidden,
+		Links: links, Split: !ss.peers.GroupSynced() || ss.roster.HasFormerMembers(),
 	}
-	for _, p := range ss.peers.All() {
-		contents.Links[p.ID()] = p.Link()
-	}
-	contents.Hidden, contents.DurableHidden = ss.hiddenVersions()
 
 	s := snapshot.New(now, ss.view.Epoch, contents)
 	restorable := len(contents.Players) > 0 || s.Unsaved()

@@ -28,6 +28,11 @@ type item struct {
 	backsReply bool
 }
 
+// reset makes the item that of an entity of which the client holds the given revision.
+func (it *item) reset(e *table.Entry, held uint64) {
+	*it = item{entry: e, revisions: revisions{base: held, sent: held}, deadline: timebase.NoDeadline}
+}
+
 func (it *item) queued() bool { return it.queue != nil }
 
 // unsent reports whether the item has more to do than wait for an acknowledgement.

@@ -75,7 +75,7 @@ func (o *outbox) item(e *table.Entry, held uint64) *item {
 	} else if o.cursor.active() {
 		held = o.cursor.journal.revBefore(o.cursor.sent, e, held)
 	}
-	*it = item{entry: e, revisions: revisions{base: held, sent: held}, deadline: timebase.NoDeadline}
+	it.reset(e, held)
 	o.items[e] = it
 	e.Pin()
 	return it

@@ -113,15 +113,15 @@ func (p *Packet) AddOps() {
 // Send completes the packet's header, and sends it.
 func (p *Packet) Send(room Conditions) {
 	c, d := p.client, &p.down
-	note := sentNote{deadline: p.deadline, journal: c.out.cursor.sent}
 
 	// Values can be read, so a packet with any must also say what else has changed: it is a report.
 	// One with none leaves the replica as it was: older, but all of a piece.
 	reportDue := p.reportDue(room)
 	hasContent := p.size+len(d.Ops) > 0
 	d.Report = hasContent || reportDue || p.Repeats(c.pace.lastDataSeq)
+	var covers timebase.Logical
 	if d.Report {
-		note.covers = p.completeReport(room)
+		covers = p.completeReport(room)
 	} else {
 		overdue := min(c.out.waiting.due(), c.out.delayed.due()) <= p.now
 		d.Partial = c.pace.toldPartial || overdue
@@ -131,7 +131,7 @@ func (p *Packet) Send(room Conditions) {
 	partialChanged := d.Report && d.Partial != c.pace.toldPartial
 	newData := p.newBytes > 0 || reportDue || partialChanged
 	p.updatePacing(room, newData)
-	p.transmit(newData, note)
+	p.transmit(newData, sentNote{covers: covers, deadline: p.deadline, journal: c.out.cursor.sent})
 }
 
 // reportDue reports whether the packet is to be a report even if it has nothing in it.
