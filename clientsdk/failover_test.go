@@ -240,3 +240,59 @@ func TestAReconnectKeepsTheReplicaAndReportsOnlyNews(t *testing.T) {
 		}
 	})
 }
+
+func TestASpawnMadeAsTheLinkFailsOutlastsRestartsDuringTheAbsence(t *testing.T) {
+	restarts := map[string]func(w *World){
+		"in turn": func(w *World) {
+			for _, id := range w.Cluster.IDs() {
+				w.Crash(id)
+				w.Restart(id)
+				w.Sleep(10 * time.Second)
+			}
+		},
+		"together": func(w *World) {
+			w.Crash(1)
+			w.Crash(2)
+			w.Restart(1)
+			w.Restart(2)
+		},
+	}
+	for name, restart := range restarts {
+		t.Run(name, func(t *testing.T) {
+			gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+				ana, ben := Join(t, w, 1), Join(t, w, 2)
+				w.Isolate(ana.Player)
+				car := ana.Pickups().MustSpawn(1)
+				w.Sleep(90 * time.Second)
+				restart(w)
+				w.Sleep(10 * time.Second)
+				Must(t, ben.Tiles.Delete(ben.Tiles.MustSpawn(1))) // so that the relays purge a tombstone
+				w.Sleep(90 * time.Second)
+				w.Heal()
+				w.Sleep(15 * time.Second)
+				ben.Pickups().MustSee(car, 1)
+			})
+		})
+	}
+}
+
+func TestARestartInTurnForgetsNoTakeOfAnAbsentPlayersSpawn(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
+		w.Net.CutOneWay("r1", ana.NetHost.Name())
+		coin := ana.Pickups().MustSpawnUnowned(1)
+		w.Sleep(200 * ms)
+		w.Isolate(ana.Player)
+		Must(t, ben.Pickups().Take(coin).Wait(t.Context()))
+		for _, id := range w.Cluster.IDs() {
+			w.Sleep(90 * time.Second)
+			w.Crash(id)
+			w.Restart(id)
+		}
+		w.Sleep(90 * time.Second)
+		w.Heal()
+		w.Sleep(15 * time.Second)
+		ana.Pickups().MustNotSee(coin)
+		ben.Pickups().MustNotSee(coin)
+	})
+}

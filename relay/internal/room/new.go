@@ -56,7 +56,7 @@ func New(now timebase.Instant, cfg Config, view *group.View) *Room {
 	r := &Room{env: env, sessions: newSessions(), frontier: new(frontier), up: new(wire.Up)}
 	r.roster = roster.New(now, roster.Config{Room: cfg.Name, Grace: cfg.Grace, Started: cfg.Started})
 	r.table = table.New(r.roster.IsPresent)
-	absentees := roster.NewAbsentees(cfg.RoomTime(now), cfg.Count)
+	absentees := roster.NewAbsentees(cfg.Count)
 	log := eventlog.New()
 	earlier := new(snapshot.List)
 

@@ -130,7 +130,7 @@ func (ss *snapshots) restoreFor(now timebase.Instant, id entity.PlayerID, record
 		if !wentOn && !s.HasPlayer(id) {
 			return false
 		}
-		ss.absentees.ExtendComplete(s.Contents().CompleteSince)
+		ss.absentees.MarkIncomplete(s.Contents().CompleteSince)
 		ss.restoreEvents(now, s)
 		if ss.roster.EverOccupied() && !wentOn {
 			ss.restoreOwn(now, s, id)

@@ -116,7 +116,7 @@ func (t *tombstones) sweepDurable(now timebase.Instant) {
 // purgeOrKeep purges the oldest of a queue, unless a player may yet need it and the queue is not full.
 func (t *tombstones) purgeOrKeep(now timebase.Instant, queue *table.Tombstones, full bool) {
 	e, _ := queue.Oldest()
-	if t.spawnMayBeResent(now, e) || t.marksAwaitedOwner(e) {
+	if t.spawnMayBeResent(now, e) || t.marksAbsentee(e) {
 		if !full {
 			queue.RenewOldest(now, &t.recent)
 			return
@@ -158,12 +158,10 @@ func (t *tombstones) spawnMayBeResent(now timebase.Instant, e *table.Entry) bool
 	return justBack || t.absentees.Has(creator)
 }
 
-// marksAwaitedOwner reports whether e is the record of a player who timed out, and whose entities wait for it.
-// A relay that restarts learns from that record to keep them too.
-func (t *tombstones) marksAwaitedOwner(e *table.Entry) bool {
-	id := e.Version().Owner
-	p := t.roster.Find(id)
-	return e.System() && t.absentees.Has(id) && p != nil && p.OwnsAnything()
+// marksAbsentee reports whether e is the record of a player who timed out. A relay that restarts learns from that
+// record to keep the player's entities too, and the tombstones of its spawns.
+func (t *tombstones) marksAbsentee(e *table.Entry) bool {
+	return e.System() && t.absentees.Has(e.Version().Owner)
 }
 
 // mayHavePurged reports whether a spawned entity that the room does not have may be one whose tombstone has gone.

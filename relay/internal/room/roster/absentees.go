@@ -7,7 +7,6 @@ import (
 
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/timebase"
-	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 )
 
@@ -20,18 +19,17 @@ const (
 
 // Absentees is the players who timed out and did not say goodbye, and so may return and send their spawns again.
 //
-// Invariant: the room has the tombstone of everything that an absentee spawned since CompleteSince.
+// Invariant: the room has the tombstone of everything that an absentee spawned since CompleteSince. That holds for a
+// copy that has just been made too: an absentee's record is kept as long, and travels with those tombstones.
 type Absentees struct {
 	since         map[entity.PlayerID]timebase.Instant
 	completeSince timebase.RoomTime
 	counters      *count.Counters
 }
 
-// NewAbsentees returns those of a room that is made at the given time.
-func NewAbsentees(roomNow timebase.RoomTime, counters *count.Counters) *Absentees {
-	return &Absentees{
-		since: map[entity.PlayerID]timebase.Instant{}, completeSince: roomNow.Add(-wire.MaxClockError), counters: counters,
-	}
+// NewAbsentees returns an empty set.
+func NewAbsentees(counters *count.Counters) *Absentees {
+	return &Absentees{since: map[entity.PlayerID]timebase.Instant{}, counters: counters}
 }
 
 // Has reports whether a player is expected back.
@@ -71,10 +69,5 @@ func (a *Absentees) Sweep(now timebase.Instant) {
 // CompleteSince returns the room time since which the tombstones of absentees' spawns have all been kept.
 func (a *Absentees) CompleteSince() timebase.RoomTime { return a.completeSince }
 
-// MarkIncomplete notes that such a tombstone has been dropped for want of space.
-func (a *Absentees) MarkIncomplete(roomNow timebase.RoomTime) { a.completeSince = roomNow }
-
-// ExtendComplete notes that the room has taken over the tombstones of an earlier copy.
-func (a *Absentees) ExtendComplete(since timebase.RoomTime) {
-	a.completeSince = min(a.completeSince, since)
-}
+// MarkIncomplete notes that such a tombstone was dropped at the given time, for want of space.
+func (a *Absentees) MarkIncomplete(at timebase.RoomTime) { a.completeSince = max(a.completeSince, at) }
