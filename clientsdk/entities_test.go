@@ -162,3 +162,22 @@ func TestTwoClientsCreateOneNamedEntity(t *testing.T) {
 		})
 	}
 }
+
+func TestTheLaterOfTwoConcurrentWritesWinsHoweverSoonItIsOverwritten(t *testing.T) {
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
+		w.Net.SetLink(ana.NetHost.Name(), "r1", netsim.Conditions{Delay: 50 * ms})
+		w.Net.SetLink("r1", "r2", netsim.Conditions{Delay: 15 * ms})
+		// Her write reaches her relay just after his has reached his, so it gets the later stamp.
+		for gap := 20 * ms; gap < 50*ms; gap += 2 * ms {
+			n := int32(gap / ms)
+			ben.Tiles.MustWrite(X, 0)
+			w.CatchUp()
+			ana.Tiles.MustWriteTimed(X, n, 0)
+			w.Sleep(gap)
+			ben.Tiles.MustWriteTimed(X, n+1, 0)
+			w.CatchUp()
+			ana.Tiles.MustSee(X, n+1)
+		}
+	})
+}

@@ -58,8 +58,8 @@ func New(cfg Config) *Replica {
 	}
 
 	// What a relay's packets do to them.
-	outcome := &outcomes{me: me, session: sess, uplink: up, table: table, view: view, writes: writes, giveUps: given}
 	resend := &resender{me: me, session: sess, uplink: up, group: group, view: view, writes: writes, giveUps: given}
+	outcome := &outcomes{me: me, session: sess, uplink: up, table: table, view: view, writes: writes, giveUps: given, resender: resend}
 	carry := &carried{view: view, giveUps: given, resender: resend, expireAt: timebase.Never}
 	merge := &merger{
 		me: me, session: sess, group: group, table: table, removals: removed, view: view, giveUps: given,

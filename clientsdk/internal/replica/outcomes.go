@@ -17,18 +17,38 @@ import (
 //
 // Invariant: the game is told once, as a rollback, of each value that it was shown and that is refused.
 type outcomes struct {
-	me      entity.PlayerID
-	session *session.Session
-	uplink  *uplink.Schedule
-	table   *Table
-	view    *View
-	writes  *writeQueue
-	giveUps *giveUps
+	me       entity.PlayerID
+	session  *session.Session
+	uplink   *uplink.Schedule
+	table    *Table
+	view     *View
+	writes   *writeQueue
+	giveUps  *giveUps
+	resender *resender
 }
 
 // acked completes the writes that were in packets up to ack. Their entities' states have come with it.
 func (o *outcomes) acked(now timebase.Instant, ack uint64) {
-	o.writes.acked(ack, o.session.Lease(), func(w *write) { o.complete(now, w) })
+	var overwritten []*write
+	o.writes.acked(ack, o.session.Lease(), func(w *write) {
+		if o.wasOverwrittenUnseen(w) {
+			overwritten = append(overwritten, w)
+		}
+		o.complete(now, w)
+	})
+	for _, w := range overwritten {
+		o.resender.resendIfLacking(now, w.entry, w.asRecord())
+	}
+}
+
+// wasOverwrittenUnseen reports whether the relay took a write to a shared entity, and then an earlier one from another
+// relay in its place, before it told the client of either. No version of the entity is then marked as the client's.
+func (o *outcomes) wasOverwrittenUnseen(w *write) bool {
+	onRelay := w.entry.confirmed.onRelay(o.session.Number())
+	if !w.isShared() || !w.isShown() || onRelay == nil {
+		return false
+	}
+	return onRelay.absence == wire.Present && onRelay.predates(w.asRecord())
 }
 
 func (o *outcomes) complete(now timebase.Instant, w *write) {

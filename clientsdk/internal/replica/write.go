@@ -236,3 +236,8 @@ func (w *write) failRefused(m *wire.Refusal) {
 		}
 	}
 }
+
+// asRecord returns the write's latest value as a version of this client's that has no stamp.
+func (w *write) asRecord() *record {
+	return &record{traits: w.traits, value: w.latest.value, mine: true, made: w.latest.made, shownAt: w.latest.shownAt, place: w.latest.place}
+}
