@@ -11,6 +11,7 @@ import (
 	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
 	"github.com/driftless-go/driftless/relay"
+	"github.com/driftless-go/driftless/shared/netsim"
 )
 
 func mustBeFreed(t *testing.T, w *World, relays ...entity.RelayID) {
@@ -253,4 +254,16 @@ func TestRoomsAreSeparateAndFreedWhenEmpty(t *testing.T) {
 		}
 		Join(t, w, 3).Tiles.MustNotSee(door)
 	})
+}
+
+func TestJoinHasTheDurableCausalEntitiesOfARoomThatIsJustBeingFreed(t *testing.T) {
+	for pause := time.Duration(0); pause <= 400*ms; pause += 50 * ms {
+		gametest.Run(t, gametest.Config{Relays: 3, Link: netsim.Conditions{Delay: 60 * ms}}, func(t *testing.T, w *World) {
+			ana := Join(t, w, 1)
+			ana.Open(coins).MustWrite(X, 100)
+			Must(t, ana.Close())
+			w.Sleep(pause)
+			Join(t, w, 2).Open(coins).MustSee(X, 100)
+		})
+	}
 }

@@ -197,6 +197,14 @@ func (c *cuts) beginSync(now timebase.Instant, p *replication.Peer, m *wire.Sync
 // endSync shows a neighbour's frontier, once the table has all the entities within it.
 func (c *cuts) endSync(now timebase.Instant, p *replication.Peer, m *wire.Sync) {
 	c.withRing(now, p, func() { c.ring.Adopt(m.Frontier) })
+	c.seekNeeded(now)
+}
+
+// seekNeeded asks the ring for what no neighbour's Sync has brought, since the copy that was sending it may have gone.
+func (c *cuts) seekNeeded(now timebase.Instant) {
+	if c.peers.NeighboursSynced() {
+		c.reach(now, c.frontier.needed)
+	}
 }
 
 // frontiers returns what a Sync says: what is shown, and how far the entities reach if that is further.
@@ -277,9 +285,7 @@ func (c *cuts) sweep(now timebase.Instant) {
 	maps.DeleteFunc(c.writers, func(id entity.PlayerID, w *causalWriter) bool {
 		return now.Sub(w.usedAt) > writerMemory && !c.roster.IsPresent(id)
 	})
-	if c.peers.NeighboursSynced() {
-		c.reach(now, c.frontier.needed) // the neighbour that was sending it may have gone
-	}
+	c.seekNeeded(now)
 }
 
 // hiddenBundles visits the versions that are not shown yet and have writes.

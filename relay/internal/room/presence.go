@@ -3,6 +3,7 @@ package room
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/room/roster"
 	"github.com/driftless-go/driftless/relay/internal/room/table"
+	"github.com/driftless-go/driftless/shared"
 )
 
 const (
@@ -20,7 +22,11 @@ const (
 	silenceTimeout = 5 * time.Second
 	// stallTimeout is how long a client that is heard from can go without acknowledging anything.
 	stallTimeout = 30 * time.Second
+	// firstCutTimeout is how long a new player waits for a relay that has only part of the causal entities.
+	firstCutTimeout = 5 * time.Second
 )
+
+var errNoCut = fmt.Errorf("%w from the ring of relays, which has part of the room's causal entities: join again when every relay is up", shared.ErrUnavailable)
 
 // presence writes the system's records: it decides when a player is in the room, and when it has left.
 // It has no state of its own, since the records are entities.
@@ -110,7 +116,7 @@ func (ps *presence) drop(now timebase.Instant, s *Session, reason error) {
 		return
 	}
 	// A client that falls silent may have joined, and been cut off before its first acknowledgement.
-	abandoned := s.state == sessionLive && !s.resumed && s.client.Acked() == 0 && !errors.Is(reason, errSilent)
+	abandoned := s.state != sessionWaiting && !s.resumed && s.client.Acked() == 0 && !errors.Is(reason, errSilent)
 	ps.disconnector.drop(now, s, reason)
 	if abandoned {
 		ps.depart(now, s.player)
@@ -119,9 +125,9 @@ func (ps *presence) drop(now timebase.Instant, s *Session, reason error) {
 
 // leave ends a session in good order. With again set the player stays, and means to connect elsewhere.
 func (ps *presence) leave(now timebase.Instant, s *Session, again bool) {
-	wasLive := s.state == sessionLive
+	wasWelcomed := s.state != sessionWaiting
 	ps.disconnector.close(now, s)
-	if wasLive && !again {
+	if wasWelcomed && !again {
 		ps.depart(now, s.player)
 	}
 }
@@ -138,12 +144,21 @@ func (ps *presence) sweepSessions(now timebase.Instant) {
 		case now.Sub(s.client.AckedAt()) > stallTimeout || s.client.Backlog() > maxBacklog:
 			ps.count(count.ClientsDropped)
 			ps.drop(now, s, errStalled)
+		case ps.waitsInVainForCut(now, s):
+			ps.count(count.JoinsRefused)
+			s.send(&wire.Goodbye{Err: errNoCut})
+			ps.leave(now, s, false)
 		default:
 			ps.agenda.sweepBy(silentAt)
 		}
 		ps.deferrals.sweep(now, s)
 	}
 	ps.disconnector.sweepLapsed(now)
+}
+
+// waitsInVainForCut reports whether a new player has waited too long for a cut that the relay cannot make.
+func (ps *presence) waitsInVainForCut(now timebase.Instant, s *Session) bool {
+	return s.lacksFirstCut() && !s.cut.frontier.whole() && ps.roomTime(now).Sub(s.client.TimeBase()) >= firstCutTimeout
 }
 
 // sweepPlayers gives up the players whose grace has passed, and forgets those who left long ago.

@@ -167,6 +167,7 @@ func (r *Room) applyOperation(now timebase.Instant, s *Session, op []byte) error
 func (r *Room) sendPacket(now timebase.Instant, s *Session) {
 	p := r.fanout.Begin(now, r.roomTime(now), r.clock.Last(), s.client)
 	r.cuts.addCut(p, s)
+	s.finishLoading()
 	r.events.queue(s, p.Budget())
 	p.AddOps()
 	if s.client.OpsSent() {

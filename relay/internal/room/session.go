@@ -26,6 +26,7 @@ type sessionState uint8
 
 const (
 	sessionWaiting sessionState = iota // in the lobby, for its welcome
+	sessionLoading                     // welcomed, and not yet told that it has the whole room
 	sessionLive
 	sessionLapsed  // it ended with no goodbye, so its client may still be reading and deferring writes
 	sessionExpired // lapsed, and its client's deferred writes no longer count
@@ -61,8 +62,19 @@ func (s *Session) advance(to sessionState) { s.state = max(s.state, to) }
 
 func (s *Session) welcome(p *roster.Player) {
 	s.player, s.join = p, nil
-	s.advance(sessionLive)
+	s.advance(sessionLoading)
 }
+
+// finishLoading tells the client that it has the whole room, once it has been sent that. The room includes a cut,
+// unless the client has one from an earlier connection: without it, an Update would take every causal entity for absent.
+func (s *Session) finishLoading() {
+	if s.state == sessionLoading && !s.client.Loading() && !s.lacksFirstCut() {
+		s.client.Queue(&wire.Loaded{})
+		s.advance(sessionLive)
+	}
+}
+
+func (s *Session) lacksFirstCut() bool { return s.state == sessionLoading && !s.resumed && s.cut.owed }
 
 // send sends a message outside any packet.
 func (s *Session) send(m wire.Message) { s.conn.Send(s.codec.Encode(m)) }

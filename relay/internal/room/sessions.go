@@ -17,7 +17,7 @@ const maxLapsed = 4096
 // Invariant: a session is in the list of its state, and a player has one live session at most.
 type sessions struct {
 	waiting  []*Session
-	live     []*Session
+	live     []*Session // and loading
 	lapsed   []*Session // and expired, for as long as a receipt might ask about them
 	byPlayer map[entity.PlayerID]*Session
 }

@@ -1,7 +1,6 @@
 package fanout
 
 import (
-	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
 	"github.com/driftless-go/driftless/relay/internal/room/table"
 )
@@ -73,7 +72,6 @@ func (p *Packet) addLoad() {
 	for c.out.loading() && p.hasRoom() {
 		if int(c.out.nextSlot) == entities.Slots() {
 			c.out.finishLoading()
-			c.Queue(&wire.Loaded{})
 			return
 		}
 		if e := entities.AtSlot(c.out.nextSlot); e != nil && c.loads(e) {
