@@ -12,6 +12,7 @@ import (
 	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/cluster"
 	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/shared/netsim"
 )
 
 func TestAWriteBeforeAReleaseSurvivesItsRelay(t *testing.T) {
@@ -172,5 +173,46 @@ func TestAReturningCreatorDoesNotReviveWhatWasClaimedAndDeleted(t *testing.T) {
 		w.Sleep(5 * time.Second)
 		bens.MustNotSee(id)
 		anas.MustNotSee(id)
+	})
+}
+
+// handBack has a player return an entity as soon as it has it.
+func handBack(t *testing.T, w *World, id entity.ID, by, to Player) {
+	t.Helper()
+	w.Await(5*time.Second, "the hand-over", func() bool {
+		info, _ := by.Pickups().Info(id)
+		return info.Owner == by.ID()
+	})
+	Must(t, by.Pickups().HandOver(id, to.ID()).Wait(t.Context()))
+}
+
+func TestAHandOverThatItsRelayRepeatsActsOnce(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		w.Net.SetLink("r1", "r2", netsim.Conditions{Delay: 300 * ms})
+		w.Net.SetLink("r3", "r2", netsim.Conditions{Delay: 300 * ms})
+		ana, ben := Join(t, w, 2), Join(t, w, 1)
+		id := ana.Pickups().MustSpawn(1)
+		w.Sleep(5 * time.Second)
+		hers := ana.Pickups().HandOver(id, ben.ID())
+		handBack(t, w, id, ben, ana)
+		Must(t, hers.Wait(t.Context()))
+		w.Sleep(10 * time.Second)
+		ana.Pickups().MustBeOwnedBy(id, ana.ID())
+	})
+}
+
+func TestAHandOverWhoseAnswerIsLostActsOnce(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		id := ana.Pickups().MustSpawn(1)
+		w.CatchUp()
+		w.Net.CutOneWay("r1", ana.NetHost.Name())
+		hers := ana.Pickups().HandOver(id, ben.ID())
+		handBack(t, w, id, ben, ana)
+		w.Sleep(3 * time.Second)
+		w.Heal()
+		MustFail(t, hers.Wait(t.Context()), clientsdk.ErrUnavailable)
+		w.CatchUp()
+		ben.Pickups().MustBeOwnedBy(id, ana.ID())
 	})
 }

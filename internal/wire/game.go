@@ -174,7 +174,7 @@ type Transfer struct {
 	// Take makes a claim delete the entity. Of a player's takes, only those with the winner's IdempotencyKey are granted.
 	Take           bool
 	IdempotencyKey uint32
-	// Between relays, From is who asks, Session on which connection, and Term the entity's term when it did.
+	// Between relays, From is who asks, Session on which connection, and Term the entity's term when it did, or zero.
 	From    entity.PlayerID
 	Session uint32
 	Term    uint64

@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -22,6 +23,7 @@ const (
 
 var (
 	errTransferTimeout = fmt.Errorf("%w from the relay within %v", shared.ErrUnavailable, transferTimeout)
+	errBackAgain       = fmt.Errorf("%w before the connection was lost: the entity has changed owner since, and is this player's again", shared.ErrUnavailable)
 	errGivenWithout    = fmt.Errorf("%w: the entity is no longer this player's, and a write made before it was given up may have been lost", shared.ErrDisconnected)
 )
 
@@ -149,7 +151,8 @@ func (r *transferRequest) endAndSignal(err error) {
 type giveUpRequest struct {
 	transferRequest
 	giveUp     *giveUp
-	lostBefore int // the giveUp's lostWrites when the request was made
+	lostBefore int    // the giveUp's lostWrites when the request was made
+	term       uint64 // the entity's when the request was first sent, or zero if it was not known to be this player's
 }
 
 func (r *giveUpRequest) follow(g *giveUp) {
@@ -158,10 +161,26 @@ func (r *giveUpRequest) follow(g *giveUp) {
 }
 
 func (r *giveUpRequest) askIfLoaded(now timebase.Instant) {
-	if r.transfers.session.Loaded() {
-		r.giveUp.markSent(now)
-		r.transferRequest.askIfLoaded(now)
+	if !r.transfers.session.Loaded() {
+		return
 	}
+	owned := r.ownedTerm()
+	if r.term != 0 && owned > r.term {
+		r.endAndSignal(errBackAgain) // to ask again could give it away twice
+		return
+	}
+	r.term = cmp.Or(r.term, owned)
+	r.giveUp.markSent(now)
+	r.transferRequest.askIfLoaded(now)
+}
+
+// ownedTerm returns the entity's term if its newest version is this player's, and otherwise zero.
+func (r *giveUpRequest) ownedTerm() uint64 {
+	e := r.transfers.table.find(r.message.Key)
+	if e == nil || e.confirmed.newest().version.Owner != r.transfers.me {
+		return 0
+	}
+	return e.confirmed.newest().version.Term
 }
 
 func (r *giveUpRequest) Decided(m *wire.Verdict) {

@@ -104,11 +104,27 @@ func (a *arbiter) onBehalfOf(s *Session, m *wire.Transfer) wire.Transfer {
 	request := *m
 	request.From, request.Session = s.id.Player, s.id.Session
 	request.Veto = a.rules.checkTransfer(s, m)
-	request.Term = 0
-	if e := a.table.Find(m.Key); e != nil {
-		request.Term = e.Version().Term
-	}
+	request.Term = a.termAskedAbout(s.id.Player, m)
 	return request
+}
+
+// termAskedAbout returns the term that a request is to end, or zero if that is not known. A request that is repeated
+// on its way to the arbiter then ends no later one.
+func (a *arbiter) termAskedAbout(player entity.PlayerID, m *wire.Transfer) uint64 {
+	e := a.table.Find(m.Key)
+	if e == nil {
+		return 0
+	}
+	if m.Claim {
+		return e.Version().Term
+	}
+	followsClaim := slices.ContainsFunc(a.transfers, func(t *transfer) bool {
+		return t.request.From == player && t.request.Key == m.Key && t.request.Claim
+	})
+	if followsClaim || e.Version().Owner != player {
+		return 0
+	}
+	return e.Version().Term
 }
 
 // direct starts a transfer with the current epoch's arbiter.

@@ -109,13 +109,16 @@ func checkTransferable(e *table.Entry, m *wire.Transfer) error {
 	return nil
 }
 
-// checkEntitled refuses a claim that another has beaten, and a hand-over by another than the owner.
+// checkEntitled refuses a claim that another has beaten, a hand-over by another than the owner, and one that was meant
+// for an earlier term. That may have been granted already, and the entity handed back.
 func checkEntitled(e *table.Entry, m *wire.Transfer) error {
 	switch {
 	case m.Claim && (e.Owner() != 0 || e.Version().Term != m.Term):
 		return fmt.Errorf("%s: %w: another player has claimed it", describe(m.Key), shared.ErrNotOwner)
 	case !m.Claim && e.Owner() != m.From:
 		return refusal(m.Key, shared.ErrNotOwner)
+	case !m.Claim && m.Term != 0 && m.Term < e.Version().Term:
+		return fmt.Errorf("%w in time: %s has changed owner since, and is this player's again", shared.ErrUnavailable, describe(m.Key))
 	}
 	return nil
 }
