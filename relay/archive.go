@@ -78,6 +78,17 @@ func (a *archive) has(name string) bool {
 	return a.byName[name] != nil
 }
 
+// enterEpoch notes that this relay is a member of a freed room's new group, so that its snapshots stay good.
+func (a *archive) enterEpoch(name string, epoch uint64) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if e := a.byName[name]; e != nil {
+		for _, s := range e.Value.(*archived).snapshots {
+			s.EnterEpoch(epoch) // one that has missed an epoch is dropped when the room is next made
+		}
+	}
+}
+
 func (a *archive) remove(e *list.Element) []*snapshot.Snapshot {
 	entry := a.order.Remove(e).(*archived)
 	delete(a.byName, entry.name)

@@ -86,6 +86,9 @@ func (f *fleet) describe() directory.Relay {
 }
 
 func (f *fleet) placed(name string, p placement) {
+	if p.Has(f.relay.cfg.ID) {
+		f.relay.archive.enterEpoch(name, p.Epoch)
+	}
 	if h := f.relay.rooms.find(name); h != nil {
 		h.place(p)
 	} else if f.onDisk(name) {
