@@ -227,6 +227,8 @@ func TestTheSecondToReturnDoesNotUndoTheFirstsDeletion(t *testing.T) {
 		cleo := Join(t, w, 1)
 		w.Net.Rejoin(ana.NetHost.Name())
 		w.Sleep(10 * time.Second)
+		ana.Tiles.MustWrite(gate, 2)
+		w.CatchUp()
 		Must(t, errors.Join(ana.Tiles.Delete(gate), ana.Close(), cleo.Close()))
 		w.Heal()
 		w.Sleep(10 * time.Second)

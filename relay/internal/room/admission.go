@@ -16,6 +16,8 @@ import (
 // maxLead is how far past room time a client can push the Lamport clock, whatever its round trip.
 const maxLead = 250 * time.Millisecond
 
+var errEarlierGame = fmt.Errorf("%w: the write belongs to an earlier game in this room", shared.ErrStale)
+
 // admission stamps a client's live writes and commits them, or refuses them. It has no state of its own.
 //
 // Invariant: a refused write changes nothing in the table, and either way the writer is sent the entity's state.
@@ -91,6 +93,9 @@ func (a *admission) stampWrite(now timebase.Instant, s *Session, w *wire.Write, 
 
 // admit completes the version of a write that may follow e, which may be nil, or says why it may not.
 func (a *admission) admit(now timebase.Instant, s *Session, e *table.Entry, w *wire.Write, u *wire.Update) error {
+	if isLeftOver(s, e, w, u) {
+		return refusal(u.Key, errEarlierGame)
+	}
 	if cause := a.order(now, s, e, u, timebase.Logical(w.Seen)); cause != nil {
 		return refusal(u.Key, cause)
 	}
@@ -101,6 +106,16 @@ func (a *admission) admit(now timebase.Instant, s *Session, e *table.Entry, w *w
 	}
 	a.rules.date(now, s, e, u, s.client.TimeBase().Plus(w.Made+w.Skew))
 	return a.rules.checkWrite(s, e, u)
+}
+
+// isLeftOver reports whether a write would bring into this game something of an earlier one that is not the writer's own.
+func isLeftOver(s *Session, e *table.Entry, w *wire.Write, u *wire.Update) bool {
+	nobodys := w.Traits.Has(entity.TraitShared) || w.Unowned
+	if !nobodys || w.Traits.Has(entity.TraitDurable) {
+		return false
+	}
+	seenOnlyThere := e == nil && w.Key.Spawned() && w.Seen != 0 && s.player.InEarlierGame(timebase.RoomTime(w.Seen))
+	return seenOnlyThere || s.player.InEarlierGame(u.MadeAt())
 }
 
 // order places a write after e, or returns the cause of its refusal. seen is the clock of the version that the writer had.

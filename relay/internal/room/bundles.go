@@ -3,6 +3,7 @@ package room
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -103,6 +104,9 @@ func (b *bundles) check(now timebase.Instant, s *Session, m *wire.Bundle, encode
 	case order > max(b.roomTime(now).Add(maxOrderLead).Logical(), b.frontier.order+maxOrderStep):
 		return size, fmt.Errorf("%w: the write's clock is far ahead of the room's", shared.ErrInvalid)
 	}
+	if s.player.InEarlierGame(order.RoomTime()) && !slices.ContainsFunc(m.Writes, isDurableWrite) {
+		return size, errEarlierGame
+	}
 	newKinds := map[string]entity.Traits{}
 	for i := range m.Writes {
 		w := &m.Writes[i]
@@ -116,6 +120,8 @@ func (b *bundles) check(now timebase.Instant, s *Session, m *wire.Bundle, encode
 	}
 	return size, nil
 }
+
+func isDurableWrite(w wire.CausalWrite) bool { return w.Traits.Has(entity.TraitDurable) }
 
 func (b *bundles) checkRules(s *Session, m *wire.Bundle) error {
 	for i := range m.Writes {

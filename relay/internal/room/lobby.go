@@ -150,7 +150,7 @@ func (l *lobby) receiveWitnessed(from entity.RelayID, m *wire.Witnessed) {
 
 // admit says why a client may not join, or else applies the settings in its hello.
 func (l *lobby) admit(now timebase.Instant, s *Session) error {
-	l.snapshots.restoreFor(now, s.id.Player, nil)
+	l.snapshots.greeted(now, s.id.Player, s.join.hello)
 	if err := l.checkIdentity(s); err != nil {
 		return err
 	}

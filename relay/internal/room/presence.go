@@ -78,6 +78,7 @@ func (ps *presence) depart(now timebase.Instant, p *roster.Player) { ps.departAf
 
 // departAfter records that a player has left, having been silent for the given time. The deletion is made that
 // long before its stamp, which is how every relay tells a player who timed out from one who said goodbye.
+// It has no value, so its Timing says when the player had joined: see joinedAt.
 func (ps *presence) departAfter(now timebase.Instant, p *roster.Player, silence time.Duration) {
 	if !p.Present() {
 		return
@@ -85,7 +86,18 @@ func (ps *presence) departAfter(now timebase.Instant, p *roster.Player, silence 
 	u := ps.newRecord(now, table.Writer{Player: p.ID(), Session: p.RecordVersion().Session})
 	u.Deleted = true
 	u.Made = u.MadeAt().Add(-silence).Wire()
+	u.Timing.Skew = p.Joined().RoomTime().Since(u.MadeAt())
 	ps.committer.commit(now, &u, source{})
+}
+
+// joinedAt returns when the player of a vetted record joined. It reports false for a departure that a relay of the
+// first release recorded, which does not say.
+func joinedAt(u *wire.Update) (timebase.RoomTime, bool) {
+	if u.Deleted {
+		return timebase.RoomTime(u.At()), u.Timing.Skew != 0
+	}
+	value, _ := wire.ParseAs[*wire.Presence](u.Value)
+	return timebase.RoomTime(value.Joined), true
 }
 
 // refute overrules a neighbour's word that a player has left, if it came from a relay that only could not reach the

@@ -122,35 +122,49 @@ func (ss *snapshots) adopt(now timebase.Instant, earlier []*snapshot.Snapshot) {
 
 func (ss *snapshots) beginEpoch() { ss.earlier.EnterEpoch(ss.view.Epoch) }
 
-// restoreFor acts on word of a player: its record from another relay or, given nil, its hello.
-// It restores the snapshots of a game that turns out to have gone on, and those of a player who has returned.
-func (ss *snapshots) restoreFor(now timebase.Instant, id entity.PlayerID, record *wire.Record) {
+// heardOf acts on a player's record from another relay.
+func (ss *snapshots) heardOf(now timebase.Instant, record *wire.Update) {
+	if len(ss.earlier.All()) == 0 || record.Key == wire.RoomKey() {
+		return
+	}
+	id := record.Version.Owner
+	joined, known := joinedAt(record)
+	ss.restoreFor(now, id, joined, func(s *snapshot.Snapshot) bool {
+		if !known {
+			return s.HasPlayer(id)
+		}
+		return joined < ss.roomTime(s.TakenAt())
+	})
+}
+
+// greeted acts on a player's hello. One who comes straight from a relay that had the room after a snapshot was taken,
+// and of whom this copy has never heard, shows that the game went on as well as that relay would have.
+func (ss *snapshots) greeted(now timebase.Instant, id entity.PlayerID, hello *wire.Hello) {
+	unheardOf := ss.table.Find(wire.PlayerKey(id)) == nil
+	joined, heard := timebase.RoomTime(hello.Bookmark.Joined), timebase.RoomTime(hello.Bookmark.Heard)
+	ss.restoreFor(now, id, ss.roomTime(now), func(s *snapshot.Snapshot) bool {
+		takenAt := ss.roomTime(s.TakenAt())
+		return hello.Resumed && unheardOf && joined < takenAt && takenAt < heard
+	})
+}
+
+// restoreFor restores the snapshots whose game wentOn, and those of a player who returned at the given time.
+func (ss *snapshots) restoreFor(now timebase.Instant, id entity.PlayerID, returnedAt timebase.RoomTime, wentOn func(*snapshot.Snapshot) bool) {
 	ss.earlier.DeleteFunc(func(s *snapshot.Snapshot) (restored bool) {
-		wentOn := record != nil && ss.showsGameWentOn(s, record)
-		if !wentOn && !s.HasPlayer(id) {
+		sameGame := wentOn(s)
+		if !sameGame && !s.HasPlayer(id) {
 			return false
 		}
 		ss.absentees.MarkIncomplete(s.Contents().CompleteSince)
 		ss.restoreEvents(now, s)
-		if ss.roster.EverOccupied() && !wentOn {
+		if ss.roster.EverOccupied() && !sameGame {
 			ss.restoreOwn(now, s, id)
+			ss.roster.Ensure(now, id).ChangeGame(returnedAt)
 			return false
 		}
 		ss.restoreAll(now, s.Contents())
 		return true
 	})
-}
-
-// showsGameWentOn reports whether a vetted record comes from the snapshot's game, as another relay has kept it.
-func (ss *snapshots) showsGameWentOn(s *snapshot.Snapshot, record *wire.Record) bool {
-	if record.Key == wire.RoomKey() {
-		return false
-	}
-	if record.Deleted {
-		return s.HasPlayer(record.Version.Owner)
-	}
-	presence, _ := wire.ParseAs[*wire.Presence](record.Value)
-	return timebase.Logical(presence.Joined) < ss.roomTime(s.TakenAt()).Logical()
 }
 
 // restoreEvents logs what a room that had not been freed would still have of the snapshot's events.

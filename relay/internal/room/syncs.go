@@ -77,7 +77,7 @@ func (sy *syncs) applyUpdate(now timebase.Instant, p *replication.Peer, u *wire.
 		return err
 	}
 	if u.Key.Kind == wire.SystemKind {
-		sy.snapshots.restoreFor(now, u.Version.Owner, &u.Record)
+		sy.snapshots.heardOf(now, u)
 		if sy.presence.refute(now, u) {
 			return nil
 		}

@@ -28,6 +28,8 @@ type Player struct {
 	connection connection
 	graceEnd   timebase.Instant // if this relay is its home and it is not connected
 	kicked     error
+	// changedGameAt is when it returned to find a new game in the room, or zero.
+	changedGameAt timebase.RoomTime
 
 	owned table.Set
 	kinds map[*table.Kind]int // how many of each kind it owns
@@ -74,6 +76,12 @@ func (p *Player) Kick(reason error) { p.kicked = reason }
 
 // Kicked returns what Kick was given, or nil.
 func (p *Player) Kicked() error { return p.kicked }
+
+// ChangeGame notes that the player has returned from an earlier game of the same name.
+func (p *Player) ChangeGame(at timebase.RoomTime) { p.changedGameAt = at }
+
+// InEarlierGame reports whether what the player did or saw at the given time belongs to an earlier game.
+func (p *Player) InEarlierGame(t timebase.RoomTime) bool { return t < p.changedGameAt }
 
 // Owned returns the player's entities, in order of slot.
 func (p *Player) Owned() []*table.Entry { return p.owned.Sorted() }
