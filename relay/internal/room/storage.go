@@ -73,6 +73,8 @@ func (s *storage) flush() {
 	}
 }
 
+// save starts a batch. A room that closes while its causal entities are no cut leaves those as the disk has them.
+// The relay that was sending them has them all.
 func (s *storage) save() {
 	var put []wire.Record
 	var remove []wire.Key
@@ -80,6 +82,9 @@ func (s *storage) save() {
 		e := s.table.Find(key)
 		if e == nil {
 			remove = append(remove, key)
+			continue
+		}
+		if e.Causal() && !s.frontier.whole() {
 			continue
 		}
 		record := e.Record()
