@@ -47,7 +47,7 @@ type transfer struct {
 // arbiter carries changes of owner to the member with the lowest id, and decides them if that is this relay.
 // A grant is a new version of the entity with a higher term.
 //
-// Invariant: a request is decided only by a relay that knows every earlier grant, and is answered only once a quorum has the result.
+// Invariant: a request is decided only by a relay that knows every earlier grant, and a grant is reported only once a quorum has it.
 type arbiter struct {
 	*env
 	table     *table.Table
@@ -59,8 +59,8 @@ type arbiter struct {
 	committer *committer
 
 	transfers []*transfer
-	// barrier waits for the members whose copies of the room have yet to come in this epoch.
-	barrier quorum.Call
+	// catchUpCall waits for the members whose copies of the room have yet to come in this epoch.
+	catchUpCall quorum.Call
 }
 
 func (a *arbiter) deciding() entity.RelayID { return a.view.Members[0].ID }
@@ -69,7 +69,7 @@ func (a *arbiter) idle() bool { return len(a.transfers) == 0 }
 
 // beginEpoch starts again what was being asked of the old members.
 func (a *arbiter) beginEpoch() {
-	a.barrier = a.peers.StartCall(a.view.Others())
+	a.catchUpCall = a.peers.StartCall(a.view.Others())
 	for _, t := range a.transfers {
 		a.direct(t)
 	}
@@ -238,11 +238,11 @@ func (a *arbiter) receiveVerdict(from entity.RelayID, m *wire.Verdict) {
 
 // receiveWitnessed takes a member's word that it has all that this relay had when it asked.
 func (a *arbiter) receiveWitnessed(from entity.RelayID, m *wire.Witnessed) {
-	a.barrier.Ack(m.Call, from)
+	a.catchUpCall.Ack(m.Call, from)
 	for _, t := range a.transfers {
 		t.call.Ack(m.Call, from)
 	}
 }
 
 // neighbourSynced notes that a neighbour has sent its whole room.
-func (a *arbiter) neighbourSynced(id entity.RelayID) { a.barrier.Ack(a.barrier.ID(), id) }
+func (a *arbiter) neighbourSynced(id entity.RelayID) { a.catchUpCall.Ack(a.catchUpCall.ID(), id) }

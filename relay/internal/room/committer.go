@@ -16,9 +16,9 @@ type source struct {
 	peer    *replication.Peer
 }
 
-// committer is the one way into the table. It has no state of its own.
+// committer is the one way by which an entity gets a new version. It has no state of its own.
 //
-// Invariant: every part that follows the table hears of every change, in the order of commit's steps.
+// Invariant: every part that follows the table hears of every new version, in the order of commit's steps.
 type committer struct {
 	*env
 	table        *table.Table

@@ -250,7 +250,7 @@ func (c *cuts) receivePassed(now timebase.Instant, from entity.RelayID, m *wire.
 
 // offer has every client sent a cut, if causal entities have changed.
 func (c *cuts) offer(now timebase.Instant) {
-	if !c.frontier.takeOffer(now, c.peers.MidSnapshot()) {
+	if !c.frontier.takeOffer(now, c.peers.MidCausalSync()) {
 		return
 	}
 	for _, s := range c.sessions.live {

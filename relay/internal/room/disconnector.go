@@ -25,7 +25,7 @@ var (
 
 // disconnector ends sessions. Whether the player then leaves the room is for presence to say.
 //
-// Invariant: a session that has ended pins no entity, and its leases end exactly once.
+// Invariant: a session that has ended pins no entity, and its leases last only until they run out or it says goodbye.
 type disconnector struct {
 	*env
 	sessions  *sessions

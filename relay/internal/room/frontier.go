@@ -15,15 +15,15 @@ type frontier struct {
 	order     timebase.Logical // the highest clock of any causal entity
 	// needed is how far the table's entities reach. It is past published only while a relay that has lost its
 	// memory is part way through a neighbour's state.
-	needed      wire.Vector
-	midSnapshot bool // a neighbour is part way through sending causal entities
+	needed        wire.Vector
+	midCausalSync bool // a neighbour is part way through sending causal entities
 
 	changed   bool // clients have yet to be offered a new cut
 	offeredAt timebase.Instant
 }
 
 // whole reports whether the table's causal entities are a cut.
-func (f *frontier) whole() bool { return !f.midSnapshot && f.published.Vector.Covers(f.needed) }
+func (f *frontier) whole() bool { return !f.midCausalSync && f.published.Vector.Covers(f.needed) }
 
 func (f *frontier) observe(order timebase.Logical) { f.order = max(f.order, order) }
 
@@ -35,8 +35,8 @@ func (f *frontier) publish(to wire.Frontier) { f.published, f.changed = to, true
 func (f *frontier) need(v wire.Vector) { f.needed = f.needed.Join(v) }
 
 // takeOffer reports whether there is a new cut for clients, once for each.
-func (f *frontier) takeOffer(now timebase.Instant, midSnapshot bool) bool {
-	f.midSnapshot = midSnapshot
+func (f *frontier) takeOffer(now timebase.Instant, midCausalSync bool) bool {
+	f.midCausalSync = midCausalSync
 	if !f.changed || !f.whole() {
 		return false
 	}

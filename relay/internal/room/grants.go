@@ -22,7 +22,7 @@ func (a *arbiter) mayDecide(now timebase.Instant) bool {
 	a.catchUp(now)
 	up := 0
 	for _, m := range a.view.Members {
-		if a.barrier.Awaits(m.ID) && !a.canSkipSync(now, &m) {
+		if a.catchUpCall.Awaits(m.ID) && !a.canSkipSync(now, &m) {
 			return false
 		}
 		if m.Up {
@@ -52,8 +52,8 @@ func (a *arbiter) canSkipSync(now timebase.Instant, m *group.Member) bool {
 // A neighbour says when it has sent its whole room. Of the rest, an answer comes behind all that they have.
 func (a *arbiter) catchUp(now timebase.Instant) {
 	distant := func(id entity.RelayID) bool { return a.view.Up(id) && a.peers.Find(id) == nil }
-	if a.deciding() == a.view.Self && slices.ContainsFunc(a.barrier.Pending(), distant) {
-		a.peers.Ask(now, &a.barrier, &wire.Witness{Call: a.barrier.ID()})
+	if a.deciding() == a.view.Self && slices.ContainsFunc(a.catchUpCall.Pending(), distant) {
+		a.peers.Ask(now, &a.catchUpCall, &wire.Witness{Call: a.catchUpCall.ID()})
 	}
 }
 

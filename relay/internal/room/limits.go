@@ -24,7 +24,8 @@ func refusal(key wire.Key, cause error) error { return fmt.Errorf("%s: %w", desc
 // limits makes the checks on a client's write that do not depend on the order of writes: its role, its kind, and
 // the room's limits. Live and causal writes both pass here.
 //
-// Invariant: what is in the table, together with what is reserved, stays within Config.Limits.
+// Invariant: no write that this relay accepts takes the table, with what is reserved, past Config.Limits.
+// What another relay has accepted is merged regardless, or the copies would differ.
 type limits struct {
 	*env
 	table  *table.Table

@@ -203,7 +203,7 @@ func (l *lobby) checkSeat(s *Session) error {
 	hello := s.join.hello
 	settings := l.settingsFor(hello)
 	if hello.Matchmade && settings.Unlisted {
-		return fmt.Errorf("%w: room %q is not open to strangers", shared.ErrFull, l.cfg.Name)
+		return fmt.Errorf("%w: room %q is unlisted", shared.ErrFull, l.cfg.Name)
 	}
 	// The listing that a matchmade client went by may be from before another player started the room.
 	mismatched := l.hasSettings() && !settings.Meta.Includes(hello.Settings.Meta)

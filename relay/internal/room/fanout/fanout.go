@@ -4,7 +4,7 @@
 // such moment comes, all that is waiting leaves with it.
 //
 // Publish and the building of a packet run for every update and client. No allocation, interface call, closure or
-// map look-up may enter their fast path: see BenchmarkForward in package room.
+// map look-up may enter what they do for each reader on the fast path: see BenchmarkForward in package room.
 package fanout
 
 import (

@@ -34,7 +34,7 @@ type Peer struct {
 	state          state
 	remoteInstance uint64 // its copy of the room, once it has been heard from
 	handOffSyncs   uint64 // how many Syncs of a hand-off it has been sent
-	midSnapshot    bool   // it is part way through sending causal entities
+	midCausalSync  bool   // it is part way through sending causal entities
 	// applied leads from the neighbour's clock to this relay's, once its Sync was applied.
 	applied timelog.Log[timebase.Logical, timebase.Logical]
 	// repairedUntil is when it may next be sent the whole room for a digest that differs.
@@ -62,7 +62,7 @@ func (p *Peer) Synced() bool { return p.state == synced || p.state == handedOff 
 // NoteSync takes what a Sync says of the neighbour's causal entities.
 func (p *Peer) NoteSync(m *wire.Sync) {
 	isCausal := func(u wire.Update) bool { return u.Traits.Has(entity.TraitCausal) }
-	p.midSnapshot = m.Partial && (p.midSnapshot || slices.ContainsFunc(m.Updates, isCausal))
+	p.midCausalSync = m.Partial && (p.midCausalSync || slices.ContainsFunc(m.Updates, isCausal))
 }
 
 // MarkSynced notes that the neighbour has sent all that it had.

@@ -156,9 +156,9 @@ func (ps *Peers) WholeFor(now timebase.Instant) time.Duration {
 	return now.Sub(ps.wholeAt)
 }
 
-// MidSnapshot reports whether some neighbour is part way through sending causal entities.
-func (ps *Peers) MidSnapshot() bool {
-	return slices.ContainsFunc(ps.list, func(p *Peer) bool { return p.midSnapshot })
+// MidCausalSync reports whether some neighbour is part way through sending causal entities.
+func (ps *Peers) MidCausalSync() bool {
+	return slices.ContainsFunc(ps.list, func(p *Peer) bool { return p.midCausalSync })
 }
 
 // Forward queues an entity's record for every neighbour but from, which may be nil.
