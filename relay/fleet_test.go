@@ -6,7 +6,9 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/room/snapshot"
 )
 
 func TestARelayCanBeDescribedWhileItsRoomsDrain(t *testing.T) {
@@ -58,6 +60,21 @@ func TestARoomThatIsFreedDuringAReviewIsLeftAlone(t *testing.T) {
 		f.reviewRoom(t.Context(), "freed", make(chan struct{}, 1))
 		if len(f.woken) != 0 || f.relay.rooms.count() != 0 {
 			t.Error("the room was woken")
+		}
+	})
+}
+
+func TestASnapshotOutlastsOnlyTheEpochsOfWhichItsRelayIsAMember(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := listenWithDisk(t)
+		f := &fleet{relay: r}
+		for name, members := range map[string][]entity.RelayID{"stayed": {r.ID(), 7}, "left": {7, 8}} {
+			r.archive.put(name, []*snapshot.Snapshot{snapshot.New(r.clock.Now(), 1, snapshot.Contents{})})
+			f.placed(name, placement{Epoch: 2, Members: members})
+			f.placed(name, placement{Epoch: 3, Members: []entity.RelayID{r.ID()}})
+			if kept := r.archive.take(name)[0].EnterEpoch(3); kept != (name == "stayed") {
+				t.Errorf("the snapshot of a relay that %s is kept: %v", name, kept)
+			}
 		}
 	})
 }
