@@ -81,6 +81,17 @@ func TestEveryPlayerConvergesWhateverIsLost(t *testing.T) {
 	})
 }
 
+func TestAPatchThatFollowsALostOneMakesUpForIt(t *testing.T) {
+	r, p, _ := settled(t)
+	p.down.loses = func() bool { return true }
+	r.write(0, "First", 0, r.within(latency))
+	r.run(latency)
+	p.down.loses = nil
+	r.write(0, "FirsT", 0, table.AtOnce)
+	r.run(time.Second)
+	p.mustBeCurrent()
+}
+
 func TestWritesShareAPacketThatLeavesJustInTimeForTheFirstDeadline(t *testing.T) {
 	r, p, e := settled(t)
 	start, reports := r.now, p.reports

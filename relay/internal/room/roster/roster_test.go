@@ -103,7 +103,7 @@ func TestASummaryThatHasBeenGivenOutNeverChanges(t *testing.T) {
 	r.SetSettings(wire.Settings{MaxPlayers: 4})
 	before := r.Summary()
 	r.join(0, 7, wire.Presence{Home: 1})
-	if after := r.Summary(); before.Players != 0 || after.Players != 1 || after.Settings.MaxPlayers != 4 {
+	if after := r.Summary(); before.Players != 0 || after.Players != 1 || after.MaxPlayers != 4 {
 		t.Errorf("the summaries before and after a join are %+v and %+v", before, after)
 	}
 }
