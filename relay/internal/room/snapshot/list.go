@@ -30,17 +30,17 @@ func (l *List) Sweep(now timebase.Instant, view *group.View) {
 
 // EnterEpoch moves the snapshots to an epoch, and drops those that it has left behind.
 func (l *List) EnterEpoch(epoch uint64) {
-	l.DeleteFunc(func(s *Snapshot) bool { return !s.EnterEpoch(epoch) })
+	l.DeleteFunc(func(s *Snapshot) bool { return !s.enterEpoch(epoch) })
 }
 
-// Supersede is Snapshot.Supersede for each.
+// Supersede gives the snapshots a newer version of an entity that they have, before the running copy forgets it.
 func (l *List) Supersede(e *table.Entry) {
 	for _, s := range l.snapshots {
-		s.Supersede(e)
+		s.supersede(e)
 	}
 }
 
 // Has reports whether any snapshot has a version of an entity.
 func (l *List) Has(key wire.Key) bool {
-	return slices.ContainsFunc(l.snapshots, func(s *Snapshot) bool { return s.Has(key) })
+	return slices.ContainsFunc(l.snapshots, func(s *Snapshot) bool { return s.has(key) })
 }

@@ -71,8 +71,8 @@ func (s *Snapshot) HasPlayer(id entity.PlayerID) bool {
 	return ok
 }
 
-// Has reports whether the snapshot has any version of an entity.
-func (s *Snapshot) Has(key wire.Key) bool { return s.find(key) != nil }
+// has reports whether the snapshot has any version of an entity.
+func (s *Snapshot) has(key wire.Key) bool { return s.find(key) != nil }
 
 // Unsaved reports whether the snapshot has durable writes, which loading the room sends round the ring again.
 func (s *Snapshot) Unsaved() bool { return len(s.contents.DurableHidden) > 0 }
@@ -98,9 +98,9 @@ func (s *Snapshot) judgeLinks(view *group.View) {
 	s.contents.Links = nil
 }
 
-// EnterEpoch moves the snapshot to an epoch, and reports false if it must be dropped instead. In an epoch that this
+// enterEpoch moves the snapshot to an epoch, and reports false if it must be dropped instead. In an epoch that this
 // relay has missed it may not have been a member, and the entities may have been restored elsewhere, and deleted.
-func (s *Snapshot) EnterEpoch(epoch uint64) bool {
+func (s *Snapshot) enterEpoch(epoch uint64) bool {
 	if epoch > s.epoch+1 {
 		return false
 	}
@@ -118,10 +118,10 @@ func (s *Snapshot) KeepOnlyTombstones() {
 	s.measure()
 }
 
-// Supersede gives the snapshot a newer version of an entity that it has, before a later copy of the room forgets that.
+// supersede gives the snapshot a newer version of an entity that it has, before a later copy of the room forgets that.
 // That copy can have had the entity from a player who returned, or from a relay that restored its own snapshot.
 // A named entity may also be the new game's own, so only its deletion counts.
-func (s *Snapshot) Supersede(e *table.Entry) {
+func (s *Snapshot) supersede(e *table.Entry) {
 	u := s.find(e.Key())
 	sameEntity := e.Key().Spawned() || e.Deleted()
 	if u != nil && sameEntity && e.Version().Supersedes(u.Version) {
