@@ -165,19 +165,22 @@ func TestALargeRoomIsLoadedWholeWhileItChanges(t *testing.T) {
 	for serial := range uint64(crates) {
 		r.write(serial, "old"+padding, 0, lazy)
 	}
-	p, hadWhenLoaded := r.join(), 0
-	p.onOp = func(wire.Message) { hadWhenLoaded = len(p.replica) }
+	p := r.join()
 	r.run(step)
 	if !p.Loading() {
 		t.Fatal("the whole room was sent without regard to the link's window")
 	}
 	r.write(0, "new"+padding, 0, lazy)
 	r.write(crates-1, "new"+padding, 0, lazy)
-	r.run(2 * time.Second)
-	p.mustBeCurrent()
-	if hadWhenLoaded != crates || !p.CaughtUp() {
-		t.Errorf("it was told that it had loaded with %d of %d crates; caught up: %v", hadWhenLoaded, crates, p.CaughtUp())
+	for i := 0; i < 1000 && !p.CaughtUp(); i++ {
+		r.run(step)
 	}
+	r.run(latency)
+	if p.Loading() || len(p.replica) != crates {
+		t.Errorf("it has %d of %d crates; loading: %v", len(p.replica), crates, p.Loading())
+	}
+	r.run(100 * time.Millisecond)
+	p.mustBeCurrent()
 }
 
 func TestAReplyNeverOvertakesTheEntitiesThatItRestsOn(t *testing.T) {

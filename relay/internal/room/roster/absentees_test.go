@@ -9,15 +9,15 @@ import (
 	"github.com/driftless-go/driftless/relay/internal/room/roster"
 )
 
-const made, later timebase.RoomTime = 100e6, 200e6
+const earlier, later timebase.RoomTime = 100e6, 200e6
 
 func TestOneAbsenteeTooManyDisplacesTheLongestGoneAndTheRoomAdmitsIt(t *testing.T) {
 	counters := new(count.Counters)
-	a := roster.NewAbsentees(made, counters)
+	a := roster.NewAbsentees(counters)
 	for i := range roster.MaxAbsentees {
 		a.Add(later, entity.PlayerID(1+i), second(roster.MaxAbsentees-i))
 	}
-	if a.CompleteSince() > made {
+	if a.CompleteSince() != 0 {
 		t.Fatal("the room calls itself incomplete before it has forgotten anyone")
 	}
 	a.Add(later, roster.MaxAbsentees+1, second(9999))
@@ -30,10 +30,10 @@ func TestOneAbsenteeTooManyDisplacesTheLongestGoneAndTheRoomAdmitsIt(t *testing.
 }
 
 func TestAnAbsenteeIsExpectedUntilItReturnsOrHasBeenGoneTooLong(t *testing.T) {
-	a := roster.NewAbsentees(made, new(count.Counters))
-	a.Add(made, 1, second(1))
-	a.Add(made, 2, second(2))
-	a.Add(made, 3, second(2))
+	a := roster.NewAbsentees(new(count.Counters))
+	a.Add(earlier, 1, second(1))
+	a.Add(earlier, 2, second(2))
+	a.Add(earlier, 3, second(2))
 	a.Remove(3)
 	a.Sweep(second(1).Add(roster.MaxAbsence))
 	if left := a.All(); len(left) != 1 || !a.Has(2) {
@@ -41,11 +41,11 @@ func TestAnAbsenteeIsExpectedUntilItReturnsOrHasBeenGoneTooLong(t *testing.T) {
 	}
 }
 
-func TestAnEarlierCopysTombstonesCanOnlyExtendWhatIsComplete(t *testing.T) {
-	a := roster.NewAbsentees(later, new(count.Counters))
-	a.ExtendComplete(made)
-	a.ExtendComplete(later)
-	if a.CompleteSince() != made {
-		t.Errorf("complete since %d, want %d", a.CompleteSince(), made)
+func TestWordOfAnEarlierLossDoesNotHideALaterOne(t *testing.T) {
+	a := roster.NewAbsentees(new(count.Counters))
+	a.MarkIncomplete(later)
+	a.MarkIncomplete(earlier)
+	if a.CompleteSince() != later {
+		t.Errorf("complete since %d, want %d", a.CompleteSince(), later)
 	}
 }
