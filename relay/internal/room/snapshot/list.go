@@ -30,7 +30,7 @@ func (l *List) Sweep(now timebase.Instant, view *group.View) {
 
 // EnterEpoch moves the snapshots to an epoch, and drops those that it has left behind.
 func (l *List) EnterEpoch(epoch uint64) {
-	l.DeleteFunc(func(s *Snapshot) bool { return !s.enterEpoch(epoch) })
+	l.DeleteFunc(func(s *Snapshot) bool { return !s.EnterEpoch(epoch) })
 }
 
 // Supersede gives the snapshots a newer version of an entity that they have, before the running copy forgets it.

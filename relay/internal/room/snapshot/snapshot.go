@@ -98,9 +98,9 @@ func (s *Snapshot) judgeLinks(view *group.View) {
 	s.contents.Links = nil
 }
 
-// enterEpoch moves the snapshot to an epoch, and reports false if it must be dropped instead. In an epoch that this
+// EnterEpoch moves the snapshot to an epoch, and reports false if it must be dropped instead. In an epoch that this
 // relay has missed it may not have been a member, and the entities may have been restored elsewhere, and deleted.
-func (s *Snapshot) enterEpoch(epoch uint64) bool {
+func (s *Snapshot) EnterEpoch(epoch uint64) bool {
 	if epoch > s.epoch+1 {
 		return false
 	}
