@@ -33,6 +33,8 @@ var actions = []action{
 	{"stock", (*player).stock},
 	{"bag", func(p *player) { p.write(key{bags.Name(), entity.Named(p.name)}) }},
 	{"read", (*player).read},
+	{"tell", (*player).tell},
+	{"pass past", (*player).passPast},
 	{"settle", (*player).settle},
 	{"shout", (*player).shout},
 	{"old build", (*player).writeAsAnOldBuild},
@@ -41,6 +43,10 @@ var actions = []action{
 // play is one frame.
 func (p *player) play() {
 	s := p.s
+	if !p.Idler && s.rand.IntN(3) == 0 {
+		p.readBehind()
+	}
+	p.handBack()
 	switch {
 	case p.Spectator:
 		if s.rand.IntN(20) == 0 {
@@ -80,9 +86,11 @@ func anything(entity.ID, entity.PlayerID) bool { return true }
 // newWrite returns the run's next write.
 func (p *player) newWrite(k key) *write {
 	s := p.s
-	w := &write{value: value{N: int32(len(s.ledger.writes))}, key: k, by: p, at: s.now()}
+	w := &write{value: value{N: int32(len(s.ledger.writes))}, key: k, by: p, at: s.now(), stint: p.currentStint()}
+	w.past = p.past
 	if s.rand.Float64() < s.plan.LargeValues && !k.isClock() {
 		w.Pad = padding(w.N, draw(s.rand, 900, 5000, 30_000))
+		s.log.largeBytes += len(w.Pad)
 	}
 	if k.is(entity.TraitMoves) && s.rand.IntN(6) == 0 {
 		w.X = farAway
@@ -149,6 +157,7 @@ func (p *player) write(k key) {
 
 func (p *player) writeTimed(w *write) {
 	s, delta := p.s, draw(p.s.rand, 0, 100*ms, 400*ms, time.Second)
+	w.timed = true
 	receipt, err := p.sets[w.key.kind].WriteTimed(w.key.id, w.value, delta)
 	if !p.wrote(w, "writes in time", err) {
 		return
@@ -166,14 +175,6 @@ func (p *player) delete(k key) {
 	p.wrote(w, "deletes", p.sets[k.kind].Delete(k.id))
 }
 
-// writeAndDelete gives an entity a last value, as a game does to say who killed it.
-func (p *player) writeAndDelete() {
-	if k, count := p.pick(avatars, p.owns); count > 0 {
-		p.writeTimed(p.newWrite(k))
-		p.delete(k)
-	}
-}
-
 // wrote records a write, and checks that it shows at once.
 func (p *player) wrote(w *write, verb string, err error) bool {
 	s := p.s
@@ -185,6 +186,8 @@ func (p *player) wrote(w *write, verb string, err error) bool {
 		return false
 	}
 	s.ledger.add(w)
+	p.unacked[w.key] = w
+	p.learn(w)
 	p.observeChanges(w.key.kind)
 	v, shown := p.sets[w.key.kind].Get(w.key.id)
 	s.check("own writes show at once", w.rolledBack || shown != w.deletes && (w.deletes || v.N == w.N), "%s has %v as %d", p.name, w.key, v.N)
@@ -205,6 +208,7 @@ func (p *player) shout() {
 	s.checkError("Send", err)
 	if err == nil {
 		s.ledger.shouts = append(s.ledger.shouts, e)
+		p.learn(w)
 	}
 }
 

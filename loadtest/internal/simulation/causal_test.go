@@ -86,6 +86,9 @@ func (s *sim) checkCausalOrder() {
 		return
 	}
 	end := s.log.intactUntil(time.Duration(ops[0].Start * float64(time.Second))).Seconds()
+	if at := s.ledger.causalEndsAt; at != 0 {
+		end = min(end, at.Seconds())
+	}
 	ops = slices.DeleteFunc(slices.Clone(ops), func(op history.Op) bool { return op.Start >= end })
 	violations, err := history.CheckCausal(ops)
 	s.check("no effect shows before its cause", err == nil && len(violations) == 0, "%v %v", err, violations)

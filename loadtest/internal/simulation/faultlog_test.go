@@ -13,15 +13,16 @@ const spreadTime = 5 * time.Second
 
 // faultLog records what has happened to the relays and the room. Its predicates are the manual's exemptions.
 type faultLog struct {
-	plan     *plan
-	outages  []*outage
-	vacantAt []time.Duration // when no player was connected, at the start and the end of each such time
-	vacant   bool
+	plan       *plan
+	outages    []*outage
+	vacantAt   []time.Duration // when no player was connected, at the start and the end of each such time
+	vacant     bool
+	largeBytes int // of all the large values so far
 }
 
 // outage is a time in which the relays cannot be counted on to have each other's state.
 type outage struct {
-	start, end time.Duration // end is spreadTime after they were last apart
+	start, end time.Duration // end is the spread after they were last apart
 	losses     []loss
 	marooned   []entity.RelayID // cut off from NATS and from the rest
 	cuts       bool
@@ -34,15 +35,26 @@ type loss struct {
 	at    time.Duration
 }
 
+// spread is spreadTime, and the time that a lossy link between relays needs to carry the large values.
+// The manual's exemptions last until "another relay has it", and no call shows when that is.
+func (l *faultLog) spread() time.Duration {
+	link := l.plan.Peers
+	if link.Loss == 0 {
+		return spreadTime
+	}
+	// Under loss QUIC sends about 1/√loss packets a round trip. Half of that is counted on.
+	const packet, ackDelay = 1200, 25 * ms
+	roundTrips := 2 * float64(l.largeBytes) / packet * math.Sqrt(link.Loss)
+	roundTrip := 2*(link.Delay+link.Jitter) + ackDelay
+	return spreadTime + min(time.Duration(roundTrips*float64(roundTrip)), time.Minute)
+}
+
 func (l *faultLog) disturb(now time.Duration, cuts bool) *outage {
 	if len(l.outages) == 0 || l.outages[len(l.outages)-1].end < now {
 		l.outages = append(l.outages, &outage{start: now})
 	}
 	o := l.outages[len(l.outages)-1]
-	o.end, o.cuts = now+spreadTime, o.cuts || cuts
-	if l.plan.Peers.Loss >= 0.1 && l.plan.LargeValues > 0 {
-		o.end += time.Minute // QUIC then carries only a few large values a second
-	}
+	o.end, o.cuts = now+l.spread(), o.cuts || cuts
 	return o
 }
 
@@ -141,4 +153,9 @@ func (l *faultLog) relayDied(made, left time.Duration, relays []entity.RelayID) 
 // relaysApart: "each side of a long partition has a host of its own", and gives up the other side's players.
 func (l *faultLog) relaysApart(since time.Duration) bool {
 	return slices.ContainsFunc(l.since(since), func(o *outage) bool { return o.end-o.start >= l.plan.Grace })
+}
+
+// catchingUp reports whether a relay has been without its memory since a time.
+func (l *faultLog) catchingUp(since time.Duration) bool {
+	return slices.ContainsFunc(l.since(since), func(o *outage) bool { return len(o.losses) > 0 })
 }

@@ -17,9 +17,10 @@ var quietLink = netsim.Conditions{Delay: 2 * ms}
 type activeFault struct {
 	name    string
 	until   time.Duration
-	cuts    [][2]string    // from one host to another
-	down    entity.RelayID // to be started at the end
-	between bool           // it is among the relays, or between them and NATS
+	cuts    [][2]string       // from one host to another
+	down    entity.RelayID    // to be started at the end
+	slowed  [2]entity.RelayID // whose link is to be put back at the end
+	between bool              // it is among the relays, or between them and NATS
 }
 
 type fault struct {
@@ -35,6 +36,7 @@ var faults = []fault{
 	{"cut off", (*sim).cutOff},
 	{"cut off", (*sim).cutOff},
 	{"cut one way", (*sim).cutOneWay},
+	{"slow link", (*sim).slowLink},
 	{"NATS away", (*sim).cutNATS},
 	{"player away", (*sim).cutPlayer},
 	{"player away", (*sim).cutPlayer},
@@ -48,6 +50,8 @@ var faults = []fault{
 	{"stranded", (*sim).strand},
 	{"side empties", (*sim).emptyOneSide},
 	{"owner long away", (*sim).cutOwnerForLong},
+	{"rejoin", (*sim).rejoin},
+	{"new game", (*sim).returnToNewGame},
 	{"kick", (*sim).kick},
 	{"long pause", (*sim).longPause},
 }
@@ -95,6 +99,9 @@ func (s *sim) endFaults(by time.Duration) {
 		}
 		for _, cut := range f.cuts {
 			s.mend(cut)
+		}
+		if a, b := f.slowed[0], f.slowed[1]; a != 0 {
+			s.w.Net.SetLink(cluster.HostName(a), cluster.HostName(b), s.plan.Peers)
 		}
 		if f.down != 0 {
 			s.w.Start(f.down)
@@ -197,6 +204,20 @@ func (s *sim) cutOffRelay(f *activeFault, id entity.RelayID) {
 func (s *sim) cutOneWay(f *activeFault) {
 	s.cutRelays(f, s.anyRelay(), s.anyRelay())
 	f.cuts = f.cuts[:len(f.cuts)/2]
+}
+
+// slowLink delays the link from a player's relay to the deciding one, so that questions are repeated before they are answered.
+func (s *sim) slowLink(f *activeFault) {
+	p := s.anyPlayer()
+	if p == nil {
+		return
+	}
+	status, link := p.room.Status(), s.plan.Peers
+	if deciding := slices.Min(status.Group); deciding != status.Relay {
+		link.Delay = between(s.rand, 250*ms, 600*ms)
+		s.w.Net.SetLink(cluster.HostName(deciding), cluster.HostName(status.Relay), link)
+		f.slowed, f.between = [2]entity.RelayID{deciding, status.Relay}, true
+	}
 }
 
 func (s *sim) cutNATS(f *activeFault) {

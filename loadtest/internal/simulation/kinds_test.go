@@ -81,7 +81,7 @@ var errForbidden = errors.New("forbidden")
 func (s *sim) configure(cfg *relay.Config) {
 	cfg.Grace = s.plan.Grace
 	cfg.Rules.Checks = []relay.Check{
-		relay.CheckWrites(tiles, func(w relay.Write[value]) error { return forbid(w.New) }),
+		relay.CheckWrites(tiles, s.checkTile),
 		relay.CheckEvents(shouts, func(e relay.Event[value]) error { return forbid(&e.Value) }),
 		relay.CheckWrites(clocks, s.countClockWrite),
 		relay.CheckWrites(sundials, s.countClockWrite),
@@ -91,7 +91,19 @@ func (s *sim) configure(cfg *relay.Config) {
 	}
 }
 
-func (s *sim) countClockWrite(relay.Write[value]) error {
+func (s *sim) noteRuled(w relay.Write[value]) {
+	if w.New != nil {
+		s.ruled.Store(w.New.N, true)
+	}
+}
+
+func (s *sim) checkTile(w relay.Write[value]) error {
+	s.noteRuled(w)
+	return forbid(w.New)
+}
+
+func (s *sim) countClockWrite(w relay.Write[value]) error {
+	s.noteRuled(w)
 	s.clockWrites.Add(1)
 	return nil
 }

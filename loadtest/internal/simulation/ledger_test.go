@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -10,12 +11,13 @@ import (
 
 // ledger records what the players did, and what they were told.
 type ledger struct {
-	writes   []*write // by N, from 1
-	entities map[key]*record
-	order    []key // of entities, by first write
-	shouts   []*shout
-	causal   []history.Op
-	checks   map[string]int // how often each promise has been tested
+	writes       []*write // by N, from 1
+	entities     map[key]*record
+	order        []key // of entities, by first write
+	shouts       []*shout
+	causal       []history.Op
+	causalEndsAt time.Duration  // when causal writes were first rolled back for being from an earlier game, or zero
+	checks       map[string]int // how often each promise has been tested
 }
 
 func newLedger() ledger {
@@ -29,7 +31,12 @@ type write struct {
 	by      *player
 	at      time.Duration
 	deletes bool
+	timed   bool
+	stint   *stint
+	past    past // its writer's, just before
 
+	ackedAt    time.Duration // when its writer first showed it as not pending, or zero
+	ackedBy    entity.RelayID
 	rolledBack bool          // its writer has been told of a rollback of the entity since
 	completeAt time.Duration // when Settle returned, or zero
 	deadline   time.Duration // if its receipt was nil
@@ -41,9 +48,11 @@ type record struct {
 	// holder is who was last known to own it, since heldAt. It is nil if a request has left that in doubt.
 	holder     *player
 	heldAt     time.Duration
-	changedAt  time.Duration // when a request to change its owner was last made or ended
-	requests   int           // that are open
-	moved      bool          // somebody has asked to change its owner
+	changedAt  time.Duration           // when a request to change its owner was last made or ended
+	requests   int                     // that are open
+	moved      bool                    // somebody has asked to change its owner
+	owners     map[*player]bool        // who may have owned it, and has not been seen to part with it
+	givenUp    map[entity.PlayerID]int // how often each has called Release or HandOver
 	takeAsked  bool
 	taker      *player
 	takenAt    time.Duration
@@ -53,7 +62,7 @@ type record struct {
 func (l *ledger) add(w *write) {
 	r := l.entities[w.key]
 	if r == nil {
-		r = new(record)
+		r = &record{owners: map[*player]bool{}, givenUp: map[entity.PlayerID]int{}}
 		l.entities[w.key] = r
 		l.order = append(l.order, w.key)
 	}
@@ -81,6 +90,13 @@ func (r *record) deletion() *write {
 	return nil
 }
 
+// refusedSince reports whether a write, or a later one that may have replaced it before it was sent, may have been refused.
+func (r *record) refusedSince(w *write) bool {
+	return slices.ContainsFunc(r.writes, func(later *write) bool {
+		return later.by == w.by && later.N >= w.N && (later.rolledBack || later.Forbidden)
+	})
+}
+
 // shout is an event that the SDK took.
 type shout struct {
 	value
@@ -93,6 +109,16 @@ type shout struct {
 func (w *write) precedes(other *write) bool {
 	return w.N < other.N && (w.by == other.by || w.at+clockError < other.at)
 }
+
+// isOverwrittenBy reports whether another write to the same entity is sure to win over this one.
+func (w *write) isOverwrittenBy(other *write) bool {
+	if w.key.is(entity.TraitShared) {
+		return w.by == other.by && w.N < other.N // otherwise "the stamp picks the winner"
+	}
+	return w.precedes(other)
+}
+
+func (w *write) String() string { return fmt.Sprint(w.N) }
 
 // mayBeLost reports whether the manual allows for a write to be lost with nobody told.
 func (s *sim) mayBeLost(w *write) bool {

@@ -2,6 +2,7 @@ package simulation
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"time"
 
@@ -11,13 +12,15 @@ import (
 
 // sighting is what Changes has told a player of one entity.
 type sighting struct {
-	shown             bool
-	n                 int32
-	owner             entity.PlayerID
-	highest           *write       // since the last rollback
-	stamp             entity.Stamp // likewise
-	deleted           bool         // it went, and not for being outside the area or with its owner
-	goneAt, givenUpAt time.Duration
+	shown     bool
+	n         int32
+	owner     entity.PlayerID
+	highest   *write                  // since the last rollback
+	stamp     entity.Stamp            // likewise
+	partings  map[entity.PlayerID]int // how often it has passed from each owner, likewise
+	deleted   bool                    // it went, and not for being outside the area or with its owner
+	ownedAt   time.Duration           // when it was first shown with this owner
+	givenUpAt time.Duration
 }
 
 // observe takes in all that a game would in a frame, and checks the promises that hold at every moment.
@@ -25,6 +28,7 @@ func (p *player) observe() {
 	for _, k := range allKinds {
 		p.observeChanges(k.Name())
 	}
+	p.observeAcks()
 	p.observeCut()
 	p.observeShouts()
 	for c := range p.roster.Changes() {
@@ -55,17 +59,32 @@ func (p *player) observeChanges(kind string) {
 	}
 }
 
+// observeAcks notes which of the player's writes a relay has acknowledged or, for a causal kind, confirmed.
+func (p *player) observeAcks() {
+	for k, w := range p.unacked {
+		set := p.sets[k.kind]
+		if info, _ := set.Info(k.id); info.Pending {
+			continue
+		}
+		delete(p.unacked, k)
+		v, _ := set.Get(k.id)
+		if relay := p.room.Status().Relay; v.N == w.N && !w.rolledBack && (relay == w.stint.relay || k.is(entity.TraitCausal)) {
+			w.ackedAt, w.ackedBy = p.s.now(), relay
+		}
+	}
+}
+
 func (p *player) checkChange(k key, c clientsdk.Change[value], seen *sighting, r *record) {
 	s := p.s
 	if c.Rollback {
 		seen.highest, seen.stamp, seen.deleted = nil, entity.Stamp{}, false
+		seen.partings = nil
 		if w := r.lastBy(p); w != nil {
 			w.rolledBack = true
 		}
 		p.checkRollback(k, c, r)
 	}
 	if c.Removed {
-		seen.goneAt = s.now()
 		p.checkRemoval(k, c, seen, r)
 		return
 	}
@@ -81,6 +100,9 @@ func (p *player) checkChange(k key, c clientsdk.Change[value], seen *sighting, r
 		seen.deleted = false
 	}
 	p.checkProgress(k, w, seen)
+	p.observeOwner(k, c, seen, r)
+	p.checkNotLeftOver(w, r)
+	p.learn(w)
 }
 
 // checkProgress checks that an entity does not go back. Writes to a shared one are ordered by their stamps.
@@ -107,6 +129,7 @@ func (p *player) checkRemoval(k key, c clientsdk.Change[value], seen *sighting, 
 		p.s.check("only what has left the area is Outside", p.Area && left, "%s was told so of %v", p.name, k)
 		return
 	}
+	p.checkLastValue(k, c, r)
 	lasting := k.is(entity.TraitShared) || k.is(entity.TraitStays)
 	seen.deleted = seen.deleted || lasting && k.spawned() && !c.Rollback
 	if !k.spawned() {
@@ -121,6 +144,9 @@ func (p *player) checkRollback(k key, c clientsdk.Change[value], r *record) {
 	switch {
 	case k.is(entity.TraitCausal):
 		lost := s.log.groupLost(born) || !k.is(entity.TraitDurable) && s.log.mayHaveEmptied(born)
+		if errors.Is(c.Reason, clientsdk.ErrStale) && p.mayBeFromEarlierGame(k) {
+			lost, s.ledger.causalEndsAt = true, cmp.Or(s.ledger.causalEndsAt, s.now())
+		}
 		s.check("no confirmed causal write is lost", lost, "%s rolled back %v: %v", p.name, k, c.Reason)
 	case (k.kind == avatars.Name() || k.kind == ships.Name()) && r.writes[0].by == p && r.deletion() == nil:
 		s.check("a sole writer is never rolled back", false, "%s rolled back %v: %v", p.name, k, c.Reason)
@@ -141,6 +167,7 @@ func (p *player) observeShouts() {
 			s.check("events come once and in order", e.Value.N > p.lastHeard[e.From], "%s got %d after %d", p.name, e.Value.N, p.lastHeard[e.From])
 			s.check("an event reaches whom it is for", !e.Value.Forbidden && (e.To == 0 || e.To == p.id), "%s got %d", p.name, e.Value.N)
 			p.lastHeard[e.From], p.heard[e.Value.N] = e.Value.N, true
+			p.learn(s.ledger.writes[e.Value.N])
 		}
 	}
 }

@@ -72,11 +72,14 @@ func (s *sim) takeMayBeLost(k key, r *record) bool {
 }
 
 func (p *player) claim() {
-	s, startedAt := p.s, p.s.now()
-	k, count := p.pick(draw(s.rand, tools, cars, trucks, gems), unowned)
-	if count == 0 {
-		return
+	if k, count := p.pick(draw(p.s.rand, tools, cars, trucks, gems), unowned); count > 0 {
+		p.claimEntity(k)
 	}
+}
+
+func (p *player) claimEntity(k key) {
+	s, startedAt := p.s, p.s.now()
+	s.ledger.entities[k].owners[p] = true
 	p.request("claim", k, p.sets[k.kind].Claim(k.id), func(r *record, err error, _ bool) {
 		if err != nil {
 			return
@@ -108,21 +111,35 @@ func (p *player) giveUp() {
 	if s.rand.IntN(2) == 0 {
 		p.write(k)
 	}
-	r, to, startedAt := s.ledger.entities[k], s.anyPlayer(), s.now()
+	to := s.anyPlayer()
+	if to == p || s.rand.IntN(2) == 0 {
+		to = nil
+	}
+	p.giveTo(k, to)
+}
+
+// giveTo hands an entity over, or releases it if to is nil.
+func (p *player) giveTo(k key, to *player) {
+	s, r, startedAt := p.s, p.s.ledger.entities[k], p.s.now()
+	r.givenUp[p.id]++
 	before := r.lastBy(p)
 	if before != nil && (before.rolledBack || before.N != p.sightings[k].n) {
 		before = nil // the game has been shown something else since
 	}
 	var q clientsdk.Request
-	if to == p || s.rand.IntN(2) == 0 {
-		to, q = nil, p.sets[k.kind].Release(k.id)
+	if to == nil {
+		q = p.sets[k.kind].Release(k.id)
 	} else {
+		r.owners[to] = true
 		q = p.sets[k.kind].HandOver(k.id, to.id)
 	}
 	r.holder, p.sightings[k].givenUpAt = nil, startedAt
 	p.request("give up", k, q, func(r *record, err error, alone bool) {
 		if err != nil {
 			return
+		}
+		if alone && !s.log.grantsLost(startedAt) {
+			delete(r.owners, p)
 		}
 		if alone && to != nil {
 			r.holder, r.heldAt = to, startedAt

@@ -58,6 +58,12 @@ type player struct {
 	cut       [pairs]int32             // the keys and doors as last recorded
 	traffic   traffic
 	clock     key
+	unacked   map[key]*write // its last write of each entity, until that is known to have got through
+	stint     *stint
+	past      past
+	followed  int32  // the last write that it has read for being in its past
+	gifts     []gift // of the last step
+	closing   closing
 }
 
 // visit is a time on one relay.
@@ -112,10 +118,15 @@ func (s *sim) join(relay entity.RelayID, r role) {
 		options = append(options, clientsdk.AsSpectator())
 	}
 	url := s.w.URL(relay, roomName, r.WebSocket)
+	a := arrival{calledAt: s.now()}
 	s.async(func() func() {
 		ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 		defer cancel()
 		room, err := clientsdk.Join(ctx, url, options...)
+		if err == nil {
+			p.open(room)
+			a.relay, a.states = room.Status().Relay, p.states(allKinds...)
+		}
 		return func() {
 			s.joining--
 			if err != nil {
@@ -123,18 +134,23 @@ func (s *sim) join(relay entity.RelayID, r role) {
 				s.checkError("join", err, clientsdk.ErrDisconnected, clientsdk.ErrUnavailable, context.DeadlineExceeded)
 				return
 			}
-			p.enter(room)
+			p.enter()
+			p.checkLoaded(a)
 		}
 	})
 }
 
-func (p *player) enter(room *clientsdk.Room) {
-	s := p.s
-	p.room, p.id, p.joinedAt = room, room.Player(), s.now()
+func (p *player) open(room *clientsdk.Room) {
+	p.room, p.id = room, room.Player()
 	p.sets, p.shouts, p.roster = map[string]*clientsdk.Set[value]{}, clientsdk.OpenEvents(room, shouts), clientsdk.OpenRoster(room)
 	for _, k := range allKinds {
 		p.sets[k.Name()] = clientsdk.Open(room, k)
 	}
+}
+
+func (p *player) enter() {
+	s, room := p.s, p.room
+	p.joinedAt, p.unacked = s.now(), map[key]*write{}
 	p.sightings, p.others, p.heard = map[key]*sighting{}, map[entity.PlayerID]bool{}, map[int32]bool{}
 	p.lastHeard, p.lostFrom = map[entity.PlayerID]int32{}, map[entity.PlayerID]bool{}
 	s.checkError("SetDelta", room.SetDelta(p.Delta))
@@ -150,36 +166,6 @@ func (s *sim) checkError(call string, err error, allowed ...error) {
 	s.check("calls give documented errors", known, "%s gave: %v", call, err)
 }
 
-func (p *player) leave() {
-	s := p.s
-	p.leftAt = s.now()
-	s.note("%s closes", p.name)
-	s.async(func() func() {
-		err := p.room.Close()
-		endedAt := s.now()
-		return func() {
-			s.note("%s has closed on relay %d: %v", p.name, p.room.Status().Relay, err)
-			p.closed, p.closedCleanly, p.leftAt = true, err == nil && !p.kicked, endedAt
-			p.noteVisit()
-			for _, k := range allKinds {
-				p.observeChanges(k.Name())
-			}
-		}
-	})
-}
-
-func (s *sim) closeAll() {
-	for _, p := range s.present() {
-		p.leave()
-	}
-	for s.waiting > 0 {
-		s.step(4 * frame)
-		for _, p := range s.present() {
-			p.leave()
-		}
-	}
-}
-
 func (p *player) noteVisit() (moved bool) {
 	relay, now := p.room.Status().Relay, p.s.now()
 	if len(p.visits) == 0 || p.visits[len(p.visits)-1].relay != relay {
@@ -190,6 +176,30 @@ func (p *player) noteVisit() (moved bool) {
 	return moved
 }
 
+// isCutOff reports whether a fault is on the player's link or its relay.
+func (p *player) isCutOff() bool {
+	relay := p.room.Status().Relay
+	return slices.ContainsFunc(p.s.active, func(f activeFault) bool {
+		return f.down == relay || slices.ContainsFunc(f.cuts, func(c [2]string) bool { return c[0] == p.name || c[1] == p.name })
+	})
+}
+
+// stayedSince reports whether no relay can have taken the player to have left since a time.
+func (p *player) stayedSince(t time.Duration) bool {
+	return p.inRoom() && !p.kicked && !p.lapsedSince(t)
+}
+
+// lapsedSince reports whether some relay may have given the player up for its silence since a time.
+func (p *player) lapsedSince(t time.Duration) bool {
+	return p.lapsedAt > max(t-p.s.log.spread(), 0) || p.s.log.relaysApart(t)
+}
+
+// wasSilentSince: "once its lease has ended reads go on without it, and what it held is no longer covered".
+func (p *player) wasSilentSince(t time.Duration) bool {
+	gone := p.kicked || !p.inRoom() && !p.closedCleanly
+	return gone || p.troubledAt >= t && p.troubledAt-p.troubledFrom >= lease/2 || p.lapsedAt >= t
+}
+
 func (p *player) observeConnection() {
 	s, status := p.s, p.room.Status()
 	if status.State == clientsdk.Closed {
@@ -197,11 +207,8 @@ func (p *player) observeConnection() {
 		p.leave()
 		return
 	}
-	cut := slices.ContainsFunc(s.active, func(f activeFault) bool {
-		return f.down == status.Relay || slices.ContainsFunc(f.cuts, func(c [2]string) bool { return c[0] == p.name || c[1] == p.name })
-	})
 	moved, reconnects := p.noteVisit(), p.room.Stats().Reconnects
-	if !cut && !moved && status.State == clientsdk.Connected && reconnects == p.reconnects {
+	if !p.isCutOff() && !moved && status.State == clientsdk.Connected && reconnects == p.reconnects {
 		return
 	}
 	if s.now()-p.troubledAt > 3*time.Second {

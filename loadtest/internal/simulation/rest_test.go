@@ -18,12 +18,13 @@ type state struct {
 	owner entity.PlayerID
 }
 
-func (p *player) states() map[key]state {
+func (p *player) states(kinds ...kind) map[key]state {
 	states := map[key]state{}
-	for name, set := range p.sets {
+	for _, k := range kinds {
+		set := p.sets[k.Name()]
 		for id, v := range set.All() {
 			info, _ := set.Info(id)
-			states[key{name, id}] = state{v, info.Owner}
+			states[key{k.Name(), id}] = state{v, info.Owner}
 		}
 	}
 	return states
@@ -45,7 +46,7 @@ func (s *sim) checkAtRest() {
 	s.check("all replicas are the same", s.difference() == "", "%s", s.difference())
 	s.checkQuiet()
 
-	final := witness.states()
+	final := witness.states(allKinds...)
 	for _, k := range s.ledger.order {
 		s.checkEntity(k, s.ledger.entities[k], final)
 	}
@@ -58,6 +59,9 @@ func (s *sim) checkAtRest() {
 		stats := s.w.Relay(id).Stats()
 		s.check("nothing malformed is sent", stats.BadMessages == 0, "relay %d got some", id)
 		s.check("nothing stays hidden", stats.HiddenBytes == 0, "relay %d hides %d bytes", id, stats.HiddenBytes)
+	}
+	for _, check := range s.atRest {
+		check()
 	}
 	s.checkCausalOrder()
 	s.checkLazyWrites()
@@ -85,12 +89,12 @@ func (s *sim) difference() string {
 		return ""
 	}
 	model := slices.MinFunc(players, func(a, b *player) int { return cmp.Compare(fmt.Sprint(a.Area), fmt.Sprint(b.Area)) })
-	want := model.states()
+	want := model.states(allKinds...)
 	for _, p := range players {
 		if len(p.room.Players()) != len(players) || p.room.Host() != model.room.Host() {
 			return fmt.Sprintf("%s has the players %+v and the host %v, and %d are there", p.name, p.room.Players(), p.room.Host(), len(players))
 		}
-		got := p.states()
+		got := p.states(allKinds...)
 		for _, k := range s.ledger.order {
 			a, b := got[k], want[k]
 			if p.Area && b.X == farAway && b.owner != p.id {
@@ -171,7 +175,7 @@ func (s *sim) mustPrevail(w *write, r *record) bool {
 
 // checkMirror checks that Changes has told the player of all that it has.
 func (p *player) checkMirror() {
-	states := p.states()
+	states := p.states(allKinds...)
 	for _, k := range p.s.ledger.order {
 		seen := cmp.Or(p.sightings[k], new(sighting))
 		got, exists := states[k]
@@ -203,11 +207,9 @@ func (s *sim) checkDisks() {
 	if s.t.Failed() {
 		return
 	}
-	want := s.players[len(s.players)-1].states()
+	want := s.players[len(s.players)-1].states(allKinds...)
 	s.closeAll()
-	freed := s.await(restLimit, func() bool {
-		return !slices.ContainsFunc(s.w.IDs(), func(id entity.RelayID) bool { return s.w.Relay(id).Stats().Rooms > 0 })
-	})
+	freed := s.await(restLimit, s.roomFreed)
 	s.check("an empty room is freed", freed, "some relay still has it")
 	s.note("RESTART")
 	for _, id := range s.w.IDs() {
@@ -220,7 +222,7 @@ func (s *sim) checkDisks() {
 	s.await(restLimit, func() bool { return s.joining == 0 })
 	s.check("a healed room can be joined", len(s.present()) == 1, "not after the last restart")
 	for _, p := range s.present() {
-		got := p.states()
+		got := p.states(allKinds...)
 		for _, k := range s.ledger.order {
 			if !k.is(entity.TraitDurable) {
 				want[k] = state{}

@@ -52,12 +52,15 @@ type sim struct {
 	hosts   int
 	ledger  ledger
 	log     faultLog
+	game    game
+	atRest  []func() // checks that wait for every refusal to have come
 	active  []activeFault
 	sequel  func() // the second part of a fault, which comes in place of the next
 
 	nextFault, idleUntil time.Duration
 	noJoinsUntil         time.Duration
 	clockWrites          atomic.Int64 // that have reached a relay
+	ruled                sync.Map     // the N of each write that a relay's rules have been asked about
 	stocked              bool
 	failures             int
 
@@ -122,8 +125,13 @@ func (s *sim) async(call func() (handle func())) {
 func (s *sim) step(d time.Duration) {
 	time.Sleep(d)
 	synctest.Wait()
-	for _, p := range s.present() {
-		p.observe()
+	s.observeGame()
+	for _, p := range s.players {
+		if p.inRoom() {
+			p.observe()
+		} else if !p.closed {
+			p.watchClose()
+		}
 	}
 	s.mu.Lock()
 	results := s.results

@@ -40,17 +40,6 @@ func (p *player) checkReceipt(w *write, delta, endedAt time.Duration, err error)
 	}
 	s.check("a refused write has no receipt", !w.Forbidden || w != s.ledger.entities[w.key].lastBy(p), "%s's for %d was nil", p.name, w.N)
 	w.deadline = w.at + delta
-	r := s.ledger.entities[w.key]
-	if w.key.kind != avatars.Name() || !r.last().deletes || r.writes[len(r.writes)-2] != w {
-		return
-	}
-	for _, reader := range s.present() {
-		// A reader that is between connections cannot Read, so the receipt says nothing of it.
-		seen := reader.sightings[w.key]
-		if seen != nil && seen.goneAt >= w.at && reader.troubledAt+lease < w.at && !s.log.relaysApart(w.at) {
-			s.check("a removal has the last value", seen.n == w.N, "%s has %v go as %d, and not %d", reader.name, w.key, seen.n, w.N)
-		}
-	}
 }
 
 // settle makes the player's writes complete, and so starts the promise of ReadTimed.
@@ -115,6 +104,5 @@ func (s *sim) isCovered(w *write, group []entity.RelayID) bool {
 		return !s.log.groupLost(w.at)
 	}
 	outsider := slices.ContainsFunc(p.relaysSince(w.at), func(id entity.RelayID) bool { return !slices.Contains(group, id) })
-	silent := !p.inRoom() && !p.closedCleanly || p.troubledAt >= w.at && p.troubledAt-p.troubledFrom >= lease/2 || p.lapsedAt >= w.at
-	return !outsider && !silent && !s.log.groupLost(w.at) && !s.log.relayDied(w.at, s.now(), p.relaysSince(w.at))
+	return !outsider && !p.wasSilentSince(w.at) && !s.log.groupLost(w.at) && !s.log.relayDied(w.at, s.now(), p.relaysSince(w.at))
 }
