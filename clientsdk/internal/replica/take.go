@@ -15,7 +15,7 @@ import (
 // takeMemory is how long an idempotency key that has not won is kept. Relays forget a winner sooner.
 const takeMemory = 10 * time.Minute
 
-// takeKeys gives out the idempotency keys of takes, which the wire calls tickets.
+// takeKeys gives out the idempotency keys of takes.
 //
 // Invariant: all of a player's takes of one entity share a key until one is granted. So a call
 // learns of a win that an earlier one missed, and once a win has been reported its key is gone.
