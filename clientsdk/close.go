@@ -39,6 +39,7 @@ func (r *Room) drain() error {
 	defer r.mu.Unlock()
 	if r.phase != closed {
 		r.refusing = shared.ErrClosed
+		r.replica.Transfers.AskHeld(r.now())
 		r.replica.Calls.EndAll(shared.ErrClosed)
 	}
 	acked := r.awaitNone(r.replica.Barriers.PendingBytes, r.replica.Barriers.Flush)

@@ -87,11 +87,12 @@ func (s *Set[T]) Take(id entity.ID) Request {
 }
 
 // Release gives up an entity, which stays in the room to be claimed.
-// Writes made before the call are kept, and those made after it are refused.
+// Writes made before the call are kept, and those made after it are refused. If the relay has yet to answer the
+// last write, the request waits for that, unless the relay falls silent. Should the write be refused meanwhile,
+// the request fails with the same error, and the entity stays this player's.
 func (s *Set[T]) Release(id entity.ID) Request { return s.give(id, 0) }
 
-// HandOver gives an entity to another player in the room.
-// Writes made before the call are kept, and those made after it are refused.
+// HandOver gives an entity to another player in the room. It treats writes as Release does.
 func (s *Set[T]) HandOver(id entity.ID, to entity.PlayerID) Request {
 	if to == 0 {
 		return Request{err: fmt.Errorf("%w: HandOver needs a player: to give an entity to nobody, use Release", shared.ErrInvalid)}

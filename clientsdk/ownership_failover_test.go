@@ -216,3 +216,19 @@ func TestAHandOverWhoseAnswerIsLostActsOnce(t *testing.T) {
 		ben.Pickups().MustBeOwnedBy(id, ana.ID())
 	})
 }
+
+func TestAReleaseThatLeftBeforeItsWriteWasRefusedFails(t *testing.T) {
+	Run(t, WithRules(1, noNegativePickups), func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		cars := ana.Pickups()
+		car := cars.MustSpawn(1)
+		w.CatchUp()
+		w.Net.CutOneWay(cluster.HostName(1), ana.NetHost.Name())
+		cars.MustWrite(car, -1)
+		release := cars.Release(car)
+		w.Sleep(time.Second)
+		w.Heal()
+		MustFail(t, release.Wait(t.Context()), clientsdk.ErrDisconnected)
+		cars.MustSee(car, 1)
+	})
+}

@@ -12,6 +12,7 @@ import (
 	"github.com/driftless-go/driftless/entity"
 	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/relay"
 	"github.com/driftless-go/driftless/shared/netsim"
 )
 
@@ -135,5 +136,62 @@ func TestBadTransfersSayWhy(t *testing.T) {
 		}
 		MustFail(t, ana.Avatars.HandOver(id, 12345).Wait(t.Context()), clientsdk.ErrNotFound)
 		ben.Avatars.MustBeOwnedBy(id, ana.ID())
+	})
+}
+
+var noNegativePickups = relay.Rules{Checks: []relay.Check{relay.CheckWrites(Pickups, func(w relay.Write[Thing]) error {
+	if w.New != nil && w.New.N < 0 {
+		return errors.New("negative")
+	}
+	return nil
+})}}
+
+func TestAReleaseAfterARefusedWriteFails(t *testing.T) {
+	for _, how := range []string{"release", "hand-over", "between relays"} {
+		t.Run(how, func(t *testing.T) {
+			OnBadLinks(t, 2, WithRules(3, noNegativePickups), func(t *testing.T, w *World) {
+				ana, ben := Join(t, w, 2), Join(t, w, 3)
+				cars := ana.Pickups()
+				car := cars.MustSpawn(1)
+				w.CatchUp()
+				giveUp := func() error { return cars.Release(car).Wait(t.Context()) }
+				switch how {
+				case "hand-over":
+					giveUp = func() error { return cars.HandOver(car, ben.ID()).Wait(t.Context()) }
+				case "between relays":
+					Must(t, ana.SwitchRelay(1))
+				}
+				cars.MustWrite(car, -1)
+				MustGiveReason(t, giveUp(), "negative")
+				w.CatchUp()
+				cars.MustSee(car, 1)
+				ben.Pickups().MustBeOwnedBy(car, ana.ID())
+
+				cars.MustWriteTimed(car, -2, 0) // the next write replaces it, refused or not
+				cars.MustWrite(car, 2)
+				Must(t, giveUp())
+				w.Await(10*time.Second, "ben has the last write", func() bool { return ben.Pickups().Has(car, 2) })
+			})
+		})
+	}
+}
+
+func TestARequestThatWaitsForAWriteKeepsItsTurn(t *testing.T) {
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		cars := ana.Pickups()
+		car := cars.MustSpawn(1)
+		release, claim := cars.Release(car), cars.Claim(car)
+		Must(t, release.Wait(t.Context()))
+		Must(t, claim.Wait(t.Context()))
+		w.CatchUp()
+		ben.Pickups().MustBeOwnedBy(car, ana.ID())
+
+		cars.MustWrite(car, 2)
+		cars.HandOver(car, ben.ID())
+		Must(t, ana.Close())
+		w.CatchUp()
+		ben.Pickups().MustBeOwnedBy(car, ben.ID())
+		ben.Pickups().MustSee(car, 2)
 	})
 }

@@ -36,6 +36,7 @@ type giveUp struct {
 	// lastWrite is kept here, since the grant and what follows it replace it in the entry.
 	lastWrite           record
 	lostWrites          int              // how often a last write has been rolled back
+	refusal             error            // why that last happened, if it left the entity this client's
 	firstSentAt, sentAt timebase.Instant // when a request first left and last did, or zero
 }
 
@@ -67,9 +68,13 @@ func (g *giveUp) forgetLastWrite() {
 }
 
 // noteLostWrite keeps the open requests from reporting that the entity's last write was kept.
-func (g *giveUp) noteLostWrite() {
+func (g *giveUp) noteLostWrite() { g.noteRefusedWrite(nil) }
+
+// noteRefusedWrite is noteLostWrite, with a reason for which the requests that have yet to leave are turned down.
+func (g *giveUp) noteRefusedWrite(reason error) {
 	if g != nil {
 		g.lostWrites++
+		g.refusal = reason
 	}
 }
 

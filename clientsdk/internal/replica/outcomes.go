@@ -82,8 +82,12 @@ func (o *outcomes) refused(now timebase.Instant, m *wire.Refusal) {
 	if w.visibility != rolledBack {
 		o.rollBack(now, w, m.Err)
 	}
-	if isNoLongerOurs(m.Err) && !encoded.Equal(e.confirmed.base.value, w.latest.value) {
+	switch {
+	case encoded.Equal(e.confirmed.base.value, w.latest.value): // the relay has it all the same
+	case isNoLongerOurs(m.Err):
 		o.giveUps.find(e).noteLostWrite()
+	case w.sentBy(m.Through):
+		o.giveUps.find(e).noteRefusedWrite(m.Err)
 	}
 }
 

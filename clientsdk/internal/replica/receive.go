@@ -159,6 +159,7 @@ func (r *Replica) applyAck(now timebase.Instant, ack uint64) {
 	r.Emitter.Acked(now, ack)
 	r.Causal.acked(now, ack)
 	r.Barriers.acked(ack)
+	r.Transfers.acked(now)
 }
 
 func (r *Replica) applyOperation(now timebase.Instant, m wire.Message) error {

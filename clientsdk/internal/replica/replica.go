@@ -109,6 +109,7 @@ func (r *Replica) Detach(now timebase.Instant) {
 	r.down = wire.Down{}
 	r.Table.disconnected()
 	r.Causal.disconnected()
+	r.Transfers.disconnected()
 	r.carried.disconnected()
 	r.merger.disconnected()
 	r.loader.disconnected()
@@ -163,6 +164,7 @@ func (r *Replica) Tick(now timebase.Instant) error {
 		if err := r.session.CountProbe(now); err != nil {
 			return err
 		}
+		r.Transfers.relaySilent(now)
 		r.uplink.RequestAck()
 		r.sender.send(now)
 	}

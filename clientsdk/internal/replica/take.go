@@ -57,9 +57,7 @@ func (ts *Transfers) Take(now timebase.Instant, k *Kind, id entity.ID) (*calls.C
 	message := wire.Transfer{Key: key, Claim: true, Take: true, IdempotencyKey: ts.takeKeys.use(now, key)}
 	request := &takeRequest{transferRequest{transfers: ts, message: message}}
 	ts.calls.Start(now, request)
-	if !request.Ended() {
-		request.askIfLoaded(now)
-	}
+	ts.submit(now, request)
 	return &request.Call, nil
 }
 

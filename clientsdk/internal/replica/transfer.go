@@ -19,6 +19,8 @@ const (
 	reconnectTimeout = 10 * time.Second
 	// transferTimeout is how long it waits in all.
 	transferTimeout = 15 * time.Second
+	// silentHold is how long it waits for a silent relay to answer a write. One lost heartbeat also makes a silence.
+	silentHold = 750 * time.Millisecond
 )
 
 var (
@@ -31,6 +33,7 @@ var (
 //
 // Invariant: a request leaves behind the writes that it rests on: deferred ones, which the relay's rules may look
 // at too, and those that a new connection turns out to lack. So it waits until the room has loaded.
+// A release or a hand-over also waits for the answer to the last write, so that a refusal leaves the owner as it is.
 type Transfers struct {
 	me       entity.PlayerID
 	session  *session.Session
@@ -44,6 +47,7 @@ type Transfers struct {
 	updated  *signal
 
 	takeKeys takeKeys
+	held     []ownerRequest // those that wait for the answer to a write, oldest first
 }
 
 // Claim asks for an entity that has no owner.
@@ -71,7 +75,7 @@ func (ts *Transfers) Give(now timebase.Instant, k *Kind, id entity.ID, to entity
 	ts.calls.Start(now, request)
 	if !request.Ended() {
 		request.follow(ts.giveUps.add(e, &request.Call))
-		request.askIfLoaded(now)
+		ts.submit(now, request)
 	}
 	return &request.Call, nil
 }
@@ -79,11 +83,64 @@ func (ts *Transfers) Give(now timebase.Instant, k *Kind, id entity.ID, to entity
 func (ts *Transfers) start(now timebase.Instant, message wire.Transfer) *calls.Call {
 	request := &transferRequest{transfers: ts, message: message}
 	ts.calls.Start(now, request)
-	if !request.Ended() {
-		request.askIfLoaded(now)
-	}
+	ts.submit(now, request)
 	return &request.Call
 }
+
+// submit sends the writes that a request rests on, and then asks or holds it. It does nothing until the room is loaded.
+func (ts *Transfers) submit(now timebase.Instant, request ownerRequest) {
+	if request.Ended() || !ts.session.Loaded() {
+		return
+	}
+	ts.writes.releaseAll()
+	ts.uplink.SendWatermark(now)
+	if ts.awaitsWrite(request) {
+		ts.held = append(ts.held, request)
+		ts.uplink.RequestAck()
+		return
+	}
+	request.ask(now)
+}
+
+// awaitsWrite reports whether a request is about an entity that is being given up, and whose last write is unanswered.
+// It holds for a claim too, which would otherwise overtake an earlier release.
+func (ts *Transfers) awaitsWrite(request ownerRequest) bool {
+	e := ts.table.find(request.key())
+	return e != nil && e.pending != nil && ts.giveUps.find(e).isOpen()
+}
+
+// acked submits the held requests whose writes have been answered.
+func (ts *Transfers) acked(now timebase.Instant) {
+	held := ts.held
+	ts.held = nil
+	for _, request := range held {
+		if !request.Ended() && ts.awaitsWrite(request) {
+			ts.held = append(ts.held, request)
+		} else {
+			ts.submit(now, request)
+		}
+	}
+}
+
+// AskHeld puts the held questions at once, for a client that is closing and will wait for no answer.
+func (ts *Transfers) AskHeld(now timebase.Instant) { ts.askHeldSince(now, now) }
+
+// relaySilent puts the questions that have been held for long. The client may never hear of its writes,
+// and other players should not have to wait for that.
+func (ts *Transfers) relaySilent(now timebase.Instant) { ts.askHeldSince(now, now.Add(-silentHold)) }
+
+func (ts *Transfers) askHeldSince(now, since timebase.Instant) {
+	for len(ts.held) > 0 && ts.held[0].StartedAt() <= since {
+		request := ts.held[0]
+		ts.held = ts.held[1:]
+		if !request.Ended() {
+			request.ask(now)
+		}
+	}
+}
+
+// disconnected leaves the held requests to loaded, like all others.
+func (ts *Transfers) disconnected() { ts.held = nil }
 
 // loaded puts the open questions again, behind the last write to each entity that is being given up.
 func (ts *Transfers) loaded(now timebase.Instant) {
@@ -97,7 +154,7 @@ func (ts *Transfers) loaded(now timebase.Instant) {
 		}
 	}
 	for _, request := range calls.Open[ownerRequest](ts.calls) {
-		request.askIfLoaded(now)
+		ts.submit(now, request)
 	}
 }
 
@@ -105,8 +162,11 @@ func (ts *Transfers) sweep(now timebase.Instant) { ts.takeKeys.sweep(now) }
 
 // ownerRequest is any request that Transfers makes.
 type ownerRequest interface {
-	// askIfLoaded puts the question, if the room is loaded.
-	askIfLoaded(now timebase.Instant)
+	StartedAt() timebase.Instant
+	Ended() bool
+	key() wire.Key
+	// ask puts the question.
+	ask(now timebase.Instant)
 }
 
 // transferRequest is a change of owner that needs nothing but the relay's verdict. The others build on it.
@@ -116,15 +176,11 @@ type transferRequest struct {
 	message   wire.Transfer
 }
 
-func (r *transferRequest) askIfLoaded(now timebase.Instant) {
-	ts := r.transfers
-	if !ts.session.Loaded() {
-		return
-	}
+func (r *transferRequest) key() wire.Key { return r.message.Key }
+
+func (r *transferRequest) ask(now timebase.Instant) {
 	r.message.Call = r.ID()
-	ts.writes.releaseAll()
-	ts.uplink.SendWatermark(now)
-	ts.uplink.SendOp(now, &r.message)
+	r.transfers.uplink.SendOp(now, &r.message)
 }
 
 func (r *transferRequest) Deadline(timebase.Instant) (timebase.Instant, error) {
@@ -152,6 +208,7 @@ type giveUpRequest struct {
 	transferRequest
 	giveUp     *giveUp
 	lostBefore int    // the giveUp's lostWrites when the request was made
+	asked      bool   // on any connection, so it may have taken effect
 	term       uint64 // the entity's when the request was first sent, or zero if it was not known to be this player's
 }
 
@@ -160,8 +217,11 @@ func (r *giveUpRequest) follow(g *giveUp) {
 	r.lostBefore = g.lostWrites
 }
 
-func (r *giveUpRequest) askIfLoaded(now timebase.Instant) {
-	if !r.transfers.session.Loaded() {
+// ask ends the request instead, if the last write has been refused and the entity can still be kept.
+func (r *giveUpRequest) ask(now timebase.Instant) {
+	g := r.giveUp
+	if !r.asked && g.lostWrites > r.lostBefore && g.refusal != nil {
+		r.endAndSignal(fmt.Errorf("the entity was not given up, since the write before was not kept: %w", g.refusal))
 		return
 	}
 	owned := r.ownedTerm()
@@ -170,8 +230,9 @@ func (r *giveUpRequest) askIfLoaded(now timebase.Instant) {
 		return
 	}
 	r.term = cmp.Or(r.term, owned)
-	r.giveUp.markSent(now)
-	r.transferRequest.askIfLoaded(now)
+	r.asked = true
+	g.markSent(now)
+	r.transferRequest.ask(now)
 }
 
 // ownedTerm returns the entity's term if its newest version is this player's, and otherwise zero.
