@@ -136,14 +136,19 @@ func TestCallsEndOnTimeBehindLargeValues(t *testing.T) {
 	}
 }
 
-func TestAReceiptStillWaitsForAReaderWithALongDelta(t *testing.T) {
+func TestAReceiptIsMetOnTimeForAReaderWithALongDelta(t *testing.T) {
 	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
 		ana, ben := Join(t, w, 1), Join(t, w, 2)
 		id := ana.Avatars.MustSpawn(1)
 		Must(t, ben.SetDelta(20*time.Second))
 		w.CatchUp()
 		defer Every(Frame, func() { _ = ana.Shouts().SendTo(ana.ID(), Thing{}) })() // a busy link is not a stalled one
+		start := time.Now()
 		Must(t, ana.Avatars.MustWriteTimed(id, 2, 100*ms).Wait(t.Context()))
+		if took := time.Since(start); took > time.Second {
+			t.Errorf("the receipt took %v", took)
+		}
+		ben.Avatars.MustSee(id, 1)
 		ben.Avatars.MustRead(id, 2)
 	})
 }

@@ -155,7 +155,8 @@ type Receipt struct {
 
 // Wait returns nil if the write and its causal past were visible to every Read by the deadline,
 // or by that reader's own looser one. Otherwise the error wraps ErrMissed and says who or what
-// missed, or says why the write was refused. It ends soon after the latest of those deadlines.
+// missed, or says why the write was refused. It ends within about 3 s of the write's deadline,
+// or of the call if that is later. For a durable kind that is 6 s.
 //
 // Relays remember each reader's last 512 packets, about 25 s of busy play.
 // A receipt that is waited on later than that misses.

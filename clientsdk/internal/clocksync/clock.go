@@ -64,9 +64,6 @@ func (c *Clock) Heard() timebase.Logical { return c.heard }
 // Estimate returns the best guess at room time. It jumps when it is corrected.
 func (c *Clock) Estimate(now timebase.Instant) timebase.RoomTime { return c.offset.RoomTime(now) }
 
-// Instant returns when Estimate reads t.
-func (c *Clock) Instant(t timebase.RoomTime) timebase.Instant { return c.offset.Instant(t) }
-
 // Next returns the date of a write made now.
 func (c *Clock) Next(now timebase.Instant) timebase.Logical { return c.lamport.Tick(c.Estimate(now)) }
 

@@ -40,7 +40,7 @@ func TestNoPacketComesFromTheFuture(t *testing.T) {
 	clock.Restart(start, noon, 0)
 	later := noon.Add(time.Second)
 	clock.Observe(start, later, later.Logical())
-	if clock.Estimate(start) != later || clock.Instant(later) != start {
+	if clock.Estimate(start) != later {
 		t.Errorf("the estimate is %v behind a packet", later.Sub(clock.Estimate(start)))
 	}
 }

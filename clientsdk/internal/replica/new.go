@@ -72,7 +72,7 @@ func New(cfg Config) *Replica {
 
 	// What a game does to them.
 	barriers := &Barriers{uplink: up, calls: open, writes: writes, emitter: events, causal: causal}
-	receipts := &Receipts{session: sess, uplink: up, clock: clock, calls: open}
+	receipts := &Receipts{session: sess, uplink: up, calls: open}
 	reader := &Reader{session: sess, uplink: up, clock: clock, calls: open, view: view, writes: writes, causal: causal}
 	writer := &Writer{
 		me: me, lazyInterval: cfg.LazyInterval, session: sess, uplink: up, clock: clock, view: view, writes: writes,

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk/internal/calls"
-	"github.com/driftless-go/driftless/clientsdk/internal/clocksync"
 	"github.com/driftless-go/driftless/clientsdk/internal/session"
 	"github.com/driftless-go/driftless/clientsdk/internal/uplink"
 	"github.com/driftless-go/driftless/internal/timebase"
@@ -15,9 +14,12 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// stallTimeout is how long past its deadline a receipt waits on a link that is not delivering. On one that is,
-// it waits for the verdict, since only relays know whether a reader has a looser deadline.
-const stallTimeout = 3 * time.Second
+// A receipt waits this long past its deadline, or past the call of Wait if that is later. Relays give up
+// a little sooner, and say who was late, but their verdict can be held up or lost.
+const (
+	receiptTimeout        = 3 * time.Second
+	durableReceiptTimeout = 6 * time.Second
+)
 
 var (
 	errUnconfirmed = fmt.Errorf("%w: the connection was lost before the write was confirmed", shared.ErrMissed)
@@ -28,6 +30,15 @@ var (
 type Receipt struct {
 	ref             *writeRef
 	start, deadline timebase.RoomTime
+	due             timebase.Instant // the deadline by the client's own clock, which no relay corrects
+	durable         bool
+}
+
+func (r *Receipt) timeout() time.Duration {
+	if r.durable {
+		return durableReceiptTimeout
+	}
+	return receiptTimeout
 }
 
 // Receipts asks the relay whether timed writes met their deadlines.
@@ -37,7 +48,6 @@ type Receipt struct {
 type Receipts struct {
 	session *session.Session
 	uplink  *uplink.Schedule
-	clock   *clocksync.Clock
 	calls   *calls.Table
 
 	unasked []*receiptRequest
@@ -112,20 +122,13 @@ func (r *receiptRequest) ask() {
 }
 
 func (r *receiptRequest) Deadline(now timebase.Instant) (timebase.Instant, error) {
-	rs := r.receipts
-	deadline := rs.clock.Instant(r.receipt.deadline)
-	if !rs.session.Attached() {
-		if r.state == awaitingVerdict {
-			return now, errUnconfirmed
-		}
-		return deadline, errUnconfirmed
+	switch {
+	case r.receipts.session.Attached():
+		return max(r.receipt.due, r.StartedAt()).Add(r.receipt.timeout()), errStalled
+	case r.state == awaitingVerdict:
+		return now, errUnconfirmed
 	}
-	stalledSince := max(deadline, r.StartedAt())
-	if r.state == awaitingVerdict {
-		lastDelivering := min(rs.session.LastAckedSentAt(), rs.uplink.DrainedAt())
-		stalledSince = max(stalledSince, lastDelivering)
-	}
-	return stalledSince.Add(stallTimeout), errStalled
+	return r.receipt.due, errUnconfirmed
 }
 
 // Reconnected has nothing to repeat: a question that has been put ends with its connection.

@@ -120,7 +120,7 @@ func (wr *Writer) Write(now timebase.Instant, k *Kind, req *Write) (Receipt, err
 	}
 	if req.Traits.Has(entity.TraitCausal) {
 		ref, err := wr.causal.commit(now, []wire.CausalWrite{causalWriteOf(k, req)})
-		return wr.receipt(now, ref, req.Delta), err
+		return wr.receipt(now, ref, req), err
 	}
 	e := k.entry(req.ID)
 	value := encoded.Own(req.Value)
@@ -143,12 +143,15 @@ func (wr *Writer) Write(now timebase.Instant, k *Kind, req *Write) (Receipt, err
 	if !req.Timed {
 		return Receipt{}, nil
 	}
-	return wr.receipt(now, w.ref(), req.Delta), nil
+	return wr.receipt(now, w.ref(), req), nil
 }
 
-func (wr *Writer) receipt(now timebase.Instant, ref *writeRef, delta time.Duration) Receipt {
+func (wr *Writer) receipt(now timebase.Instant, ref *writeRef, req *Write) Receipt {
 	start := wr.clock.Estimate(now)
-	return Receipt{ref: ref, start: start, deadline: start.Add(delta)}
+	return Receipt{
+		ref: ref, start: start, deadline: start.Add(req.Delta),
+		due: now.Add(req.Delta), durable: req.Traits.Has(entity.TraitDurable),
+	}
 }
 
 // isOutside reports whether e is out of sight only for being outside the area, and the relay still has it. The client is

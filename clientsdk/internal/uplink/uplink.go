@@ -34,7 +34,6 @@ type Schedule struct {
 	watermarkSeq uint64           // the last packet with a watermark and new data
 	newDataAt    timebase.Instant // when a packet last had new data
 	timedSentAt  timebase.Instant // when one last had a timed write
-	drainedAt    timebase.Instant // when one last left no operation waiting
 
 	timedMadeAt timebase.Instant // when a timed write was last made
 	burstAt     timebase.Instant // when one last came on the heels of another
@@ -91,9 +90,6 @@ func (s *Schedule) WantsWatermark() bool { return s.wantsWatermark }
 // RepeatsWatermark reports whether a packet with the given base stands in for one that had a watermark.
 func (s *Schedule) RepeatsWatermark(base uint64) bool { return s.watermarkSeq > base }
 
-// DrainedAt returns when a packet last left no operation waiting.
-func (s *Schedule) DrainedAt() timebase.Instant { return s.drainedAt }
-
 // SendTimedWrite schedules a timed write made now. Most of its slack is left to the relay, which
 // can batch it with other players' writes. Writes in quick succession share a third of it.
 func (s *Schedule) SendTimedWrite(now timebase.Instant, delta time.Duration) {
@@ -142,9 +138,6 @@ func (s *Schedule) Sent(now timebase.Instant, p Packet) (drained bool) {
 	}
 	if p.TimedWrite {
 		s.timedSentAt = now
-	}
-	if !p.OpsLeft {
-		s.drainedAt = now
 	}
 
 	// An operation that was left behind may be the one that asked for the watermark.

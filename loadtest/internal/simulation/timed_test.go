@@ -13,8 +13,8 @@ const (
 	// readLimit is "within about three seconds".
 	readLimit = 3*time.Second + 200*ms
 	// receiptLimit is how long past its deadline a receipt can take, and diskLimit how much longer for a durable kind.
-	receiptLimit = 5 * time.Second
-	diskLimit    = 5 * time.Second
+	receiptLimit = 3*time.Second + 200*ms
+	diskLimit    = 3 * time.Second
 	lease        = 5 * time.Second
 )
 

@@ -22,10 +22,14 @@ import (
 const (
 	// ackTimeout is how long past a deadline the room waits to hear that a reader met it, besides the time that the reader's link takes.
 	ackTimeout = 200 * time.Millisecond
-	// probeTimeout is how long past a deadline another relay can take to answer a question that needs no work.
-	probeTimeout = 2500 * time.Millisecond
-	// saveTimeout is how long past its deadline a receipt waits for a disk.
-	saveTimeout = 5 * time.Second
+	// reportDelay is how long past a deadline a reader with a looser Δ is left alone. It is then sent a report,
+	// which marks its copy outdated, and so makes the write visible to its reads.
+	reportDelay = 500 * time.Millisecond
+	// readerTimeout is the longest that a receipt waits for a reader, and saveTimeout for a disk.
+	readerTimeout = 2200 * time.Millisecond
+	saveTimeout   = 5 * time.Second
+	// relayTimeout is how much longer it waits for another relay's verdict. The client's own timer follows soon after.
+	relayTimeout = 500 * time.Millisecond
 )
 
 // receipt is a timed write whose writer is waiting to hear whether it met its deadline.
@@ -33,6 +37,8 @@ type receipt struct {
 	requester       requester
 	key             wire.Key
 	start, deadline timebase.RoomTime
+	// overdueAt is the deadline, or when the question came if that is later. The timeouts count from it.
+	overdueAt timebase.Instant
 	// sent places the write in what its client has sent: a packet or, if causal, a bundle.
 	sent   uint64
 	causal bool
@@ -40,11 +46,8 @@ type receipt struct {
 	covered timebase.Logical // the clock by which the room had the write and its causal past, or zero until known
 	readers []*Session       // those not yet known to have had it in time
 	relays  quorum.Call
-	// probe tells a relay that is waiting for a reader's looser deadline from one whose link is hardly delivering.
-	probe    quorum.Call
-	probedAt timebase.Instant
-	saved    int // how many other relays have the write on their disks
-	err      error
+	saved   int // how many other relays have the write on their disks
+	err     error
 }
 
 // question returns what other relays are asked. It places the write by this relay's clock.
@@ -81,6 +84,7 @@ func (rs *receipts) start(now timebase.Instant, by requester, m *wire.Confirm) {
 	rc := &receipt{
 		requester: by, key: m.Key, sent: m.Sent, causal: m.Causal,
 		start: min(timebase.RoomTime(m.Start), deadline), deadline: deadline,
+		overdueAt: max(now, rs.offset(now).Instant(deadline)),
 	}
 	if !rs.advance(now, rc, true) {
 		rs.open = append(rs.open, rc)
@@ -198,10 +202,11 @@ func (rs *receipts) judgeReader(now timebase.Instant, rc *receipt, s *Session) (
 	if stoppedReadingBy(now, s, due) {
 		return true, nil
 	}
-	if s.ended() || now > due.Add(c.ProbeTimeout()+ackTimeout) {
+	giveUpAt := min(due.Add(c.ProbeTimeout()+ackTimeout), rc.overdueAt.Add(readerTimeout))
+	if s.ended() || now > giveUpAt {
 		return true, fmt.Errorf("%w: player %v on relay %d has not acknowledged the write", shared.ErrMissed, s.id.Player, rs.view.Self)
 	}
-	c.ChaseArrival(now, rc.covered)
+	c.ChaseArrival(now, rc.covered, rs.roomTime(now) >= rc.deadline.Add(reportDelay))
 	return false, nil
 }
 
@@ -212,22 +217,18 @@ func stoppedReadingBy(now timebase.Instant, s *Session, t timebase.Instant) bool
 	return s.state == sessionClosed || leaseEnd <= t && cannotRenew
 }
 
-// judgeRelays returns an error if a relay whose verdict is awaited cannot be reached, or is slow even to answer a probe.
+// judgeRelays returns an error if a relay whose verdict is awaited cannot be reached, or takes too long.
 func (rs *receipts) judgeRelays(now timebase.Instant, rc *receipt) error {
 	if away := rc.relays.Unreachable(rs.view); len(away) > 0 {
 		return fmt.Errorf("%w: relay %d cannot be reached, and may have readers", shared.ErrMissed, away[0])
 	}
-	if rc.relays.Done() || rs.roomTime(now) < rc.deadline.Add(quorum.RetryInterval) {
-		return nil
+	wait := readerTimeout
+	if rs.isDurable(rc.key) {
+		wait = saveTimeout
 	}
-	rc.probe.Narrow(&rc.relays)
-	if rc.probe.Done() && now.Sub(rc.probedAt) >= quorum.RetryInterval {
-		rc.probe, rc.probedAt = rs.peers.StartCall(slices.Clone(rc.relays.Pending())), now
+	if !rc.relays.Done() && now >= rc.overdueAt.Add(wait+relayTimeout) {
+		return fmt.Errorf("%w: the link to relay %d is too slow to confirm the write", shared.ErrMissed, rc.relays.Pending()[0])
 	}
-	if !rc.probe.Done() && now.Sub(rc.probedAt) >= probeTimeout {
-		return fmt.Errorf("%w: the link to relay %d is too slow to confirm the write", shared.ErrMissed, rc.probe.Pending()[0])
-	}
-	rs.peers.Ask(now, &rc.probe, &wire.Witness{Call: rc.probe.ID()})
 	return nil
 }
 
@@ -240,7 +241,7 @@ func (rs *receipts) isDurable(key wire.Key) bool {
 func (rs *receipts) judgeDisks(now timebase.Instant, rc *receipt, verdict *wire.Verdict) bool {
 	savedHere, diskErr := rs.storage.await(now, rc.covered)
 	if !savedHere && diskErr == nil {
-		if rs.roomTime(now) < rc.deadline.Add(saveTimeout) {
+		if now < rc.overdueAt.Add(saveTimeout) {
 			return false
 		}
 		diskErr = errors.New("its disk is too slow")
@@ -270,11 +271,5 @@ func (rs *receipts) receiveVerdict(from entity.RelayID, m *wire.Verdict) {
 		if m.Saved {
 			rc.saved++
 		}
-	}
-}
-
-func (rs *receipts) receiveWitnessed(from entity.RelayID, m *wire.Witnessed) {
-	for _, rc := range rs.open {
-		rc.probe.Ack(m.Call, from)
 	}
 }

@@ -91,7 +91,6 @@ func (r *Room) receiveRouted(now timebase.Instant, p *replication.Peer, envelope
 		r.peers.Send(now, from, &wire.Witnessed{Call: m.Call, Waiting: r.lobby.waitingBefore(timebase.Logical(m.QueueStamp), from)})
 	case *wire.Witnessed:
 		r.arbiter.receiveWitnessed(from, m)
-		r.receipts.receiveWitnessed(from, m)
 		r.lobby.receiveWitnessed(from, m)
 		r.events.receiveWitnessed(now, from, m)
 	case *wire.Digest:

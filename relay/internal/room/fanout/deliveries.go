@@ -53,8 +53,8 @@ func (c *Client) ArrivalOf(clock timebase.Logical) (timebase.RoomTime, bool) {
 	return c.delivered.arrivals.Find(clock)
 }
 
-// ChaseArrival does what it takes for ArrivalOf to be known soon.
-func (c *Client) ChaseArrival(now timebase.Instant, clock timebase.Logical) {
+// ChaseArrival does what it takes for ArrivalOf to be known soon. Unless hurried, it waits for what a looser Δ holds back.
+func (c *Client) ChaseArrival(now timebase.Instant, clock timebase.Logical, hurried bool) {
 	d := &c.delivered
 	ackOverdue := now.Sub(d.ackRequestedAt) >= c.link.ProbeTimeout()
 	if d.sentThrough >= clock {
@@ -64,10 +64,10 @@ func (c *Client) ChaseArrival(now timebase.Instant, clock timebase.Logical) {
 		}
 		return
 	}
-	if min(c.out.due(), c.out.delayed.due()) != timebase.Never {
+	if c.out.due() != timebase.Never || !hurried && c.out.delayed.due() != timebase.Never {
 		return // a packet is coming
 	}
-	// Nothing that the client sees has changed, so it is sent an empty report.
+	// The client is due no value, so it is sent a report without any.
 	// One that waits for a cut is not covered even by that, so the report is not repeated at once.
 	if d.chasedThrough < clock || ackOverdue {
 		d.chasedThrough = clock

@@ -318,7 +318,7 @@ func TestAnArrivalIsNeverDatedBeforeThePlayerHadTheWrite(t *testing.T) {
 		}
 		p.down.loses, p.up.loses = nil, nil
 		for range 30 {
-			p.ChaseArrival(r.now, r.clock.Last())
+			p.ChaseArrival(r.now, r.clock.Last(), false)
 			r.run(100 * time.Millisecond)
 		}
 		for e := range r.table.All() {

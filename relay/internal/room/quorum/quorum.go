@@ -47,11 +47,6 @@ func (c *Call) Ack(id uint64, from entity.RelayID) bool {
 	return true
 }
 
-// Narrow stops waiting for the relays that another call is not waiting for.
-func (c *Call) Narrow(to *Call) {
-	c.pending = slices.DeleteFunc(c.pending, func(id entity.RelayID) bool { return !to.Awaits(id) })
-}
-
 // TakeDue returns the relays to which the question is to be sent now, and starts the wait for the next try.
 func (c *Call) TakeDue(now timebase.Instant) []entity.RelayID {
 	if now < c.retryAt {

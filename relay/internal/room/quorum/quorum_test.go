@@ -41,14 +41,6 @@ func TestAQuestionIsRepeatedAfterAWhileToThoseWhoHaveNotAnswered(t *testing.T) {
 	}
 }
 
-func TestANarrowedCallWaitsOnlyForThoseThatBothWaitFor(t *testing.T) {
-	call, other := quorum.Start(7, relays{2, 3}), quorum.Start(8, relays{3, 4})
-	call.Narrow(&other)
-	if !slices.Equal(call.Pending(), relays{3}) {
-		t.Errorf("it waits for %v, want relay 3", call.Pending())
-	}
-}
-
 func TestAnUnreachableRelayIsNamedAndStillAwaited(t *testing.T) {
 	view := &group.View{Self: 1, Members: []group.Member{{Member: wire.Member{ID: 2, Up: true}}, {Member: wire.Member{ID: 3}}}}
 	call := quorum.Start(7, relays{2, 3, 4})
