@@ -31,11 +31,8 @@ func TestARemovalHasTheLastTimedValue(t *testing.T) {
 					} else {
 						Must(t, ana.Avatars.Delete(id))
 					}
-					for i, p := range readers {
-						w.Await(time.Minute, "the avatar goes", func() bool { return p.Avatars.Len() == 0 })
-						if got := p.Avatars.DrainChanges(); len(got) != 1 || got[0].Value.N != 2 || got[0].Rollback {
-							t.Errorf("reader %d was told %+v", i, got)
-						}
+					for _, p := range readers {
+						mustGoAs(t, w, p.Avatars, 2)
 					}
 				})
 			})
@@ -75,4 +72,86 @@ func TestARepeatedLastValueBringsNothingBack(t *testing.T) {
 			t.Errorf("there were %d rollbacks, and %d removals", n, len(removals))
 		}
 	})
+}
+
+func TestACausalRemovalHasTheLastTimedValue(t *testing.T) {
+	for _, gap := range []time.Duration{0, 30 * ms} {
+		t.Run(fmt.Sprint("gap ", gap), func(t *testing.T) {
+			OnBadLinks(t, 2, ThreeRelays, func(t *testing.T, w *World) {
+				mine := Join(t, w, 2).Items()
+				readers := []Things{Join(t, w, 1).Items(), Join(t, w, 2).Items(), Join(t, w, 3).Items()}
+				id := mine.MustSpawn(1)
+				for _, theirs := range readers {
+					w.Await(time.Minute, "the item shows", func() bool { return theirs.Has(id, 1) })
+					theirs.DrainChanges()
+				}
+				mine.MustWriteTimed(id, 2, time.Second)
+				w.Sleep(gap)
+				Must(t, mine.Delete(id))
+				for _, theirs := range readers {
+					mustGoAs(t, w, theirs, 2)
+				}
+			})
+		})
+	}
+}
+
+// mustGoAs demands that a set's only entity goes, and that its only change is a removal with the number n.
+func mustGoAs(t *testing.T, w *World, set Things, n int32) {
+	t.Helper()
+	w.Await(time.Minute, "the entity goes", func() bool { return set.Len() == 0 })
+	if got := set.DrainChanges(); len(got) != 1 || got[0].Value.N != n || got[0].Rollback {
+		t.Errorf("the reader was told %+v", got)
+	}
+}
+
+func TestAReaderBetweenConnectionsGetsTheLastTimedValue(t *testing.T) {
+	for _, kind := range []entity.Kind[Thing]{Avatars, Items} {
+		for _, away := range []time.Duration{0, 10 * time.Second} {
+			t.Run(fmt.Sprint(kind.Name(), ", away for ", away), func(t *testing.T) {
+				Run(t, ThreeRelays, func(t *testing.T, w *World) {
+					ana, ben := Join(t, w, 2), Join(t, w, 3)
+					mine, theirs := ana.Open(kind), ben.Open(kind)
+					id := mine.MustSpawn(1)
+					w.CatchUp()
+					theirs.DrainChanges()
+					if away == 0 {
+						Must(t, ben.SwitchRelay(1))
+					} else {
+						w.Isolate(ben.Player)
+					}
+					mine.MustWriteTimed(id, 2, 500*ms)
+					Must(t, mine.Delete(id))
+					w.Sleep(away)
+					w.Heal()
+					mustGoAs(t, w, theirs, 2)
+				})
+			})
+		}
+	}
+}
+
+func TestAChangeOfRelayReportsNoOldRemoval(t *testing.T) {
+	for _, kind := range []entity.Kind[Thing]{Avatars, Items} {
+		t.Run(kind.Name(), func(t *testing.T) {
+			Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+				mine := Join(t, w, 1).Open(kind)
+				before, during := mine.MustSpawn(1), mine.MustSpawn(1)
+				w.CatchUp()
+				Must(t, mine.Delete(before))
+				w.CatchUp()
+				ben := Join(t, w, 1)
+				theirs := ben.Open(kind)
+				theirs.DrainChanges()
+				Must(t, mine.Delete(during))
+				mustGoAs(t, w, theirs, 1)
+
+				ben.MoveTo(w, 2)
+				w.CatchUp()
+				if got := theirs.DrainChanges(); len(got) > 0 {
+					t.Errorf("ben was told %+v", got)
+				}
+			})
+		})
+	}
 }

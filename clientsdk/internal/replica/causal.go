@@ -39,9 +39,15 @@ type Causal struct {
 	frontier wire.Frontier
 	order    timebase.Lamport
 	bundles  outlog.Log[bundle]
-	staged   map[wire.Key]record // what has come since the last cut
-	cutOn    uint32              // the connection that the last cut came on
+	staged   map[wire.Key]stagedRecord // what has come since the last cut
+	cutOn    uint32                    // the connection that the last cut came on
 	updates  int64
+}
+
+// stagedRecord is an entity's state that waits for a cut.
+type stagedRecord struct {
+	record
+	last *record // if it is a deletion, the value that came ahead of it, if any
 }
 
 // bundle is own writes that show together.
@@ -115,12 +121,21 @@ func (c *Causal) reconnected(taken uint64) {
 	c.bundles.Replay(taken, func(b *bundle) { c.session.Queue(b.message) })
 }
 
-func (c *Causal) disconnected()                          { c.staged = map[wire.Key]record{} }
+func (c *Causal) disconnected()                          { c.staged = map[wire.Key]stagedRecord{} }
 func (c *Causal) sent(seq uint64)                        { c.bundles.Sent(seq) }
 func (c *Causal) acked(now timebase.Instant, ack uint64) { c.bundles.Acked(now, ack) }
 
 // stage sets an entity's state aside until the next cut.
-func (c *Causal) stage(in *wire.Entry) { c.staged[in.Key] = recordOf(in) }
+func (c *Causal) stage(in *wire.Entry) {
+	previous, next := c.staged[in.Key], stagedRecord{record: recordOf(in)}
+	if in.Deleted {
+		next.last = previous.last
+		if previous.value != nil {
+			next.last = new(previous.record)
+		}
+	}
+	c.staged[in.Key] = next
+}
 
 func (c *Causal) hasStaged() bool { return len(c.staged) > 0 }
 
@@ -168,9 +183,17 @@ func (c *Causal) isLeftOut(e *Entry) bool {
 	return base.isCausal() && base.value != nil && !c.isStaged(e.key())
 }
 
+// unstage makes the staged state the base. A last value shows only until the rest of the cut does, so
+// a game finds it in the removal and nowhere else.
 func (c *Causal) unstage(now timebase.Instant, e *Entry) {
 	c.updates++
-	e.confirmed.setCausalBase(c.staged[e.key()])
+	staged := c.staged[e.key()]
+	if staged.last != nil && staged.last.version.Supersedes(e.confirmed.newest().version) {
+		e.confirmed.setCausalBase(*staged.last)
+		e.confirmed.settleCausalOverlay()
+		c.view.refresh(now, e)
+	}
+	e.confirmed.setCausalBase(staged.record)
 	if e.confirmed.base.value == nil {
 		c.removals.add(now, e)
 	}

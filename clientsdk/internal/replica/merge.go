@@ -59,18 +59,23 @@ func (m *merger) applyEntry(now timebase.Instant, in *wire.Entry) {
 	}
 }
 
-// isRepeatedLastValue reports whether the first of some entries is the last value of an entity,
-// which its removal follows, and the replica has had that removal in an earlier packet.
-func (m *merger) isRepeatedLastValue(entries []wire.Entry) bool {
+// isNeedlessLastValue reports whether the first of some entries is the last value of an entity, which its removal
+// follows, and is no news. The replica may have had that removal in an earlier packet. And a relay that is sending
+// the room does not know what earlier connections brought, so the value counts only for an entity that is still shown.
+func (m *merger) isNeedlessLastValue(entries []wire.Entry) bool {
 	if len(entries) < 2 || entries[0].Slot != entries[1].Slot {
 		return false
 	}
-	e := m.table.find(entries[0].Key)
+	last := &entries[0]
+	e := m.table.find(last.Key)
+	if !m.session.Loaded() {
+		return e == nil || !e.shown.exists || !last.Version.Supersedes(e.confirmed.newest().version)
+	}
 	if e == nil {
 		return false
 	}
 	base := &e.confirmed.base
-	return base.value == nil && !entries[0].Version.Supersedes(base.version)
+	return base.value == nil && !last.Version.Supersedes(base.version)
 }
 
 // applyPatch takes a patch from a packet that the relay sent when its clock read relayClock.

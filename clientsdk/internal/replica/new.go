@@ -54,7 +54,7 @@ func New(cfg Config) *Replica {
 	given := &giveUps{me: me, session: sess, group: group, table: table, byKey: map[wire.Key]*giveUp{}}
 	causal := &Causal{
 		me: me, session: sess, uplink: up, clock: clock, calls: open, table: table, removals: removed, view: view,
-		staged: map[wire.Key]record{},
+		staged: map[wire.Key]stagedRecord{},
 	}
 
 	// What a relay's packets do to them.

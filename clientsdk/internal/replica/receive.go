@@ -101,7 +101,7 @@ func (r *Replica) apply(now timebase.Instant, d *wire.Down, delivery *session.De
 
 func (r *Replica) applyEntities(now timebase.Instant, d *wire.Down, relayClock timebase.Logical) error {
 	for i := range d.Entries {
-		if r.merger.isRepeatedLastValue(d.Entries[i:]) {
+		if r.merger.isNeedlessLastValue(d.Entries[i:]) {
 			continue
 		}
 		in := &d.Entries[i]

@@ -70,7 +70,7 @@ func (l *lobby) add(now timebase.Instant, a Arrival) *Session {
 	id := table.Writer{Player: hello.Secret.Player(), Session: hello.Session}
 	s := &Session{
 		id: id, role: a.Role, conn: a.Conn, codec: a.Codec, resumed: hello.Resumed,
-		client: l.fanout.NewClient(now, a.Conn, a.Codec, id, hello.Resumed),
+		client: l.fanout.NewClient(now, a.Conn, a.Codec, id, hello),
 		join:   &pendingJoin{hello: hello, tokenExpired: a.TokenExpired},
 		cut:    cutCursor{frontier: l.frontier},
 	}

@@ -182,7 +182,8 @@ func (rs *receipts) judgeReaders(now timebase.Instant, rc *receipt, thorough boo
 // judgeReader reports whether it is known yet that a reader had the write in time, or that it may not have.
 func (rs *receipts) judgeReader(now timebase.Instant, rc *receipt, s *Session) (known bool, err error) {
 	c, deadline := s.client, rc.deadline
-	if e := rs.table.Find(rc.key); e != nil {
+	e := rs.table.Find(rc.key)
+	if e != nil {
 		outside := e.Visible() && !c.Sees(e)
 		if outside && !c.Awaits(e) {
 			return true, nil // a read outside its area always comes to the relay
@@ -191,6 +192,10 @@ func (rs *receipts) judgeReader(now timebase.Instant, rc *receipt, s *Session) (
 	}
 
 	if at, arrived := c.ArrivalOf(rc.covered); arrived {
+		if e != nil && c.MayLackLastValue(e) && rs.offset(now).Instant(at) >= e.LastValue().RemovedAt() {
+			return true, fmt.Errorf("%w: player %v on relay %d has an older build, and may have had the removal without the write",
+				shared.ErrMissed, s.id.Player, rs.view.Self)
+		}
 		if at <= deadline {
 			return true, nil
 		}

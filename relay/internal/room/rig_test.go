@@ -143,6 +143,7 @@ type client struct {
 	epoch     timebase.Instant
 	cuts      int
 	closed    bool
+	onPacket  func(*wire.Down) // may be nil
 }
 
 func (r *rig) join(hello wire.Hello, datagrams bool) *client {
@@ -170,6 +171,9 @@ func (c *client) Send(frame []byte) {
 		c.t.Fatalf("a client is sent %d bytes that it cannot take: %v", len(frame), err)
 	}
 	c.read = max(c.read, down.Seq)
+	if c.onPacket != nil {
+		c.onPacket(&down)
+	}
 	if len(down.Cut) > 0 {
 		c.cuts++
 	}

@@ -17,6 +17,7 @@ type Client struct {
 	id     table.Writer
 	// hasReplica says that the client has state from an earlier connection, so it must be told of what has gone.
 	hasReplica bool
+	heard      timebase.Logical // the last relay clock that it heard on one
 	stopped    bool
 	timeBase   timebase.RoomTime
 
@@ -28,9 +29,10 @@ type Client struct {
 }
 
 // NewClient returns a client that is sent nothing until it is added.
-func (f *Fanout) NewClient(now timebase.Instant, conn link.Conn, codec wire.Codec, id table.Writer, hasReplica bool) *Client {
+func (f *Fanout) NewClient(now timebase.Instant, conn link.Conn, codec wire.Codec, id table.Writer, hello *wire.Hello) *Client {
 	return &Client{
-		fanout: f, link: link.New[sentNote](now, conn), codec: codec, id: id, hasReplica: hasReplica,
+		fanout: f, link: link.New[sentNote](now, conn), codec: codec, id: id,
+		hasReplica: hello.Resumed, heard: timebase.Logical(hello.Bookmark.Heard),
 		pace: pacing{backoff: &f.backoff}, interest: interest{player: id.Player},
 		out: newOutbox(), delivered: deliveries{ackedAt: now},
 	}

@@ -80,6 +80,10 @@ func (p *Packet) addLastValue(it *item, held uint64) (size int) {
 		return 0
 	}
 	last := it.entry.LastValue()
+	if !p.client.takesLastValue(it) {
+		last.Withhold(p.client.id)
+		return 0
+	}
 	p.down.Entries = append(p.down.Entries, wire.Entry{Slot: it.entry.Slot(), Record: last.Record})
 	return last.Size()
 }
@@ -89,12 +93,32 @@ func (c *Client) lacksLastValue(it *item, held uint64) bool {
 	switch {
 	case last == nil || e.Visible():
 		return false
-	case held >= last.Rev || last.Deleter == c.id || c.out.loading():
+	case held >= last.Rev || last.Deleter == c.id:
 		return false
-	case c.codec.Revision == 0 && it.sent > last.Rev:
-		return false // it may have had the removal, and would take the value for the entity's return
+	case c.out.loading() && !c.hasReplica: // its game has yet to be shown anything
+		return false
 	}
 	return c.interest.unfiltered() || !e.Moves() || c.interest.withinMargin(last.Place.At)
+}
+
+// takesLastValue reports whether the client can make sense of a last value. One of the first release
+// takes it for the entity's return if it has had the removal, and skips that of a causal entity.
+func (c *Client) takesLastValue(it *item) bool {
+	e := it.entry
+	switch {
+	case c.codec.Revision > 0:
+		return true
+	case e.Causal() || it.sent > e.LastValue().Rev:
+		return false
+	}
+	deletedSinceHeard := e.Deleted() && e.Clock() > c.heard
+	return deletedSinceHeard || !c.out.loading()
+}
+
+// MayLackLastValue reports whether the client's removal of an entity may have come without its last value.
+func (c *Client) MayLackLastValue(e *table.Entry) bool {
+	last := e.LastValue()
+	return last != nil && (last.WithheldFrom(c.id) || e.Causal() && c.codec.Revision == 0)
 }
 
 // addPatch adds a patch from a revision that the entity can be patched from.

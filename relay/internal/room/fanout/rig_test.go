@@ -165,7 +165,7 @@ func (r *rig) join() *player {
 	}
 	r.players = append(r.players, p)
 	p.link = link.New[struct{}](r.now, p.up)
-	p.Client = r.NewClient(r.now, p.down, codec, table.Writer{Player: entity.PlayerID(len(r.players)), Session: 1}, false)
+	p.Client = r.NewClient(r.now, p.down, codec, table.Writer{Player: entity.PlayerID(len(r.players)), Session: 1}, new(wire.Hello))
 	r.Add(p.Client, 0, r.clock.Last())
 	return p
 }

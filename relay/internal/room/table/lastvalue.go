@@ -9,8 +9,14 @@ import (
 	"github.com/driftless-go/driftless/internal/wire"
 )
 
-// lastValueLife bounds how long one slow receiver has a value kept. Its receipts have missed long before.
-const lastValueLife = 2 * time.Minute
+const (
+	// lastValueLife bounds how long one slow receiver has a value kept. Its receipts have missed long before.
+	lastValueLife = 2 * time.Minute
+	// The newest maxSpareBytes of values are kept for spareLife though nobody waits for them, for players who are between
+	// connections. Each of those is sent them all.
+	spareLife     = 30 * time.Second
+	maxSpareBytes = 1 << 20
+)
 
 // LastValue is an entity as it was just before it was deleted, or went with its owner.
 //
@@ -21,14 +27,28 @@ type LastValue struct {
 	Rev     uint64
 	Deleter Writer // who needs none
 
-	keptAt timebase.Instant
+	keptAt       timebase.Instant
+	withheldFrom []Writer
 }
 
-// LastValue returns the entity's last value, or nil. The caller must not change it.
+// RemovedAt returns when the entity went.
+func (l *LastValue) RemovedAt() timebase.Instant { return l.keptAt }
+
+// Withhold notes that a client was sent the removal without the value.
+func (l *LastValue) Withhold(from Writer) {
+	if !l.WithheldFrom(from) {
+		l.withheldFrom = append(l.withheldFrom, from)
+	}
+}
+
+// WithheldFrom reports whether Withhold was called for a client.
+func (l *LastValue) WithheldFrom(client Writer) bool { return slices.Contains(l.withheldFrom, client) }
+
+// LastValue returns the entity's last value, or nil. The caller must not change its fields.
 func (e *Entry) LastValue() *LastValue { return e.last }
 
 func (t *Table) keepLastValue(now timebase.Instant, e *Entry, deleter Writer) {
-	if e.Causal() || e.System() {
+	if e.System() {
 		return
 	}
 	if e.last == nil {
@@ -39,13 +59,17 @@ func (t *Table) keepLastValue(now timebase.Instant, e *Entry, deleter Writer) {
 	e.setLastValue(&LastValue{Update: update, Rev: e.Rev(), Deleter: deleter, keptAt: now})
 }
 
-// SweepLastValues drops the last values that no receiver is waiting for.
+// SweepLastValues drops the last values that no receiver is waiting for, or may come back for.
 func (t *Table) SweepLastValues(now timebase.Instant) {
-	t.withLastValue = slices.DeleteFunc(t.withLastValue, func(e *Entry) bool {
-		awaited := e.pins > 0 && !e.Visible() && now.Sub(e.last.keptAt) < lastValueLife
-		if !awaited {
+	spareBytes := 0
+	for _, e := range slices.Backward(t.withLastValue) {
+		age := now.Sub(e.last.keptAt)
+		spareBytes += e.last.Size()
+		awaited := e.pins > 0 && age < lastValueLife
+		spare := spareBytes <= maxSpareBytes && age < spareLife
+		if e.Visible() || !awaited && !spare {
 			e.setLastValue(nil)
 		}
-		return !awaited
-	})
+	}
+	t.withLastValue = slices.DeleteFunc(t.withLastValue, func(e *Entry) bool { return e.last == nil })
 }

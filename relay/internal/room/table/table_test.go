@@ -207,7 +207,11 @@ func TestALastValueIsKeptWhileSomebodyWaitsAndNotForEver(t *testing.T) {
 	revived.Pin()
 	apply(tb, write(2, 3, "back"))
 
-	tb.SweepLastValues(timebase.Instant(0).Add(time.Second))
+	tb.SweepLastValues(timebase.Instant(0).Add(29 * time.Second))
+	if unwanted.LastValue() == nil || revived.LastValue() != nil {
+		t.Error("a value is not kept for a player who may reconnect, or is kept for an entity that is back")
+	}
+	tb.SweepLastValues(timebase.Instant(0).Add(30 * time.Second))
 	if last := awaited.LastValue(); last == nil || string(last.Value) != "last" || last.Deleted {
 		t.Errorf("the awaited last value is %+v", last)
 	}
@@ -299,5 +303,20 @@ func TestEachRelaysLatestWordOnDeferralsCountsAndIsPassedOn(t *testing.T) {
 	e.DropRemoteDeferral(2)
 	if all, _ := e.AppendDeferrals(nil, 1); !slices.Equal(all, []wire.Deferral{ours}) {
 		t.Errorf("with relay 2 forgotten, neighbours are told %+v", all)
+	}
+}
+
+func TestOnlyTheNewestLastValuesAreKeptWhenNobodyWaits(t *testing.T) {
+	tb := newTable()
+	var entries []*table.Entry
+	for serial := range uint64(20) {
+		apply(tb, write(serial, 1, string(make([]byte, 60_000))))
+		entries = append(entries, apply(tb, take(serial, 2)).Entry)
+	}
+	tb.SweepLastValues(0)
+	for i, e := range entries {
+		if kept := e.LastValue() != nil; kept != (i >= 3) { // 17 fit in 1 MiB
+			t.Errorf("last value %d is kept: %v", i, kept)
+		}
 	}
 }
