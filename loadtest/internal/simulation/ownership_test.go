@@ -138,7 +138,7 @@ func (p *player) giveTo(k key, to *player) {
 		if err != nil {
 			return
 		}
-		if alone && !s.log.grantsLost(startedAt) {
+		if alone && s.game.returned[p] == 0 && !s.log.grantsLost(startedAt) {
 			delete(r.owners, p)
 		}
 		if alone && to != nil {
