@@ -232,3 +232,20 @@ func TestAReleaseThatLeftBeforeItsWriteWasRefusedFails(t *testing.T) {
 		cars.MustSee(car, 1)
 	})
 }
+
+func TestAWriteMadeWhileAwayDoesNotUndoWhatThePlayerIsHandedLater(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		hers := ana.Pickups()
+		w.Isolate(ana.Player)
+		hers.MustWrite(X, 1)
+		w.Sleep(3 * time.Second)
+		ben.Pickups().MustWrite(X, 2)
+		Must(t, ben.Pickups().HandOver(X, ana.ID()).Wait(t.Context()))
+		w.Heal()
+		w.Sleep(5 * time.Second)
+		ben.Pickups().MustSee(X, 2)
+		hers.MustSee(X, 2)
+		hers.MustBeOwnedBy(X, ana.ID())
+	})
+}

@@ -138,8 +138,7 @@ func (a *admission) order(now timebase.Instant, s *Session, e *table.Entry, u *w
 	case e == nil:
 		return a.orderCreation(now, u, seen)
 	case e.Version().Owner == s.id.Player:
-		continueTerm(e, u)
-		return nil
+		return continueTerm(e, u)
 	}
 	return a.orderTakeover(now, e, u)
 }
@@ -182,8 +181,13 @@ func (a *admission) orderCreation(now timebase.Instant, u *wire.Update, seen tim
 	return nil
 }
 
-// continueTerm is for a write by the entity's owner.
-func continueTerm(e *table.Entry, u *wire.Update) {
+// continueTerm is for a write by the entity's owner. One that it made before the value that it was granted, as it can
+// have while it was away, would take the entity back.
+func continueTerm(e *table.Entry, u *wire.Update) error {
+	isGrant := e.Version().Session == 0
+	if isGrant && !u.Version.Final && u.MadeAt() < e.Made() {
+		return shared.ErrStale
+	}
 	u.Version.Term = e.Version().Term
 	// A patch tells a client a write's stamp, and its time only if the kind moves. With this, a grant whose
 	// time is before a stamp that the client has seen does not carry that write or a later one.
@@ -191,6 +195,7 @@ func continueTerm(e *table.Entry, u *wire.Update) {
 	if !e.Moves() && e.Version().Session == u.Version.Session {
 		u.Made = max(u.MadeAt(), e.Clock().RoomTime()).Wire()
 	}
+	return nil
 }
 
 // orderTakeover is for a write by another than the owner. Only a name that is not in use can be taken over.
