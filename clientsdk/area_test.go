@@ -143,3 +143,19 @@ func TestAfterALongAbsenceOnlyWhatLeftTheAreaIsOutside(t *testing.T) {
 		}
 	})
 }
+
+func TestAReadFindsWhatHasJustLeftTheArea(t *testing.T) {
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ship := Launch(t, Join(t, w, 1), Ships, 50)
+		ben := Join(t, w, 1, clientsdk.WithArea(clientsdk.Area{Radius: 100}))
+		Must(t, ben.SetDelta(2*time.Second))
+		w.Sleep(5 * time.Second)
+
+		ship.Pos.X = 500
+		Must(t, ship.Write(ship.ID, ship.Ship))
+		w.Sleep(50 * ms)
+		if got, err := clientsdk.Open(ben.Room, Ships).ReadTimed(t.Context(), ship.ID, 0); err != nil || got.Pos.X != 500 {
+			t.Fatalf("the read gave %v, %v", got, err)
+		}
+	})
+}

@@ -30,6 +30,9 @@ func (e *Entry) setPending(w *write) { e.pending = w }
 
 func (e *Entry) showsPending() bool { return e.pending != nil && e.pending.isShown() }
 
+// showsBase reports whether neither an own write nor a version from an earlier connection covers the relay's.
+func (e *Entry) showsBase() bool { return !e.showsPending() && e.confirmed.overlay == nil }
+
 func (e *Entry) traits() entity.Traits {
 	if e.pending != nil {
 		return e.pending.traits

@@ -147,7 +147,7 @@ func (f *Fetch) result(m *wire.Answer) (*encoded.Value, error) {
 		return nil, m.Err
 	case f.reader.causal.isStaged(f.kind.key(f.id)):
 		return nil, errAwaitsCut
-	case m.Outside && (e == nil || leftOver):
+	case m.Outside && (e == nil || leftOver || e.showsBase()): // word that it has left can come later than the answer
 		return encoded.Copy(m.Value), nil
 	case leftOver:
 		return nil, errLeftOver
