@@ -331,3 +331,27 @@ func TestAStreamOfCausalWritesDoesNotHoldLiveOnesUp(t *testing.T) {
 		}
 	})
 }
+
+func TestAPastCoversWhatCameFromTheDisk(t *testing.T) {
+	bags := entity.NewKind[Thing]("bag", entity.Causal(), entity.Durable())
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, shop := Join(t, w, 1), Join(t, w, 1)
+		ana.Open(bags).MustWrite(X, 1)
+		w.CatchUp()
+		w.Isolate(shop.Player)
+		ana.Open(bags).MustWrite(X, 2)
+		Must(t, ana.Close())
+		w.Sleep(time.Minute)
+
+		past, err := Join(t, w, 1).ExportPast(t.Context())
+		Must(t, err)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		MustFail(t, shop.ImportPast(ctx, past), context.DeadlineExceeded)
+		w.Heal()
+		for range 2 {
+			Must(t, shop.ImportPast(t.Context(), past))
+			shop.Open(bags).MustSee(X, 2)
+		}
+	})
+}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/driftless-go/driftless/clientsdk/internal/calls"
+	"github.com/driftless-go/driftless/clientsdk/internal/replica"
 	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/shared"
@@ -29,7 +30,10 @@ func (r *Room) ExportPast(ctx context.Context) (string, error) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return base64.RawURLEncoding.EncodeToString(wire.Append(r.roomTag(), &wire.Depend{Frontier: r.replica.Causal.Frontier()})), nil
+	past := r.replica.Causal.Past()
+	// The order takes the place of the call's id, which every release reads and the first ignores.
+	m := &wire.Depend{Call: uint64(past.Order), Frontier: past.Frontier}
+	return base64.RawURLEncoding.EncodeToString(wire.Append(r.roomTag(), m)), nil
 }
 
 // ImportPast returns once this replica shows at least what the exporter saw.
@@ -42,5 +46,6 @@ func (r *Room) ImportPast(ctx context.Context, past string) error {
 	if err != nil || !ours || parseErr != nil {
 		return fmt.Errorf("%w: the text is not a past of room %q", shared.ErrInvalid, r.Name())
 	}
-	return r.call(ctx, func(now timebase.Instant) *calls.Call { return r.replica.Causal.Depend(now, m.Frontier) })
+	wanted := replica.Past{Frontier: m.Frontier, Order: timebase.Logical(m.Call)}
+	return r.call(ctx, func(now timebase.Instant) *calls.Call { return r.replica.Causal.Depend(now, wanted) })
 }

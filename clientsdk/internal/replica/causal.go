@@ -37,6 +37,8 @@ type Causal struct {
 	view     *View
 
 	frontier wire.Frontier
+	cutOrder timebase.Logical // the highest clock in the last cut
+	cuts     int              // how many have come
 	order    timebase.Lamport
 	bundles  outlog.Log[bundle]
 	staged   map[wire.Key]stagedRecord // what has come since the last cut
@@ -147,7 +149,9 @@ func (c *Causal) isStaged(key wire.Key) bool {
 // applyCut shows the entities that have come since the last cut, all at once.
 func (c *Causal) applyCut(now timebase.Instant, m *wire.Cut) {
 	c.frontier = m.Frontier
-	c.order.Observe(timebase.Logical(m.Order))
+	c.cutOrder = timebase.Logical(m.Order)
+	c.cuts++
+	c.order.Observe(c.cutOrder)
 
 	var touched []*Entry
 	lost := map[*Entry]bool{}

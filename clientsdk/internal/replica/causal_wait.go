@@ -51,12 +51,23 @@ func (r *confirmedRequest) Reconnected(timebase.Instant) {}
 func (r *confirmedRequest) Decided(m *wire.Verdict)      { r.End(m.Err) }
 func (r *confirmedRequest) Cancelled()                   {}
 
-// Depend starts a call that ends when the replica shows at least a frontier. It is nil if it already does.
-func (c *Causal) Depend(now timebase.Instant, frontier wire.Frontier) *calls.Call {
-	if c.covers(frontier) {
+// Past names a cut. Its frontier alone does not, since it counts only the writes that the room's present copy has
+// accepted, and not those that came from a disk or a snapshot.
+type Past struct {
+	Frontier wire.Frontier
+	// Order is the highest clock in the cut, or zero if that is not known.
+	Order timebase.Logical
+}
+
+// Past returns the cut that the replica shows.
+func (c *Causal) Past() Past { return Past{Frontier: c.frontier, Order: c.cutOrder} }
+
+// Depend starts a call that ends when the replica shows at least a past. It is nil if it already does.
+func (c *Causal) Depend(now timebase.Instant, past Past) *calls.Call {
+	request := &dependRequest{causal: c, past: past, cutsBefore: c.cuts}
+	if request.isMet() {
 		return nil
 	}
-	request := &dependRequest{causal: c, frontier: frontier}
 	c.calls.Start(now, request)
 	if !request.Ended() {
 		request.ask(now)
@@ -64,23 +75,31 @@ func (c *Causal) Depend(now timebase.Instant, frontier wire.Frontier) *calls.Cal
 	return &request.Call
 }
 
-func (c *Causal) covers(frontier wire.Frontier) bool {
-	return c.frontier.Vector.Covers(frontier.Vector)
-}
-
-// dependRequest waits for a cut that covers another client's frontier. A verdict comes only if the seal is wrong.
+// dependRequest waits for a cut that covers another client's past. A verdict comes only if the seal is wrong.
 type dependRequest struct {
 	calls.Call
-	causal   *Causal
-	frontier wire.Frontier
+	causal     *Causal
+	past       Past
+	cutsBefore int
+}
+
+func (r *dependRequest) isMet() bool {
+	c, vector := r.causal, r.past.Frontier.Vector
+	isNewCut, reachesOrder := c.cuts > r.cutsBefore, c.cutOrder >= r.past.Order
+	if len(vector) == 0 && r.past.Order != 0 {
+		// Any earlier copy of the room covers an empty frontier, and may have the last write without those concurrent with it.
+		return isNewCut && reachesOrder
+	}
+	// A new cut that falls short of the order has all that the group still has.
+	return c.frontier.Vector.Covers(vector) && (reachesOrder || isNewCut)
 }
 
 func (r *dependRequest) ask(now timebase.Instant) {
-	r.causal.uplink.SendOp(now, &wire.Depend{Call: r.ID(), Frontier: r.frontier})
+	r.causal.uplink.SendOp(now, &wire.Depend{Call: r.ID(), Frontier: r.past.Frontier})
 }
 
 func (r *dependRequest) causalChanged() {
-	if r.causal.covers(r.frontier) {
+	if r.isMet() {
 		r.End(nil)
 	}
 }
