@@ -14,6 +14,8 @@ const (
 	closeTimeout = 4 * time.Second
 	// progressInterval is how often it looks whether any has.
 	progressInterval = 50 * time.Millisecond
+	// goodbyeTimeout is how long a Close that has given up leaves its goodbye to be sent.
+	goodbyeTimeout = 100 * time.Millisecond
 )
 
 // Close sends pending writes, waits until a relay has them and causal ones are confirmed, and leaves the room.
@@ -26,6 +28,9 @@ func (r *Room) Close() error {
 		r.mu.Lock()
 		r.shut(nil)
 		r.mu.Unlock()
+		if r.closeErr != nil {
+			defer time.AfterFunc(goodbyeTimeout, func() { close(r.overdue) }).Stop()
+		}
 		r.workers.Wait()
 		close(r.gone)
 	}

@@ -63,3 +63,14 @@ func TestCloseWaitsForAsLongAsWritesGetThrough(t *testing.T) {
 		}
 	})
 }
+
+func TestCloseGivesUpOnTimeIfItsRelayDiesMeanwhile(t *testing.T) {
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		w.Cut(1, 2)
+		ana.Items().MustWrite(X, 1)
+		w.Sleep(time.Second)
+		time.AfterFunc(3900*ms, func() { w.Isolate(ana.Player) })
+		mustGiveUpClosing(t, ana, clientsdk.ErrUnavailable)
+	})
+}

@@ -47,7 +47,14 @@ func (r *Room) stayConnected(conn transport.Conn) {
 // discard closes a connection, and has Close wait until it is gone.
 func (r *Room) discard(conn transport.Conn) {
 	conn.Close()
-	r.workers.Go(func() { <-conn.Done() })
+	r.workers.Go(func() {
+		select {
+		case <-conn.Done():
+		case <-r.overdue:
+			conn.Abort()
+			<-conn.Done()
+		}
+	})
 }
 
 func (r *Room) serve(conn transport.Conn) {

@@ -42,6 +42,7 @@ type Room struct {
 	ctx      context.Context // ends when the room is closed
 	stop     context.CancelFunc
 	workers  sync.WaitGroup
+	overdue  chan struct{} // closed when Close can wait no longer for connections to end in order
 	closing  atomic.Bool
 	gone     chan struct{} // closed when the first Close has finished
 	closeErr error
@@ -113,7 +114,7 @@ func newRoom(target transport.Target, s settings) *Room {
 	_, _ = rand.Read(s.replica.Secret[:]) // it never fails
 	r := &Room{
 		settings: s, clock: alarm.NewClock(), route: route{first: target},
-		updated: make(chan struct{}, 1), loaded: make(chan struct{}), gone: make(chan struct{}),
+		updated: make(chan struct{}, 1), loaded: make(chan struct{}), gone: make(chan struct{}), overdue: make(chan struct{}),
 		replica: replica.New(s.replica), turns: newTurns(),
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())

@@ -188,6 +188,9 @@ func (c *browserConn) Close() {
 	c.inbox, c.unread = nil, 0
 }
 
+// Abort has nothing to do, since Close leaves the rest to the browser.
+func (c *browserConn) Abort() {}
+
 func (c *browserConn) Done() <-chan struct{} { return c.done }
 
 func (c *browserConn) RemoteAddr() string { return c.remote }

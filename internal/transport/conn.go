@@ -35,6 +35,8 @@ type Conn interface {
 	// Close ends the connection in the background, having given what Send queued a moment
 	// to arrive. Receive returns at once.
 	Close()
+	// Abort, after Close, gives up on what has yet to arrive.
+	Abort()
 	// Done is closed when the connection has ended and its goroutines and sockets are gone.
 	Done() <-chan struct{}
 	// RemoteAddr returns the other end's address, for logs.

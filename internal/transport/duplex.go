@@ -98,6 +98,8 @@ func (d *duplex) stopReading(cause error) {
 
 func (d *duplex) close() { d.end(net.ErrClosed, linger) }
 
+func (d *duplex) Abort() { d.teardown.abort() }
+
 // end shuts the connection down in the background, taking no longer than grace.
 func (d *duplex) end(cause error, grace time.Duration) {
 	d.stopReading(cause)
