@@ -37,9 +37,10 @@ type write struct {
 
 	ackedAt    time.Duration // when its writer first showed it as not pending, or zero
 	ackedBy    entity.RelayID
-	rolledBack bool          // its writer has been told of a rollback of the entity since
-	completeAt time.Duration // when Settle returned, or zero
-	deadline   time.Duration // if its receipt was nil
+	rolledBack bool             // its writer has been told of a rollback of the entity since
+	completeAt time.Duration    // when Settle returned, or zero
+	deadline   time.Duration    // if its receipt was nil
+	group      []entity.RelayID // the room's, by then
 }
 
 // record is one entity's history.

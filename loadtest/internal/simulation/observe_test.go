@@ -82,6 +82,10 @@ func (p *player) checkChange(k key, c clientsdk.Change[value], seen *sighting, r
 		if w := r.lastBy(p); w != nil {
 			w.rolledBack = true
 		}
+		// A later write "can replace the spawn", which is then refused with it.
+		if born := r.writes[0]; born.by == p && born.ackedAt == 0 && c.Removed && errors.Is(c.Reason, clientsdk.ErrRefused) {
+			born.rolledBack = true
+		}
 		p.checkRollback(k, c, r)
 	}
 	if c.Removed {

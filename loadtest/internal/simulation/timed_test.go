@@ -39,7 +39,7 @@ func (p *player) checkReceipt(w *write, delta, endedAt time.Duration, err error)
 		return
 	}
 	s.check("a refused write has no receipt", !w.Forbidden || w != s.ledger.entities[w.key].lastBy(p), "%s's for %d was nil", p.name, w.N)
-	w.deadline = w.at + delta
+	w.deadline, w.group = w.at+delta, p.room.Status().Group
 }
 
 // settle makes the player's writes complete, and so starts the promise of ReadTimed.
@@ -69,7 +69,7 @@ func (p *player) read() {
 		return
 	}
 	timed, delta, startedAt := s.rand.IntN(2) == 0, draw(s.rand, 0, 200*ms), s.now()
-	set, group := p.sets[k.kind], p.room.Status().Group
+	set, status := p.sets[k.kind], p.room.Status()
 	s.async(func() func() {
 		read := set.Read
 		if timed {
@@ -85,15 +85,21 @@ func (p *player) read() {
 				return
 			}
 			for _, w := range s.ledger.entities[k].writes {
-				if w.deadline != 0 && !k.is(entity.TraitCausal) && max(w.deadline, w.at+p.Delta)+s.readSlack() < startedAt && !s.log.groupLost(w.at) {
+				if w.deadline != 0 && !k.is(entity.TraitCausal) && max(w.deadline, w.at+p.Delta)+s.readSlack() < startedAt &&
+					!s.log.groupLost(w.at) && !s.wasReplaced(status.Relay, w) {
 					s.check("a nil receipt holds", v.N >= w.N, "%s read %v as %d, and not %d", p.name, k, v.N, w.N)
 				}
-				if timed && w.completeAt != 0 && w.completeAt+delta+s.readSlack() < startedAt && s.isCovered(w, group) {
+				if timed && w.completeAt != 0 && w.completeAt+delta+s.readSlack() < startedAt && s.isCovered(w, status.Group) {
 					s.check("a timed read is fresh", v.N >= w.N, "%s read %v as %d, and not %d", p.name, k, v.N, w.N)
 				}
 			}
 		}
 	})
+}
+
+// wasReplaced reports whether a relay is one that a write's receipt did not wait for: "a relay that has been replaced is outside it".
+func (s *sim) wasReplaced(relay entity.RelayID, w *write) bool {
+	return s.plan.Fleet && !slices.Contains(w.group, relay) && slices.ContainsFunc(s.log.since(w.at), func(o *outage) bool { return o.cuts })
 }
 
 // isCovered reports whether timed reads must find a complete write. "Once its lease has ended reads go on without" a silent writer,
