@@ -6,6 +6,7 @@ import (
 
 	. "github.com/driftless-go/driftless/internal/storytest"
 	"github.com/driftless-go/driftless/loadtest/gametest"
+	"github.com/driftless-go/driftless/shared/netsim"
 )
 
 func mustBeEmpty(t *testing.T, sets ...Things) {
@@ -45,6 +46,22 @@ func TestAPlayerWhoReturnsToANewGameBringsOnlyWhatItOwns(t *testing.T) {
 		w.CatchUp()
 		cy.Tiles.MustSee(X, 4)
 		cy.Items().MustSee(X, 4)
+	})
+}
+
+func TestAnEntityOfAnEarlierGameRollsBackThoughItIsWrittenEveryFrame(t *testing.T) {
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		w.Net.SetHost(ana.NetHost.Name(), netsim.Conditions{Delay: 50 * ms})
+		tile := ana.Tiles.MustSpawn(1)
+		w.CatchUp()
+		w.Isolate(ana.Player)
+		w.Sleep(30 * time.Second)
+		cy := Join(t, w, 1)
+		defer Every(10*ms, func() { _ = ana.Tiles.Write(tile, Thing{N: 2}) })()
+		w.Net.Rejoin(ana.NetHost.Name())
+		w.Sleep(15 * time.Second)
+		mustBeEmpty(t, cy.Tiles, ana.Tiles)
 	})
 }
 

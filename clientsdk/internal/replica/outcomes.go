@@ -74,6 +74,10 @@ func (o *outcomes) refused(now timebase.Instant, m *wire.Refusal) {
 	}
 	w := e.pending
 	w.failRefused(m)
+	if errors.Is(m.Err, shared.ErrStale) && o.isFromEarlierGame(w) {
+		o.discard(now, w, m.Err)
+		return
+	}
 	// A newer write is still sent, and may be accepted. But unless this one merely came late, it
 	// was probably built on it, and a game that never saw the true state would go on being refused.
 	if !w.sentBy(m.Through) && errors.Is(m.Err, shared.ErrStale) {
@@ -89,6 +93,13 @@ func (o *outcomes) refused(now timebase.Instant, m *wire.Refusal) {
 	case w.sentBy(m.Through):
 		o.giveUps.find(e).noteRefusedWrite(m.Err)
 	}
+}
+
+// isFromEarlierGame reports whether a write that the relay calls stale is to a spawned entity that only an earlier
+// connection had. No later write to it can fare better.
+func (o *outcomes) isFromEarlierGame(w *write) bool {
+	c := &w.entry.confirmed
+	return w.entry.key().Spawned() && c.newest().hasVersion() && c.onRelay(o.session.Number()) == nil
 }
 
 // isNoLongerOurs reports whether a refusal is the relay's own word that the entity has gone, or has another owner.
@@ -108,8 +119,13 @@ func (o *outcomes) rollBack(now timebase.Instant, w *write, reason error) {
 
 // abandon rolls back a write whose entity has gone, and keeps it from being sent.
 func (o *outcomes) abandon(now timebase.Instant, w *write) {
-	o.rollBack(now, w, entityError(w.entry.key(), shared.ErrNotFound))
-	w.failRefs(shared.ErrNotFound)
+	o.discard(now, w, entityError(w.entry.key(), shared.ErrNotFound))
+}
+
+// discard rolls back a write, and keeps it from being sent.
+func (o *outcomes) discard(now timebase.Instant, w *write, reason error) {
+	o.rollBack(now, w, reason)
+	w.failRefs(reason)
 	o.writes.finish(w)
 	o.giveUps.find(w.entry).noteLostWrite()
 }
