@@ -217,6 +217,26 @@ func TestAHandOverWhoseAnswerIsLostActsOnce(t *testing.T) {
 	})
 }
 
+func TestAHandOverThatComesBackWhileItsRepeatIsOnItsWayActsOnce(t *testing.T) {
+	for delay := 200 * ms; delay < 900*ms; delay += 100 * ms {
+		gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+			ana, ben := Join(t, w, 2), Join(t, w, 1)
+			id := ana.Pickups().MustSpawn(1)
+			w.CatchUp()
+			w.Net.SetLink(ana.NetHost.Name(), "r1", netsim.Conditions{Delay: 100 * ms})
+			w.Sleep(5 * time.Second)
+			w.Net.SetLink("r1", "r2", netsim.Conditions{Delay: delay})
+			hers := ana.Pickups().HandOver(id, ben.ID())
+			w.Sleep(20 * ms)
+			Must(t, ana.SwitchRelay(1))
+			handBack(t, w, id, ben, ana)
+			_ = hers.Wait(t.Context()) // it may or may not be told that it won
+			w.Sleep(10 * time.Second)
+			ana.Pickups().MustBeOwnedBy(id, ana.ID())
+		})
+	}
+}
+
 func TestAReleaseThatLeftBeforeItsWriteWasRefusedFails(t *testing.T) {
 	Run(t, WithRules(1, noNegativePickups), func(t *testing.T, w *World) {
 		ana := Join(t, w, 1)

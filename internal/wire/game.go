@@ -175,6 +175,7 @@ type Transfer struct {
 	Take           bool
 	IdempotencyKey uint32
 	// Between relays, From is who asks, Session on which connection, and Term the entity's term when it did, or zero.
+	// A client that repeats a release or a hand-over can give From and Term too. Its relay believes only the term.
 	From    entity.PlayerID
 	Session uint32
 	Term    uint64

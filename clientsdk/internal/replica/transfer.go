@@ -3,6 +3,7 @@ package replica
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/clientsdk/internal/calls"
@@ -107,6 +108,13 @@ func (ts *Transfers) submit(now timebase.Instant, request ownerRequest) {
 func (ts *Transfers) awaitsWrite(request ownerRequest) bool {
 	e := ts.table.find(request.key())
 	return e != nil && e.pending != nil && ts.giveUps.find(e).isOpen()
+}
+
+// isClaiming reports whether a claim of an entity is open. A request that follows it is meant for the term that it wins.
+func (ts *Transfers) isClaiming(key wire.Key) bool {
+	return slices.ContainsFunc(calls.Open[*transferRequest](ts.calls), func(r *transferRequest) bool {
+		return r.message.Claim && r.message.Key == key
+	})
 }
 
 // acked submits the held requests whose writes have been answered.
@@ -228,6 +236,10 @@ func (r *giveUpRequest) ask(now timebase.Instant) {
 	if r.term != 0 && owned > r.term {
 		r.endAndSignal(errBackAgain) // to ask again could give it away twice
 		return
+	}
+	if r.term != 0 && !r.transfers.isClaiming(r.message.Key) {
+		// It can also come back while the repeat is on its way.
+		r.message.From, r.message.Term = r.transfers.me, r.term
 	}
 	r.term = cmp.Or(r.term, owned)
 	r.asked = true

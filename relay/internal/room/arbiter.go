@@ -118,6 +118,9 @@ func (a *arbiter) termAskedAbout(player entity.PlayerID, m *wire.Transfer) uint6
 	if m.Claim {
 		return e.Version().Term
 	}
+	if m.Term != 0 {
+		return m.Term // the client is repeating itself
+	}
 	followsClaim := slices.ContainsFunc(a.transfers, func(t *transfer) bool {
 		return t.request.From == player && t.request.Key == m.Key && t.request.Claim
 	})
