@@ -11,7 +11,8 @@ import (
 
 // game is the time since no relay had the room.
 type game struct {
-	freedAt time.Duration
+	emptyAt, freedAt time.Duration // the start and the end of the time in which none had it
+	entered          bool          // one has had it since
 	// returned has the earlier games' players who may have reached a relay since, and from when.
 	returned map[*player]time.Duration
 	// resumed says that one of them may have found no new game there, and so had its own restored.
@@ -29,7 +30,16 @@ func (s *sim) roomFreed() bool {
 func (s *sim) observeGame() {
 	g := &s.game
 	if s.joining == 0 && s.roomFreed() && !slices.ContainsFunc(s.present(), (*player).connected) && !s.relayStopping() {
-		*g = game{freedAt: s.now(), returned: map[*player]time.Duration{}}
+		emptyAt := g.emptyAt
+		if g.entered {
+			emptyAt = s.now()
+		}
+		*g = game{emptyAt: emptyAt, freedAt: s.now(), returned: map[*player]time.Duration{}}
+	}
+	if !s.roomFreed() {
+		// A relay "shows that the game went on" by what it sent before it freed the room, which can come to one that has freed it too.
+		inFlight := g.freedAt != 0 && g.emptyAt+spreadTime > s.now() && !g.entered && s.joining == 0 && len(s.present()) == 0
+		g.resumed, g.entered = g.resumed || inFlight, true
 	}
 	for _, p := range s.players {
 		if p.closed || p.joinedAt > g.freedAt || !p.reachesARelay() {
@@ -85,7 +95,11 @@ func (p *player) checkNotLeftOver(w *write, r *record) {
 
 // mayBeFromEarlierGame reports whether the player may just have returned to a new game, which has no place for its entity.
 func (p *player) mayBeFromEarlierGame(k key) bool {
-	return !k.is(entity.TraitDurable) && p.s.log.mayHaveEmptied(p.joinedAt) && p.s.now()-p.troubledAt < spreadTime
+	// On a lossy link a write "from before its return" can be long on its way.
+	awaitsAnswer := slices.ContainsFunc(p.s.ledger.entities[k].writes, func(w *write) bool {
+		return w.by == p && w.ackedAt == 0 && w.at <= p.troubledAt
+	})
+	return !k.is(entity.TraitDurable) && p.s.log.mayHaveEmptied(p.joinedAt) && (awaitsAnswer || p.s.now()-p.troubledAt < spreadTime)
 }
 
 // returnToNewGame ends all faults, cuts a player off, and has the others leave.

@@ -83,7 +83,8 @@ func (p *player) checkChange(k key, c clientsdk.Change[value], seen *sighting, r
 			w.rolledBack = true
 		}
 		// A later write "can replace the spawn", which is then refused with it.
-		if born := r.writes[0]; born.by == p && born.ackedAt == 0 && c.Removed && errors.Is(c.Reason, clientsdk.ErrRefused) {
+		if born := r.writes[0]; born.by == p && born.ackedAt == 0 && c.Removed &&
+			(errors.Is(c.Reason, clientsdk.ErrRefused) || errors.Is(c.Reason, clientsdk.ErrStale) && p.mayBeFromEarlierGame(k)) {
 			born.rolledBack = true
 		}
 		p.checkRollback(k, c, r)

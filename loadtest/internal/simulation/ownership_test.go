@@ -29,7 +29,11 @@ func (p *player) request(verb string, k key, q clientsdk.Request, ended func(r *
 		return func() {
 			s.note("%s's request to %s %v gives %v", p.name, verb, k, err)
 			s.check("a request ends when it says", took <= requestLimit, "%s's took %v", p.name, took)
-			s.checkError(verb, err, clientsdk.ErrNotOwner, clientsdk.ErrNotFound, clientsdk.ErrUnavailable, clientsdk.ErrDisconnected, clientsdk.ErrClosed)
+			documented := []error{clientsdk.ErrNotOwner, clientsdk.ErrNotFound, clientsdk.ErrUnavailable, clientsdk.ErrDisconnected, clientsdk.ErrClosed}
+			if verb == "give up" && r.lastBy(p) != nil && r.lastBy(p).rolledBack {
+				documented = append(documented, clientsdk.ErrStale) // the write "is kept, or else the request gives an error"
+			}
+			s.checkError(verb, err, documented...)
 			r.requests--
 			ended(r, err, alone && r.requests == 0 && r.changedAt == startedAt)
 			r.changedAt = s.now()

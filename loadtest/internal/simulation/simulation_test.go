@@ -142,7 +142,7 @@ func (s *sim) step(d time.Duration) {
 		handle()
 	}
 	connected := slices.ContainsFunc(s.present(), (*player).connected)
-	s.log.tick(s.now(), s.relaysLinked(), connected)
+	s.log.tick(s.now(), s.relaysLinked(), connected && !s.roomFreed()) // a player may have yet to notice that its relay has died
 }
 
 func (s *sim) pass(d time.Duration) {
