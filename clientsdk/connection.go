@@ -65,7 +65,7 @@ func (r *Room) serve(conn transport.Conn) {
 		return
 	}
 	r.current = a
-	conn.Send(wire.EncodeGreeting(r.replica.Hello()))
+	conn.Send(wire.Encode(r.replica.Hello()))
 	r.mu.Unlock()
 
 	end := func(err error, evenIfWelcomed bool) {
@@ -124,7 +124,7 @@ func (r *Room) handshake(now timebase.Instant, a *attempt, frame []byte) error {
 		if err != nil {
 			return err
 		}
-		codec := wire.Codec{Version: version, Revision: wire.RevisionOf(frame)}
+		codec := wire.Codec{Version: version, Revision: m.Revision}
 		a.welcomed = true
 		r.route.arrived(m.Relay)
 		r.replica.Attach(now, session.Handshake{Conn: a.conn, HelloAt: a.helloAt, Welcome: m, Codec: codec})

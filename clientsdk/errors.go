@@ -23,8 +23,15 @@ var (
 	ErrVersion = shared.ErrVersion
 	// ErrProtocol means that the other end sent bytes that break the protocol.
 	ErrProtocol = shared.ErrProtocol
-	// ErrFull means that the room has no seat for the player.
+	// ErrFull means that the room has no seat for the player, or is locked.
 	ErrFull = shared.ErrFull
+	// ErrExists means that a room which was joined with MustBeNew is there already.
+	ErrExists = shared.ErrExists
+	// ErrMatchOver means that the player came back to find its match over, and the room is closed. Match again.
+	ErrMatchOver = shared.ErrMatchOver
+	// ErrReplaced means that the room is closed because the player has resumed in another process or tab, or because
+	// its account has joined again on a relay that allows it one player. Do not join again unless the user asks.
+	ErrReplaced = shared.ErrReplaced
 	// ErrRefused means that the relay turned down a join, a write, a claim or an event. If the game's
 	// own code did, the error is also a [RefusedError].
 	ErrRefused = shared.ErrRefused
@@ -42,6 +49,7 @@ var (
 // Errors about one call, or one write that was rolled back. The room carries on.
 var (
 	// ErrNotFound means that the entity or the player is not in the room, or no longer is.
+	// From Join with MustExist it means that the room is not there.
 	ErrNotFound = shared.ErrNotFound
 	// ErrNotOwner means that the entity is not this player's to change, or that another claim won.
 	ErrNotOwner = shared.ErrNotOwner

@@ -28,7 +28,7 @@ func TestRoomsAreListedWithTheirSettings(t *testing.T) {
 			Must(t, err)
 			return fmt.Sprint(rooms)
 		}
-		if got := list(); got != "[{test 2 {4 false map[map:dunes]}}]" {
+		if got := list(); got != "[{test 2 {4 false map[map:dunes] false}}]" {
 			t.Fatalf("the listing is %s", got)
 		}
 		MustFail(t, ben.SetSettings(open), clientsdk.ErrNotHost)

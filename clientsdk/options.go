@@ -2,6 +2,7 @@ package clientsdk
 
 import (
 	"cmp"
+	"crypto/rand"
 	"fmt"
 	"maps"
 	"strings"
@@ -19,7 +20,8 @@ type Option func(*settings)
 type settings struct {
 	dial    transport.DialOptions
 	replica replica.Config
-	err     error // the first that an option met
+	key     *resumeKey // nil unless there is a stay to resume
+	err     error      // the first that an option met
 }
 
 // InsecureSkipVerify accepts any certificate, so anyone on the path can pose as the relay.
@@ -46,7 +48,7 @@ func WithRootCAs(pem []byte) Option { return func(s *settings) { s.dial.RootCAs 
 // It is a relay's signed token, or anything that the relay's Admit rule checks.
 func WithToken(token string) Option { return func(s *settings) { s.replica.Token = token } }
 
-// AsSpectator joins only to look, as a spectator's token does. The player is never the host, and its
+// AsSpectator joins only to look, as a spectator's token does. The player takes no seat and is never the host. Its
 // writes, claims and events fail at once with ErrRefused.
 func AsSpectator() Option { return func(s *settings) { s.replica.Spectator = true } }
 
@@ -74,6 +76,14 @@ func WithRoomSettings(room RoomSettings) Option {
 	}
 }
 
+// MustExist joins only a room that has somebody in it, or durable entities. Otherwise Join gives ErrNotFound, and makes
+// no room. Use it for a code that a player has typed.
+func MustExist() Option { return func(s *settings) { s.replica.Intent.MustExist = true } }
+
+// MustBeNew joins only a room that MustExist would not, and otherwise gives ErrExists. Of several players who make one
+// room at once, on any relays, exactly one succeeds. It needs a majority of the room's relays.
+func MustBeNew() Option { return func(s *settings) { s.replica.Intent.MustBeNew = true } }
+
 // prepare checks a URL and the options that go with it.
 func prepare(url string, options []Option) (transport.Target, settings, error) {
 	target, err := transport.ParseURL(url)
@@ -85,6 +95,10 @@ func prepare(url string, options []Option) (transport.Target, settings, error) {
 	if s.err == nil && cfg.LazyInterval < 0 {
 		s.err = fmt.Errorf("%w: the lazy interval is negative (%v)", shared.ErrInvalid, cfg.LazyInterval)
 	}
+	if s.err == nil && cfg.Intent.MustBeNew && (cfg.Intent.MustExist || cfg.Spectator) {
+		s.err = fmt.Errorf("%w: MustBeNew goes with neither MustExist nor AsSpectator", shared.ErrInvalid)
+	}
+	_, _ = rand.Read(cfg.Secret[:]) // it never fails
 	cfg.Token, err = cleanToken(cfg.Token)
 	return target, s, cmp.Or(s.err, err, checkProfile(cfg.Profile))
 }

@@ -9,7 +9,6 @@ import (
 	"sync"
 	"unicode/utf8"
 
-	"github.com/driftless-go/driftless/clientsdk/internal/roster"
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
@@ -26,23 +25,23 @@ type Player struct {
 	Account string
 	// Spectator says that it can only look.
 	Spectator bool
-}
-
-func publicPlayer(p roster.Player) Player {
-	return Player{p.ID, cmp.Or(p.Name, p.Account), p.Meta, p.Account, p.Spectator}
-}
-
-func (r *Room) players() []roster.Player {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.replica.Roster.Players()
+	// Away says that its link is down, and its grace is running.
+	Away bool
 }
 
 // Players returns the players, this one included, in the order in which they joined.
 func (r *Room) Players() []Player {
-	var players []Player
-	for _, p := range r.players() {
-		players = append(players, publicPlayer(p))
+	return r.appendPlayers(nil)
+}
+
+func (r *Room) appendPlayers(players []Player) []Player {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, p := range r.replica.Roster.Players() {
+		// A relay that is out of reach cannot say that its players are.
+		home, _ := r.replica.Group.Member(p.Home)
+		away := (p.Away || !home.Up) && p.ID != r.replica.Player()
+		players = append(players, Player{p.ID, cmp.Or(p.Name, p.Account), p.Meta, p.Account, p.Spectator, away})
 	}
 	return players
 }
@@ -96,15 +95,15 @@ type Roster struct {
 	room *Room
 
 	mu    sync.Mutex
-	known map[entity.PlayerID]roster.Player
+	known map[entity.PlayerID]Player
 }
 
 // OpenRoster returns a roster whose first changes are the joins of everyone in the room.
 func OpenRoster(room *Room) *Roster {
-	return &Roster{room: room, known: map[entity.PlayerID]roster.Player{}}
+	return &Roster{room: room, known: map[entity.PlayerID]Player{}}
 }
 
-// RosterChange is a join, a leave, or if neither a new name or new metadata.
+// RosterChange is a join, a leave, or if neither a change of name, of metadata or of Away.
 type RosterChange struct {
 	Player
 	Joined, Left bool
@@ -114,7 +113,8 @@ type RosterChange struct {
 // alternate. One who both came and went since the last call is not reported.
 func (ro *Roster) Changes() iter.Seq[RosterChange] {
 	return func(yield func(RosterChange) bool) {
-		players := ro.room.players()
+		var usual [16]Player // a frame loop calls this, and most rooms are small
+		players := ro.room.appendPlayers(usual[:0])
 		for _, id := range ro.gone(players) {
 			change, ok := ro.leave(id)
 			if ok && !yield(change) {
@@ -131,7 +131,7 @@ func (ro *Roster) Changes() iter.Seq[RosterChange] {
 }
 
 // gone returns the known players who are not among players.
-func (ro *Roster) gone(players []roster.Player) (ids []entity.PlayerID) {
+func (ro *Roster) gone(players []Player) (ids []entity.PlayerID) {
 	ro.mu.Lock()
 	defer ro.mu.Unlock()
 	stayed := 0
@@ -155,16 +155,16 @@ func (ro *Roster) leave(id entity.PlayerID) (RosterChange, bool) {
 	defer ro.mu.Unlock()
 	p, ok := ro.known[id]
 	delete(ro.known, id)
-	return RosterChange{Player: publicPlayer(p), Left: true}, ok
+	return RosterChange{Player: p, Left: true}, ok
 }
 
-func (ro *Roster) update(p roster.Player) (RosterChange, bool) {
+func (ro *Roster) update(p Player) (RosterChange, bool) {
 	ro.mu.Lock()
 	defer ro.mu.Unlock()
 	old, known := ro.known[p.ID]
-	if known && old.Name == p.Name && maps.Equal(old.Meta, p.Meta) {
+	if known && old.Name == p.Name && old.Away == p.Away && old.Spectator == p.Spectator && maps.Equal(old.Meta, p.Meta) {
 		return RosterChange{}, false
 	}
 	ro.known[p.ID] = p
-	return RosterChange{Player: publicPlayer(p), Joined: !known}, true
+	return RosterChange{Player: p, Joined: !known}, true
 }

@@ -8,7 +8,6 @@ package clientsdk
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -71,6 +70,13 @@ func Join(ctx context.Context, url string, options ...Option) (*Room, error) {
 	if target.Room == "" {
 		return nil, fmt.Errorf("%w: the URL names no room: add one, as in %s://%s/lobby", shared.ErrInvalid, target.Scheme, target.Address)
 	}
+	if s.key != nil && s.key.room == target.Room {
+		room, err := resume(ctx, target, s)
+		if !isStayOver(err) {
+			return room, err
+		}
+		s.replica.Intent.Previous = s.key.secret
+	}
 	return join(ctx, target, s)
 }
 
@@ -111,7 +117,6 @@ func (r *Room) awaitLoaded(ctx context.Context) error {
 
 func newRoom(target transport.Target, s settings) *Room {
 	s.replica.Room = target.Room
-	_, _ = rand.Read(s.replica.Secret[:]) // it never fails
 	r := &Room{
 		settings: s, clock: alarm.NewClock(), route: route{first: target},
 		updated: make(chan struct{}, 1), loaded: make(chan struct{}), gone: make(chan struct{}), overdue: make(chan struct{}),

@@ -7,9 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/driftless-go/driftless/clientsdk/internal/replica"
 	"github.com/driftless-go/driftless/internal/timebase"
@@ -18,28 +15,27 @@ import (
 	"github.com/driftless-go/driftless/shared"
 )
 
-// maxMatchTries is how many rooms JoinAny tries before it gives up.
-const maxMatchTries = 200
-
 // RoomSettings is what a room's players choose about it.
 type RoomSettings struct {
-	// MaxPlayers caps the room. Zero leaves only the relay's limit. Each side of a partition applies it alone.
+	// MaxPlayers caps the room, spectators aside. Zero leaves only the relay's limit. Each side of a partition applies it alone.
 	MaxPlayers int
 	// Unlisted keeps the room out of ListRooms and JoinAny.
 	Unlisted bool
 	// Meta is read-only.
 	Meta map[string]string
+	// Locked turns new players away with ErrFull. Those who have played in the room can return, and spectators can join.
+	Locked bool
 }
 
 func (s RoomSettings) wire() (*wire.Settings, error) {
 	if s.MaxPlayers < 0 || s.MaxPlayers > math.MaxInt32 {
 		return nil, fmt.Errorf("%w: MaxPlayers is %d", shared.ErrInvalid, s.MaxPlayers)
 	}
-	return &wire.Settings{MaxPlayers: uint32(s.MaxPlayers), Unlisted: s.Unlisted, Meta: maps.Clone(s.Meta)}, checkMeta(s.Meta)
+	return &wire.Settings{MaxPlayers: uint32(s.MaxPlayers), Unlisted: s.Unlisted, Meta: maps.Clone(s.Meta), Locked: s.Locked}, checkMeta(s.Meta)
 }
 
 func publicSettings(s wire.Settings) RoomSettings {
-	return RoomSettings{int(min(s.MaxPlayers, math.MaxInt32)), s.Unlisted, s.Meta}
+	return RoomSettings{int(min(s.MaxPlayers, math.MaxInt32)), s.Unlisted, s.Meta, s.Locked}
 }
 
 // Name returns the room's name.
@@ -64,7 +60,8 @@ func (r *Room) SetSettings(settings RoomSettings) error {
 
 // RoomInfo is a room in a listing.
 type RoomInfo struct {
-	Name    string
+	Name string
+	// Players does not count spectators.
 	Players int
 	RoomSettings
 }
@@ -76,15 +73,17 @@ func ListRooms(ctx context.Context, url string, options ...Option) ([]RoomInfo, 
 	if err != nil {
 		return nil, err
 	}
-	return listRooms(ctx, target, s)
+	rooms, _, err := list(ctx, target, s, wire.SeatRequest{})
+	return rooms, err
 }
 
 var errListed = errors.New("the listing is complete")
 
-func listRooms(ctx context.Context, target transport.Target, s settings) (rooms []RoomInfo, err error) {
+// list returns the rooms whose names start with target's. If seat has a player, the relay may assign it one instead.
+func list(ctx context.Context, target transport.Target, s settings, seat wire.SeatRequest) (rooms []RoomInfo, assigned *wire.Assignment, err error) {
 	conn, err := transport.Dial(ctx, target, s.dial)
 	if err != nil {
-		return nil, unreached(err)
+		return nil, nil, unreached(err)
 	}
 	defer func() {
 		conn.Close()
@@ -94,88 +93,35 @@ func listRooms(ctx context.Context, target transport.Target, s settings) (rooms 
 	defer cancel()
 	defer context.AfterFunc(ctx, conn.Close)()
 
-	// A Listing does not say which version the relay settled on, so the List offers only one.
-	codec := wire.Codec{Version: wire.MinVersion}
-	request := wire.List{Versions: wire.Versions{Min: codec.Version, Max: codec.Version}, Prefix: target.Room, Token: s.replica.Token}
-	conn.Send(codec.Encode(&request))
+	// No answer says which version the relay settled on, so all of them have one form in every version.
+	request := wire.List{Versions: wire.OurVersions(), Prefix: target.Room, Token: s.replica.Token, Seat: seat}
+	conn.Send(wire.Encode(&request))
 	err = conn.Receive(func(frame []byte) error {
-		if goodbye, err := wire.Decode[*wire.Goodbye](codec, frame); err == nil {
-			return &replica.Dismissal{Goodbye: *goodbye}
-		}
-		page, err := wire.Decode[*wire.Listing](codec, frame)
+		m, err := wire.Parse(frame)
 		if err != nil {
 			return err
 		}
-		for _, room := range page.Rooms {
-			rooms = append(rooms, RoomInfo{room.Name, int(min(room.Players, math.MaxInt32)), publicSettings(room.Settings)})
-			request.After = room.Name
-		}
-		if len(page.Rooms) < wire.MaxListed {
+		switch m := m.(type) {
+		case *wire.Goodbye:
+			return &replica.Dismissal{Goodbye: *m}
+		case *wire.Assignment:
+			assigned = m
 			return errListed
+		case *wire.Listing:
+			for _, room := range m.Rooms {
+				rooms = append(rooms, RoomInfo{room.Name, int(min(room.Players, math.MaxInt32)), publicSettings(room.Settings)})
+				request.After = room.Name
+			}
+			if len(m.Rooms) < wire.MaxListed {
+				return errListed
+			}
+			conn.Send(wire.Encode(&request))
+			return nil
 		}
-		conn.Send(codec.Encode(&request))
-		return nil
+		return wire.Unexpected(m)
 	})
 	if !errors.Is(err, errListed) {
-		return nil, fmt.Errorf("list rooms at %s: %w", target.Address, unreached(cmp.Or(ctx.Err(), err)))
+		return nil, nil, fmt.Errorf("list rooms at %s: %w", target.Address, unreached(cmp.Or(ctx.Err(), err)))
 	}
-	return rooms, nil
-}
-
-// JoinAny joins the fullest room that has a free seat, or else starts one. The room in url is a family
-// of names: quic://host/duel tries duel-1, duel-2 and so on.
-//
-// Give WithRoomSettings for the cap of a room that it starts. It passes over a room whose Meta lacks any pair
-// of the Meta given there. Names are used again, so a new match finds the durable entities of an earlier one.
-func JoinAny(ctx context.Context, url string, options ...Option) (*Room, error) {
-	target, s, err := prepare(url, options)
-	if err != nil {
-		return nil, err
-	}
-	prefix := cmp.Or(target.Room, "room") + "-"
-	if err := checkName("room", prefix+"1000000"); err != nil {
-		return nil, err
-	}
-	s.replica.Matchmade = true
-	var wanted wire.Meta
-	if s.replica.Settings != nil {
-		wanted = s.replica.Settings.Meta
-	}
-	// Players who come at once pick the same room, fill it, and go on to the same next one.
-	tried := map[string]bool{}
-	var full error
-	for range maxMatchTries {
-		target.Room = prefix
-		rooms, err := listRooms(ctx, target, s)
-		if err != nil {
-			return nil, err
-		}
-		target.Room = pickRoom(prefix, rooms, tried, wanted)
-		tried[target.Room] = true
-		room, err := join(ctx, target, s)
-		if !errors.Is(err, shared.ErrFull) {
-			return room, err
-		}
-		full = err
-	}
-	return nil, fmt.Errorf("none of %d rooms had a seat: %w", maxMatchTries, full)
-}
-
-func pickRoom(prefix string, rooms []RoomInfo, tried map[string]bool, wanted wire.Meta) string {
-	slices.SortStableFunc(rooms, func(a, b RoomInfo) int { return b.Players - a.Players })
-	listed := map[string]bool{}
-	for _, room := range rooms {
-		_, err := strconv.ParseUint(strings.TrimPrefix(room.Name, prefix), 10, 32)
-		hasSeat := room.MaxPlayers == 0 || room.Players < room.MaxPlayers
-		isCandidate := err == nil && !tried[room.Name]
-		if isCandidate && hasSeat && wire.Meta(room.Meta).Includes(wanted) {
-			return room.Name
-		}
-		listed[room.Name] = true
-	}
-	for n := 1; ; n++ {
-		if name := prefix + strconv.Itoa(n); !listed[name] && !tried[name] {
-			return name
-		}
-	}
+	return rooms, assigned, nil
 }

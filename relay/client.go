@@ -13,6 +13,7 @@ import (
 	"github.com/driftless-go/driftless/internal/transport"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/matchmaker"
 	"github.com/driftless-go/driftless/relay/internal/room"
 	"github.com/driftless-go/driftless/shared"
 )
@@ -24,6 +25,8 @@ const (
 	burstSeconds = 10
 	// maxRate keeps a burst within an int.
 	maxRate = 1 << 27
+	// loadPollInterval is how often a join looks whether its room has loaded, where Admit has to know who was in it.
+	loadPollInterval = 20 * time.Millisecond
 	// maxLists is how many pages of rooms one connection can ask for.
 	maxLists = 1000
 )
@@ -39,6 +42,9 @@ type client struct {
 	lists           int
 	host            *host
 	session         *room.Session
+	// assigned is the hello of a client that matchmaking sent here, and may still be keeping a seat for.
+	assigned   *wire.Hello
+	assignedAt timebase.Instant
 }
 
 // redirect sends a client to the relays that host its room.
@@ -63,6 +69,10 @@ func (r *Relay) serveClient(conn transport.Conn) {
 	}
 	if c.session != nil {
 		c.host.run(func(now timebase.Instant, r *room.Room) { r.Drop(now, c.session, err) })
+	}
+	_, redirected := errors.AsType[*redirect](err)
+	if c.assigned != nil && !redirected && r.clock.Now().Sub(c.assignedAt) < matchmaker.ReservationLife {
+		r.matchmaking.unreserve(c.assigned.Room, c.assigned.Secret.Player())
 	}
 }
 
@@ -149,7 +159,7 @@ func (c *client) handshake(frame []byte) error {
 	}
 	switch m := m.(type) {
 	case *wire.Hello:
-		return c.join(m, wire.RevisionOf(frame))
+		return c.join(m)
 	case *wire.List:
 		return c.list(m)
 	}
@@ -172,16 +182,25 @@ func (c *client) list(m *wire.List) error {
 	case c.lists > maxLists:
 		return fmt.Errorf("%w: a connection lists at most %d pages of rooms", shared.ErrLimit, maxLists)
 	}
+	// A token that names only some of a family's rooms leaves the choice to the client.
+	wantsSeat := m.Seat.Player != 0 && c.lists == 1 && pass.allowsFamily(m.Prefix)
+	if wantsSeat && c.relay.matchmaking.available() {
+		assignment, err := c.relay.matchmaking.assign(m.Prefix, m.Seat)
+		if err == nil {
+			c.conn.Send(c.codec.Encode(assignment))
+		}
+		return err
+	}
 	c.conn.Send(c.codec.Encode(c.relay.list(m.Prefix, m.After, pass.allows)))
 	return nil
 }
 
-func (c *client) join(hello *wire.Hello, revision wire.Revision) error {
+func (c *client) join(hello *wire.Hello) error {
 	version, err := hello.Versions.Settle("the client", "the relay")
 	if err != nil {
 		return err
 	}
-	c.codec = wire.Codec{Version: version, Revision: revision}
+	c.codec = wire.Codec{Version: version, Revision: hello.Revision}
 	if hello.Room == "" {
 		return fmt.Errorf("%w: the hello names no room", shared.ErrInvalid)
 	}
@@ -191,10 +210,11 @@ func (c *client) join(hello *wire.Hello, revision wire.Revision) error {
 		return err
 	}
 	pass.role.Spectator = pass.role.Spectator || hello.Spectator
-	if !pass.role.Server {
-		if err := c.relay.admit(hello, pass.role, c.conn.RemoteAddr()); err != nil {
-			return err
-		}
+	if hello.Matchmade {
+		c.assigned, c.assignedAt = hello, c.relay.clock.Now()
+	}
+	if err := c.admit(hello, pass.role); err != nil {
+		return err
 	}
 	for c.session == nil {
 		c.host, err = c.relay.roomToJoin(hello.Room)
@@ -210,6 +230,46 @@ func (c *client) join(hello *wire.Hello, revision wire.Revision) error {
 		}
 	}
 	return nil
+}
+
+// admit puts a client to the game's Admit rule, if there is one.
+func (c *client) admit(hello *wire.Hello, role wire.Role) error {
+	if role.Server || c.relay.cfg.Rules.Admit == nil {
+		return nil
+	}
+	returning, err := c.relay.isReturning(hello, role.Account)
+	if err != nil {
+		return err
+	}
+	return c.relay.admit(hello, role, c.conn.RemoteAddr(), returning)
+}
+
+// isReturning asks a room whether it has had a client's player. The room is made for that only if the client says that
+// it has been there, so that a newcomer whom Admit refuses costs the relay no room.
+func (r *Relay) isReturning(hello *wire.Hello, account string) (returning bool, err error) {
+	claimsPast := hello.Resumed || hello.Intent.Takeover || hello.Intent.Previous != wire.Secret{}
+	if !claimsPast && account == "" {
+		return false, nil
+	}
+	for {
+		h := r.rooms.find(hello.Room)
+		mayRunElsewhere := r.fleet != nil && r.fleet.directory.IsPlaced(hello.Room)
+		if h == nil && !claimsPast && !mayRunElsewhere {
+			return false, nil
+		}
+		if h == nil {
+			h, err = r.roomToJoin(hello.Room)
+		}
+		if err != nil {
+			return false, err
+		}
+		known := false
+		h.run(func(_ timebase.Instant, rm *room.Room) { returning, known = rm.IsReturning(hello, account) })
+		if known || h.failure != nil {
+			return returning, nil
+		}
+		time.Sleep(loadPollInterval)
+	}
 }
 
 // roomToJoin returns a room's host on this relay, or a redirect.

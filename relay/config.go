@@ -36,6 +36,9 @@ type Config struct {
 	TokenSecret string
 	// AllowAnonymous lets players join with no token. Off loopback, it or TokenSecret must be set.
 	AllowAnonymous bool
+	// OnePlayerPerAccount has a player who joins a room replace any other of its token's account there, who is told
+	// ErrReplaced. Spectators do not count. Give every relay of a group the same.
+	OnePlayerPerAccount bool
 	// CertFile and KeyFile name PEM files for QUIC and wss, which are read again when they change.
 	// Without them QUIC has a certificate of the relay's own making, and WebSocket is plain.
 	CertFile, KeyFile string
@@ -83,6 +86,8 @@ type Limits struct {
 	MessagesPerSecond, BytesPerSecond int
 	// DiskMiB is the size of the data file past which durable entities can only shrink or go.
 	DiskMiB int
+	// SpectatorsPerRoom is apart from PlayersPerRoom.
+	SpectatorsPerRoom int
 }
 
 // DefaultLimits returns the limits that a relay has unless it is given others.
@@ -91,14 +96,14 @@ func DefaultLimits() Limits {
 		Rooms: 10_000, Connections: 20_000, Handshakes: transport.DefaultMaxHandshakes,
 		PlayersPerRoom: 1000, EntitiesPerRoom: 250_000, BytesPerRoom: 256 << 20,
 		ValueSize: shared.MaxValueSize, ValueDepth: shared.MaxValueDepth,
-		MessagesPerSecond: 20_000, BytesPerSecond: 16 << 20, DiskMiB: 16 << 10,
+		MessagesPerSecond: 20_000, BytesPerSecond: 16 << 20, DiskMiB: 16 << 10, SpectatorsPerRoom: 1000,
 	}
 }
 
 func (l *Limits) fields() []*int {
 	return []*int{
 		&l.Rooms, &l.Connections, &l.Handshakes, &l.PlayersPerRoom, &l.EntitiesPerRoom, &l.BytesPerRoom,
-		&l.ValueSize, &l.ValueDepth, &l.MessagesPerSecond, &l.BytesPerSecond, &l.DiskMiB,
+		&l.ValueSize, &l.ValueDepth, &l.MessagesPerSecond, &l.BytesPerSecond, &l.DiskMiB, &l.SpectatorsPerRoom,
 	}
 }
 

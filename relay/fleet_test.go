@@ -22,7 +22,7 @@ func TestARelayCanBeDescribedWhileItsRoomsDrain(t *testing.T) {
 	defer draining.Wait()
 	defer stop.Store(true)
 	draining.Go(func() {
-		summary := &wire.RoomInfo{Players: 2}
+		summary := &wire.OpenRoom{RoomInfo: wire.RoomInfo{Players: 2}}
 		for !stop.Load() {
 			h.summary.Store(summary)
 			h.summary.Store(nil)

@@ -64,7 +64,7 @@ func (r *Relay) awaitHook(what, room string, result <-chan error, timeout time.D
 	}
 }
 
-func (r *Relay) admit(hello *wire.Hello, role wire.Role, remote string) error {
+func (r *Relay) admit(hello *wire.Hello, role wire.Role, remote string, returning bool) error {
 	admit := r.cfg.Rules.Admit
 	if admit == nil {
 		return nil
@@ -77,7 +77,7 @@ func (r *Relay) admit(hello *wire.Hello, role wire.Role, remote string) error {
 	defer cancel()
 	join := Join{
 		Room: hello.Room, Player: hello.Secret.Player(), Account: role.Account, Spectator: role.Spectator,
-		Name: hello.Profile.Name, Meta: maps.Clone(hello.Profile.Meta), Token: hello.Token, Remote: remote,
+		Name: hello.Profile.Name, Meta: maps.Clone(hello.Profile.Meta), Token: hello.Token, Remote: remote, Returning: returning,
 	}
 	return r.awaitHook("Admit", hello.Room, r.startHook("Admit", hello.Room, func() error {
 		defer r.admitting.Add(-1)

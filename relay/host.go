@@ -27,7 +27,7 @@ type host struct {
 	counters                  count.Counters
 	players, entities, hidden atomic.Int64
 	durable                   atomic.Bool
-	summary                   atomic.Pointer[wire.RoomInfo]
+	summary                   atomic.Pointer[wire.OpenRoom]
 
 	// Whoever waits for the disk waits on one of these, and holds no lock.
 	loaded  chan struct{}  // closed once the room has been loaded, or has failed to be
@@ -89,10 +89,10 @@ func (h *host) load(now timebase.Instant) error {
 	cfg := room.Config{
 		Name: h.name, Instance: rand.Uint64()>>2 + 1, Started: r.started, Grace: r.cfg.Grace, Lease: r.cfg.Lease,
 		Limits: room.Limits{
-			Players: limits.PlayersPerRoom, Entities: limits.EntitiesPerRoom, Bytes: limits.BytesPerRoom,
+			Players: limits.PlayersPerRoom, Spectators: limits.SpectatorsPerRoom, Entities: limits.EntitiesPerRoom, Bytes: limits.BytesPerRoom,
 			ValueSize: limits.ValueSize, ValueDepth: limits.ValueDepth, Disk: int64(min(limits.DiskMiB, 1<<30)) << 20,
 		},
-		RoomTime: r.roomClock.RoomTime, Count: &h.counters, SealKey: r.sealKey,
+		RoomTime: r.roomClock.RoomTime, Count: &h.counters, SealKey: r.sealKey, OnePerAccount: r.cfg.OnePlayerPerAccount,
 	}
 	if rules := &r.cfg.Rules; rules.Strict || len(rules.Checks) > 0 {
 		cfg.Guard = &guard{relay: r, room: h.name, hung: map[*Check]<-chan error{}}

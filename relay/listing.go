@@ -20,7 +20,7 @@ func (r *Relay) listHere(m *wire.List) *wire.Listing {
 	for h := range r.rooms.all() {
 		if info := h.summary.Load(); info != nil && info.Players > 0 && !info.Unlisted &&
 			strings.HasPrefix(info.Name, m.Prefix) && info.Name > m.After {
-			found = append(found, *info)
+			found = append(found, info.RoomInfo)
 		}
 	}
 	return page(found)

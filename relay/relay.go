@@ -34,18 +34,20 @@ import (
 
 // Relay is one server. It hosts rooms: alone, as a member of a fixed group, or in a fleet.
 type Relay struct {
-	cfg       Config
-	listener  *transport.Listener
-	admin     net.Listener // nil without Config.Admin
-	store     roomStore    // nil without Config.DataDir
-	fleet     *fleet       // nil without Config.NATS
-	mesh      *mesh.Mesh
-	clock     alarm.Clock
-	roomClock *group.Clock
-	started   timebase.Instant
-	rooms     rooms
-	archive   *archive
-	checks    checks
+	cfg         Config
+	listener    *transport.Listener
+	admin       net.Listener // nil without Config.Admin
+	store       roomStore    // nil without Config.DataDir
+	fleet       *fleet       // nil without Config.NATS
+	mesh        *mesh.Mesh
+	clock       alarm.Clock
+	roomClock   *group.Clock
+	started     timebase.Instant
+	rooms       rooms
+	archive     *archive
+	checks      checks
+	matchmaking *matchmaking
+	stopped     chan struct{} // closed once the rooms have been
 
 	sealKey     []byte
 	serverToken string // makes a client the relay's own
@@ -63,7 +65,8 @@ func Listen(cfg Config) (*Relay, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Relay{cfg: cfg, clock: alarm.NewClock(), serverToken: rand.Text()}
+	r := &Relay{cfg: cfg, clock: alarm.NewClock(), serverToken: rand.Text(), stopped: make(chan struct{})}
+	r.matchmaking = newMatchmaking(r)
 	r.rooms.relay, r.rooms.leaving = r, map[string]<-chan struct{}{}
 	r.archive = newArchive(&r.counters)
 	if err := r.open(); err != nil {
@@ -107,7 +110,7 @@ func (r *Relay) open() (err error) {
 	r.sealKey = r.listener.GroupKey("causal frontiers")
 	r.mesh = mesh.New(mesh.Config{
 		Self: r.member(), Peers: cfg.Peers, Fleet: r.fleet != nil, Clock: r.clock, RoomClock: r.roomClock,
-		Dial: r.listener.DialPeer, Sync: r.rooms.deliver, ViewChanged: r.rooms.pokeAll,
+		Dial: r.listener.DialPeer, Sync: r.rooms.deliver, Message: r.matchmaking.receive, ViewChanged: r.rooms.pokeAll,
 		Logger: cfg.Logger, Count: &r.counters,
 	})
 	if r.fleet != nil {
@@ -168,10 +171,12 @@ func (r *Relay) Serve(ctx context.Context) error {
 			r.fleet.drain(network)
 		}
 		r.rooms.closeAll()
+		close(r.stopped)
 	})
 	err := r.listener.Serve(network)
 	stopNetwork()
 	workers.Wait()
+	r.matchmaking.batches.Wait()
 	return errors.Join(err, r.Close(), r.diskError())
 }
 

@@ -138,7 +138,7 @@ func TestARoomThatIsBeingDroppedHoldsUpNobody(t *testing.T) {
 		askFor(t, r, "moved")
 		joined := make(chan error, 1)
 		go func() {
-			joined <- r.newClient(new(sink)).join(&wire.Hello{Versions: wire.OurVersions(), Room: "moved", Session: 1}, wire.OurRevision)
+			joined <- r.newClient(new(sink)).join(&wire.Hello{Versions: wire.OurVersions(), Room: "moved", Session: 1})
 		}()
 		mustHoldNoLock(t, r.rooms.find("moved"), release)
 

@@ -58,6 +58,9 @@ type Join struct {
 	Meta   map[string]string
 	Token  string
 	Remote string // the client's address
+	// Returning says that the player has been in the room: it is reconnecting or resuming, or it or its Account has had
+	// a seat in this game. It is the relays' own knowledge, so it is false if the room's whole group has restarted since.
+	Returning bool
 }
 
 // Check is a rule about one kind or one event.

@@ -2,10 +2,13 @@ package relay
 
 import (
 	"crypto/subtle"
+	"math"
 	"time"
 
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/access"
+	"github.com/driftless-go/driftless/relay/internal/matchmaker"
+	"github.com/driftless-go/driftless/shared"
 )
 
 // Ticket is what a token says of a player.
@@ -45,4 +48,10 @@ func (r *Relay) checkToken(token, room string) (pass, error) {
 	}
 	ticket, expired, err := access.Verify(r.cfg.TokenSecret, token, room, r.cfg.WallClock())
 	return pass{wire.Role{Account: ticket.Account, Spectator: ticket.Spectator}, expired, ticket.Allows}, err
+}
+
+// allowsFamily reports whether the token is good for every room whose name is prefix and a number.
+func (p pass) allowsFamily(prefix string) bool {
+	fits := len(matchmaker.Name(prefix, math.MaxUint32)) <= shared.MaxNameSize
+	return fits && p.allows(prefix+"*") // only a pattern that ends within the prefix matches that
 }

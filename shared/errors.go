@@ -7,7 +7,7 @@ import "errors"
 var (
 	// ErrClosed means that the room was closed, by the game or for good by the relay.
 	ErrClosed = errors.New("room is closed")
-	// ErrNotFound means that the entity or the player is not in the room, or no longer is.
+	// ErrNotFound means that the entity or the player is not in the room, or that the room does not exist.
 	ErrNotFound = errors.New("not found")
 	// ErrNotOwner means that the entity is not this player's to change.
 	ErrNotOwner = errors.New("not the entity's owner")
@@ -27,6 +27,12 @@ var (
 	ErrLimit = errors.New("limit reached")
 	// ErrFull means that a room has no seat for the player.
 	ErrFull = errors.New("room is full")
+	// ErrExists means that a room which was to be new is there already.
+	ErrExists = errors.New("room exists")
+	// ErrMatchOver means that the player's match ended while it was away.
+	ErrMatchOver = errors.New("the match is over")
+	// ErrReplaced means that the player has resumed in another process, or its account has joined as another player.
+	ErrReplaced = errors.New("replaced by a newer connection")
 	// ErrDisconnected means that the call needs a relay and the client has none just now.
 	ErrDisconnected = errors.New("not connected to a relay")
 	// ErrCertificate means that a relay could not prove who it is.

@@ -36,11 +36,12 @@ type serveCommand struct {
 	LogLevel  slog.Level    `default:"info" help:"debug, info, warn or error."`
 
 	tokenSecret
-	AllowAnonymous bool     `group:"Access" help:"Let players join with no token. Off loopback, this or a token secret is needed."`
-	Cert           string   `and:"tls" group:"Access" placeholder:"FILE" help:"PEM certificate for QUIC and wss, read again when it changes."`
-	Key            string   `and:"tls" group:"Access" placeholder:"FILE" help:"Its PEM key."`
-	Origin         []string `group:"Access" placeholder:"ORIGIN" help:"A web page that may connect, such as https://game.example or *.example.com. The default is any."`
-	TrustProxy     bool     `group:"Access" help:"Take WebSocket clients' addresses from X-Forwarded-For."`
+	AllowAnonymous      bool     `group:"Access" help:"Let players join with no token. Off loopback, this or a token secret is needed."`
+	OnePlayerPerAccount bool     `group:"Access" help:"Have a player who joins a room replace any other of its token's account there."`
+	Cert                string   `and:"tls" group:"Access" placeholder:"FILE" help:"PEM certificate for QUIC and wss, read again when it changes."`
+	Key                 string   `and:"tls" group:"Access" placeholder:"FILE" help:"Its PEM key."`
+	Origin              []string `group:"Access" placeholder:"ORIGIN" help:"A web page that may connect, such as https://game.example or *.example.com. The default is any."`
+	TrustProxy          bool     `group:"Access" help:"Take WebSocket clients' addresses from X-Forwarded-For."`
 
 	ID                *uint8   `placeholder:"N" group:"Group or fleet" help:"This relay's id, from 1. The default is 1, or in a fleet a free one."`
 	Peer              []string `placeholder:"ID=HOST:PORT" group:"Group or fleet" help:"Another member of a fixed group. Give each of them, four at most."`
@@ -64,6 +65,7 @@ type limitFlags struct {
 	MessagesPerSecond int `default:"${MessagesPerSecond}" help:"Messages from one player, averaged over ten seconds."`
 	BytesPerSecond    int `default:"${BytesPerSecond}" help:"Bytes from one player, averaged over ten seconds."`
 	DiskMiB           int `default:"${DiskMiB}" name:"disk-mib" help:"Size of the data file past which durable entities cannot grow."`
+	SpectatorsPerRoom int `default:"${SpectatorsPerRoom}" name:"spectators" help:"Spectators in a room, besides its players."`
 }
 
 func limitDefaults() kong.Vars {
@@ -101,7 +103,7 @@ func (s *serveCommand) config() (cfg relay.Config, err error) {
 	cfg = relay.Config{
 		Listen: s.Listen, Advertise: s.Advertise, NATS: s.NATS, Grace: s.Grace, Lease: s.Lease, Limits: relay.Limits(s.Limits),
 		AllowAnonymous: s.AllowAnonymous, CertFile: s.Cert, KeyFile: s.Key, Origins: s.Origin, TrustProxy: s.TrustProxy,
-		AdminHosts: s.AdminHost, Logger: s.logger(),
+		OnePlayerPerAccount: s.OnePlayerPerAccount, AdminHosts: s.AdminHost, Logger: s.logger(),
 	}
 	if s.ID != nil {
 		if cfg.ID = entity.RelayID(*s.ID); cfg.ID == 0 {

@@ -19,12 +19,6 @@ func (c Codec) Append(dst []byte, m Message) []byte {
 // Encode returns m's bytes.
 func (c Codec) Encode(m Message) []byte { return c.Append(make([]byte, 0, 48), m) }
 
-// Parse decodes a message.
-func (c Codec) Parse(b []byte) (Message, error) {
-	m, _, err := c.parse(b)
-	return m, err
-}
-
 // Decode decodes a message that must be of one type.
 func Decode[M Message](c Codec, b []byte) (M, error) {
 	m, err := c.Parse(b)

@@ -69,6 +69,7 @@ func pageMeanings() (frames map[string]frame, inner []Message) {
 		return entity.Version{Term: term, Owner: ana, Session: 1, Stamp: entity.Stamp{Clock: clock, Relay: 1}}
 	}
 	atOnce, timed := Urgency{Pace: AtOnce}, Urgency{Timed, 120_000, 180_000}
+	two := Versions{Min: 1, Max: 2}
 	first, second := []byte{0x29, 6}, []byte{0x22, 1, 0}
 
 	frames = map[string]frame{
@@ -147,7 +148,13 @@ func pageMeanings() (frames map[string]frame, inner []Message) {
 		"> Bundle": &Bundle{Serial: 1, Order: T, Writes: []CausalWrite{
 			{Key: Key{"door", entity.Named("a")}, Traits: entity.TraitShared | entity.TraitCausal, Creates: true, Value: yes},
 		}},
-		"< Rejection": &Rejection{2, &remoteError{shared.ErrLimit, "big"}},
+		"> Hello 3": &Hello{
+			Versions: two, Room: "duel-1", Secret: secret, Session: 1, Revision: 1, Intent: Intent{Takeover: true},
+		},
+		"> List 2":     &List{Versions: two, Prefix: "duel-", Seat: SeatRequest{Player: ana, Settings: Settings{MaxPlayers: 2}}},
+		"< Assignment": &Assignment{Room: "duel-1", Match: 7},
+		"< Settings 2": &Settings{MaxPlayers: 2, Locked: true, Match: 7},
+		"< Rejection":  &Rejection{2, &remoteError{shared.ErrLimit, "big"}},
 	}
 	return frames, inner
 }
@@ -215,6 +222,7 @@ func TestTheProtocolPageHasEveryErrorCode(t *testing.T) {
 		"ErrBadValue": shared.ErrBadValue, "ErrUnavailable": shared.ErrUnavailable, "ErrMissed": shared.ErrMissed,
 		"ErrDisconnected": shared.ErrDisconnected, "ErrClosed": shared.ErrClosed, "ErrFull": shared.ErrFull,
 		"ErrKicked": shared.ErrKicked, "ErrToken": shared.ErrToken, "ErrUnowned": shared.ErrUnowned, "ErrNotHost": shared.ErrNotHost,
+		"ErrExists": shared.ErrExists, "ErrMatchOver": shared.ErrMatchOver, "ErrReplaced": shared.ErrReplaced,
 	}
 	page := protocolPage(t)
 	for code := 1; code < len(causes); code++ {

@@ -29,6 +29,9 @@ var causes = [...]error{
 	shared.ErrToken,
 	shared.ErrUnowned,
 	shared.ErrNotHost,
+	shared.ErrExists,
+	shared.ErrMatchOver,
+	shared.ErrReplaced,
 }
 
 // inGamesWords is added to the code of a shared.RefusedError, whose text is then its Reason.

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -54,12 +55,27 @@ func TestEveryTruncationIsAnError(t *testing.T) {
 		for _, f := range samples(t, blank, 20) {
 			b := encodeFrame(f)
 			for n := range b {
-				if _, err := parseLike(f, b[:n]); !errors.Is(err, shared.ErrProtocol) {
+				_, err := parseLike(f, b[:n])
+				if !errors.Is(err, shared.ErrProtocol) && !isEarlierForm(f, b[:n]) {
 					t.Fatalf("%d of the %d bytes of %T %+v gave %v", n, len(b), f, f, err)
 				}
 			}
 		}
 	}
+}
+
+// isEarlierForm reports whether b is all that an earlier build sends of f: it lacks only a whole revision or extension.
+func isEarlierForm(f frame, b []byte) bool {
+	switch f.(type) {
+	case *Hello, *Welcome, *List, *Listing, *Presence, *Settings:
+		parsed, err := parseLike(f, b)
+		if err != nil {
+			return false
+		}
+		again := encodeFrame(parsed)
+		return bytes.Equal(again, b) || bytes.Equal(append(again, 0), b) // a revision of zero is sent only before an extension
+	}
+	return false
 }
 
 func TestAMessageCanGrowButAPacketCannot(t *testing.T) {

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -54,6 +55,15 @@ type Profile struct {
 	Meta Meta
 }
 
+// Or returns m, with the other's name if it has none, and likewise its metadata.
+func (m Profile) Or(other Profile) Profile {
+	if len(m.Meta) == 0 {
+		m.Meta = other.Meta
+	}
+	m.Name = cmp.Or(m.Name, other.Name)
+	return m
+}
+
 func (*Profile) messageType() messageType { return typeProfile }
 
 func (m *Profile) code(c *coder) {
@@ -74,6 +84,7 @@ type Presence struct {
 	Joined shared.Time    // kept across reconnects
 	Role
 	Profile
+	Away bool // its home relay has lost its connection
 }
 
 func (*Presence) messageType() messageType { return typePresence }
@@ -84,6 +95,9 @@ func (m *Presence) code(c *coder) {
 	c.flags(&m.Server, &m.Spectator)
 	c.name(&m.Account)
 	m.Profile.code(c)
+	if c.extension(2, m.Away) {
+		c.flags(&m.Away)
+	}
 }
 
 // Settings is the value of the room's record, which the host can write.
@@ -91,55 +105,29 @@ type Settings struct {
 	MaxPlayers uint32 // zero for the relay's limit
 	Unlisted   bool
 	Meta       Meta
+	Locked     bool // only those who have played in the room can join
+
+	// The rest is the relays' word, which the host cannot change.
+	Match MatchID
+	// Rebuilt says that a returning player brought the settings back, so the room does not know who has played in it.
+	Rebuilt bool
 }
 
 func (*Settings) messageType() messageType { return typeSettings }
 
 func (m *Settings) code(c *coder) {
+	m.codeFirstVersion(c)
+	if c.extension(2, m.Locked || m.Rebuilt || m.Match != 0) {
+		c.flags(&m.Locked, &m.Rebuilt)
+		fixed(c, &m.Match)
+	}
+}
+
+// codeFirstVersion codes the fields that can stand in the middle of another message.
+func (m *Settings) codeFirstVersion(c *coder) {
 	number(c, &m.MaxPlayers)
 	c.flags(&m.Unlisted)
 	m.Meta.code(c)
-}
-
-// List takes the place of a Hello, to ask for the rooms whose names have a prefix and sort after After.
-type List struct {
-	Versions      Versions
-	Prefix, After string
-	Token         string
-}
-
-func (*List) messageType() messageType { return typeList }
-
-func (m *List) code(c *coder) {
-	if m.Versions.code(c) {
-		c.name(&m.Prefix)
-		c.name(&m.After)
-		c.text(&m.Token, shared.MaxTokenSize)
-	}
-}
-
-// MaxListed keeps a Listing within one message.
-const MaxListed = 400
-
-// Listing answers a List, in order of name. A full one may not be the last.
-type Listing struct{ Rooms []RoomInfo }
-
-// RoomInfo describes one room.
-type RoomInfo struct {
-	Name    string
-	Players uint32
-	Settings
-}
-
-func (*Listing) messageType() messageType { return typeListing }
-
-func (m *Listing) code(c *coder) {
-	for i := range length(c, &m.Rooms, MaxListed) {
-		room := item(c, &m.Rooms, i)
-		c.name(&room.Name)
-		number(c, &room.Players)
-		room.code(c)
-	}
 }
 
 // Area is the part of the world whose moving entities a client wants. A zero Radius means all of it.

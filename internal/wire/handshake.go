@@ -52,17 +52,25 @@ type Revision uint8
 // dates a write to an owned entity that does not move no earlier than the stamp of the connection's write before.
 const OurRevision Revision = 1
 
-// EncodeGreeting returns the bytes of a Hello or a Welcome, with this build's revision.
-func EncodeGreeting(m Message) []byte { return append(Encode(m), byte(OurRevision)) }
-
-// RevisionOf returns the revision in the frame of a Hello or a Welcome.
-func RevisionOf(frame []byte) Revision {
-	_, rest, err := Oldest.parse(frame)
-	if err != nil || len(rest) == 0 {
-		return 0
+// code codes a revision that may be absent. It must be there if more follows.
+func (r *Revision) code(c *coder, more bool) {
+	if c.reading && len(c.buf) == 0 || !c.reading && *r == 0 && !more {
+		return
 	}
-	return Revision(rest[0])
+	b := [1]byte{byte(*r)}
+	c.raw(b[:])
+	*r = Revision(b[0])
 }
+
+// GenerationSize is how many session numbers one process of a player has. A process that takes the player over starts
+// the next generation, so no number of the earlier process's reconnects can overtake it.
+const GenerationSize = 1 << 20
+
+// Generation returns how often a player had been taken over when it made the connection with the given number.
+func Generation(session uint32) uint32 { return session / GenerationSize }
+
+// SerialFloor returns the serial above which a generation numbers its spawns, events and bundles.
+func SerialFloor(session uint32) uint64 { return uint64(Generation(session)) << 32 }
 
 // Secret is what proves a player's identity on every connection. Only the client keeps it.
 type Secret [16]byte
@@ -93,6 +101,20 @@ type Hello struct {
 	// Spectator asks only to look, whatever the token allows.
 	Spectator bool
 	Ops       [][]byte // Loosen and Area, to apply before the room is sent
+	Revision  Revision
+	Intent    Intent
+}
+
+// Intent is what a Hello of version 2 asks besides.
+type Intent struct {
+	// Takeover asks to carry on, in a new process, as a player who is still in the room. The Welcome gives the session.
+	Takeover bool
+	// MustExist refuses to make the room, and MustBeNew to join one that is there.
+	MustExist, MustBeNew bool
+	// Match, unless zero, is the only match that the client is to join, start or return to.
+	Match MatchID
+	// Previous, unless zero, is the secret with which the client played in the room before.
+	Previous Secret
 }
 
 func (*Hello) messageType() messageType { return typeHello }
@@ -110,10 +132,23 @@ func (m *Hello) code(c *coder) {
 		m.Bookmark.code(c)
 	}
 	if m.Creating {
-		m.Settings.code(c)
+		m.Settings.codeFirstVersion(c)
 	}
 	for i := range length(c, &m.Ops, MaxKinds+8) {
 		c.bytes(item(c, &m.Ops, i), maxOp)
+	}
+
+	in := &m.Intent
+	extended := *in != Intent{} || m.Settings.Locked
+	m.Revision.code(c, extended)
+	if !c.extension(2, extended) {
+		return
+	}
+	hasPrevious := in.Previous != Secret{}
+	c.flags(&in.Takeover, &in.MustExist, &in.MustBeNew, &m.Settings.Locked, &hasPrevious)
+	fixed(c, &in.Match)
+	if hasPrevious {
+		c.raw(in.Previous[:])
 	}
 }
 
@@ -130,6 +165,10 @@ type Welcome struct {
 	Grace   shared.Time // how long a player can be gone and stay in the room
 	Joined  shared.Time // the clock from which the client is sent events, unless it had a Bookmark
 	Taken   uint64      // the serial up to which the client need not send its bundles again
+
+	Revision Revision
+	Session  uint32  // the connection's number after a takeover, and otherwise zero
+	Match    MatchID // the room's
 }
 
 func (*Welcome) messageType() messageType { return typeWelcome }
@@ -143,6 +182,13 @@ func (m *Welcome) code(c *coder) {
 	c.span(&m.Grace)
 	c.before(m.Time, &m.Joined)
 	number(c, &m.Taken)
+
+	extended := m.Session != 0 || m.Match != 0
+	m.Revision.code(c, extended)
+	if c.extension(2, extended) {
+		number(c, &m.Session)
+		fixed(c, &m.Match)
+	}
 }
 
 // Goodbye is the last message on a connection, from either end. Its form will not change.

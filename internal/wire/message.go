@@ -8,7 +8,7 @@ import (
 
 // Version is the protocol version that this build speaks, and MinVersion the oldest.
 const (
-	Version    = 1
+	Version    = 2
 	MinVersion = 1
 )
 
@@ -33,6 +33,11 @@ const (
 	typeSync
 	typeList
 	typeListing
+	typeAssignment
+	typeMatchmake
+	typeSurvey
+	typeSurveyed
+	typeUnreserve
 )
 
 const (
@@ -86,6 +91,11 @@ var messageTypes = map[messageType]func() Message{
 	typeLoaded:       blank[Loaded],
 	typeList:         blank[List],
 	typeListing:      blank[Listing],
+	typeAssignment:   blank[Assignment],
+	typeMatchmake:    blank[Matchmake],
+	typeSurvey:       blank[Survey],
+	typeSurveyed:     blank[Surveyed],
+	typeUnreserve:    blank[Unreserve],
 	typeProfile:      blank[Profile],
 	typePresence:     blank[Presence],
 	typeSettings:     blank[Settings],
@@ -122,22 +132,22 @@ func Encode(m Message) []byte { return Oldest.Encode(m) }
 // Parse decodes a message of the oldest version.
 func Parse(b []byte) (Message, error) { return Oldest.Parse(b) }
 
-// parse also returns the bytes after the message's fields.
-func (c Codec) parse(b []byte) (m Message, rest []byte, err error) {
+// Parse decodes a message.
+func (c Codec) Parse(b []byte) (Message, error) {
 	if len(b) == 0 {
-		return nil, nil, fmt.Errorf("%w: empty message", shared.ErrProtocol)
+		return nil, fmt.Errorf("%w: empty message", shared.ErrProtocol)
 	}
 	blank, ok := messageTypes[messageType(b[0])]
 	if !ok {
-		return nil, nil, fmt.Errorf("%w: unknown message type %#x", shared.ErrProtocol, b[0])
+		return nil, fmt.Errorf("%w: unknown message type %#x", shared.ErrProtocol, b[0])
 	}
-	m = blank()
+	m := blank()
 	r := coder{buf: b[1:], reading: true, version: c.Version}
 	m.code(&r)
 	if r.err != nil {
-		return nil, nil, r.err
+		return nil, r.err
 	}
-	return m, r.buf, nil
+	return m, nil
 }
 
 // ParseAs is Parse for a message that must be of one type.

@@ -56,6 +56,9 @@ func New(s *session.Session, up *uplink.Schedule, clock *clocksync.Clock) *Emitt
 	return &Emitter{session: s, uplink: up, clock: clock, gaps: map[entity.PlayerID]gapMarker{}}
 }
 
+// StartAfter has an emitter that has sent nothing number its events from above a serial.
+func (em *Emitter) StartAfter(serial uint64) { em.log.StartAfter(serial) }
+
 // Send sends an event at once, or after the next connection is made. It keeps value.
 func (em *Emitter) Send(now timebase.Instant, name string, to entity.PlayerID, value []byte) error {
 	e := event{

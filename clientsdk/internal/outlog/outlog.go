@@ -1,6 +1,6 @@
 // Package outlog keeps a client's numbered operations until the whole group has them, to send again after a failover.
 //
-// Invariant: an operation is kept until it is popped, and serials count from 1 with no gaps. The acked operations
+// Invariant: an operation is kept until it is popped, and serials count up with no gaps. The acked operations
 // are a prefix of those sent on this connection, which are a prefix of the log.
 //
 // The log holds messages and not their bytes, because the next connection may settle on another wire version.
@@ -56,6 +56,9 @@ func (it *Item[T]) markRefused()                   { it.refused = true }
 
 // LastSerial returns the serial of the last operation added, or zero.
 func (l *Log[T]) LastSerial() uint64 { return l.serial }
+
+// StartAfter has a log that has never had an operation number them from above a serial.
+func (l *Log[T]) StartAfter(serial uint64) { l.serial = serial }
 
 // Len returns how many operations are kept.
 func (l *Log[T]) Len() int { return l.items.Len() }

@@ -77,6 +77,9 @@ func (p *Prefs) SetProfile(now timebase.Instant, profile wire.Profile) {
 	p.uplink.SendOp(now, &p.profile)
 }
 
+// Inherit fills what the profile lacks from that of the player's earlier process, as the relay has.
+func (p *Prefs) Inherit(earlier wire.Profile) { p.profile = p.profile.Or(earlier) }
+
 // SetDelta sets the reader's own Δ for a kind, or for the room if kind is empty. Zero removes it.
 func (p *Prefs) SetDelta(now timebase.Instant, kind string, delta time.Duration) {
 	if p.deltas[kind] != delta {

@@ -123,6 +123,7 @@ func (c *Causal) reconnected(taken uint64) {
 	c.bundles.Replay(taken, func(b *bundle) { c.session.Queue(b.message) })
 }
 
+func (c *Causal) startAfter(serial uint64)               { c.bundles.StartAfter(serial) }
 func (c *Causal) disconnected()                          { c.staged = map[wire.Key]stagedRecord{} }
 func (c *Causal) sent(seq uint64)                        { c.bundles.Sent(seq) }
 func (c *Causal) acked(now timebase.Instant, ack uint64) { c.bundles.Acked(now, ack) }

@@ -24,7 +24,8 @@ type Config struct {
 	Profile      wire.Profile
 	Settings     *wire.Settings // for the room, if it has none
 	Spectator    bool
-	Matchmade    bool // the room was picked from a listing
+	Matchmade    bool        // the game did not name the room
+	Intent       wire.Intent // of the first join
 	Area         wire.Area
 	LazyInterval time.Duration
 }

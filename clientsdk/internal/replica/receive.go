@@ -198,10 +198,26 @@ func (r *Replica) applyOperation(now timebase.Instant, m wire.Message) error {
 // finishLoading deals with what the relay turns out to lack, now that it has sent all it has.
 func (r *Replica) finishLoading(now timebase.Instant) {
 	r.session.MarkLoaded()
+	if r.session.TookOver() && !r.session.Resumes() {
+		r.inherit()
+	}
 	r.loader.loaded(now)
 	r.session.MarkPresent() // not before, since what may be sent again depends on how long the client was away
 	r.Transfers.loaded(now)
 	r.updated.raise()
+}
+
+// inherit takes on what the player's earlier process answered for: its profile, and bringing back the entities that
+// it wrote last, should the relays lose or drop them.
+func (r *Replica) inherit() {
+	if me, ok := r.Roster.Find(r.me); ok {
+		r.Prefs.Inherit(me.Profile)
+	}
+	for _, e := range r.Table.where(func(e *Entry) bool { return e.confirmed.base.isOwnersWrite(r.me) }) {
+		if base := &e.confirmed.base; e.key().Kind != wire.SystemKind {
+			base.markMine(base.made, base.made.RoomTime(), base.place)
+		}
+	}
 }
 
 // eventFailed tells the game that one of its events was refused or, with no serial, that events for it were lost.

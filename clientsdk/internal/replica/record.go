@@ -134,6 +134,11 @@ func (r *record) drops(previous *record, relay wire.Revision) bool {
 	return previous.isWrite() && previous.stamp() > termBegunBy.Logical()
 }
 
+// isOwnersWrite reports whether r has a value that the given player wrote as the entity's owner.
+func (r *record) isOwnersWrite(player entity.PlayerID) bool {
+	return r.value != nil && r.version.Owner == player && r.isWrite()
+}
+
 // isWrite tells a player's write from a relay's grant.
 func (r *record) isWrite() bool { return r.version.Session != 0 }
 

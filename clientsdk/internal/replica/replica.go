@@ -79,16 +79,33 @@ func (r *Replica) Hello() *wire.Hello {
 	}
 	number := r.session.NextNumber()
 	resumes := r.session.Resumes()
+	intent := r.intent()
+	// A relay of the first release would ignore what it does not know, and so has to refuse the client.
+	versions := wire.OurVersions()
+	if !resumes && (intent.Takeover || intent.MustExist || intent.MustBeNew || settings.Locked) {
+		versions.Min = 2
+	}
 	return &wire.Hello{
-		Versions: wire.OurVersions(), Room: r.cfg.Room, Secret: r.cfg.Secret, Session: number, Token: r.token,
+		Versions: versions, Revision: wire.OurRevision, Intent: intent, Room: r.cfg.Room, Secret: r.cfg.Secret, Session: number, Token: r.token,
 		Profile: profile, Resumed: resumes, Bookmark: bookmark, Creating: hasSettings, Settings: settings,
 		Matchmade: r.cfg.Matchmade && !resumes, Spectator: r.cfg.Spectator, Ops: ops,
 	}
 }
 
+// intent returns what the next hello asks besides. Only the match outlasts the first join.
+func (r *Replica) intent() wire.Intent {
+	if r.session.Resumes() {
+		return wire.Intent{Match: r.session.Match()}
+	}
+	return r.cfg.Intent
+}
+
 // Attach starts on a connection whose Hello has been welcomed, and sends again all that the last one left open.
 func (r *Replica) Attach(now timebase.Instant, h session.Handshake) {
 	r.session.Attach(now, h)
+	if h.Welcome.Session != 0 {
+		r.startGeneration(h.Welcome.Session)
+	}
 	r.uplink.Restart(now)
 	r.clock.Restart(now, r.session.TimeBase(), h.RTT(now))
 	r.Prefs.Replay()
@@ -98,6 +115,15 @@ func (r *Replica) Attach(now timebase.Instant, h session.Handshake) {
 	r.Barriers.reconnected()
 	r.Calls.Reconnected(now)
 	r.updated.raise()
+}
+
+// startGeneration keeps all that this process numbers apart from what the player's earlier ones did.
+func (r *Replica) startGeneration(session uint32) {
+	floor := wire.SerialFloor(session)
+	r.Writer.startAfter(floor)
+	r.Emitter.StartAfter(floor)
+	r.Causal.startAfter(floor)
+	r.Transfers.takeKeys.startAfter(session)
 }
 
 // Detach ends the connection, if there is one. The replica keeps what it has, and takes writes.
@@ -198,11 +224,19 @@ func (r *Replica) SetSettings(now timebase.Instant, settings *wire.Settings) err
 	if !r.Roster.MayChangeSettings(r.me) {
 		return fmt.Errorf("%w: only the host can change the room's settings", shared.ErrNotHost)
 	}
+	current, _ := r.Roster.Settings()
+	settings.Match, settings.Rebuilt = current.Match, current.Rebuilt // or the relay would have to rewrite the value
+	if settings.Locked && r.session.Codec().Version < 2 {
+		return fmt.Errorf("%w: Locked needs wire version 2: upgrade the relay", shared.ErrVersion)
+	}
 	key := wire.RoomKey()
 	value := wire.Encode(settings) // a value has one form in every version
 	_, err := r.Writer.Write(now, r.Table.Kind(key.Kind), &Write{ID: key.ID, Traits: entity.TraitShared, Value: value, AtOnce: true})
 	return err
 }
+
+// Match returns the match that the player joined, or zero.
+func (r *Replica) Match() wire.MatchID { return r.session.Match() }
 
 // SetToken replaces the token in later hellos.
 func (r *Replica) SetToken(token string) { r.token = token }

@@ -39,6 +39,8 @@ func (tk *takeKeys) use(now timebase.Instant, key wire.Key) uint32 {
 	return number
 }
 
+func (tk *takeKeys) startAfter(number uint32) { tk.last = number }
+
 func (tk *takeKeys) retire(key wire.Key) { delete(tk.byEntity, key) }
 
 func (tk *takeKeys) sweep(now timebase.Instant) {

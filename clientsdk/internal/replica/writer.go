@@ -63,6 +63,8 @@ func validID(id entity.ID) bool {
 	return id != entity.ID{} && len(id.Name()) <= shared.MaxNameSize && utf8.ValidString(id.Name())
 }
 
+func (wr *Writer) startAfter(serial uint64) { wr.spawned = serial }
+
 // NewID returns the id for the client's next spawn.
 func (wr *Writer) NewID() entity.ID {
 	wr.spawned++

@@ -56,6 +56,12 @@ func (r *Roster) Players() []Player {
 	return r.sorted
 }
 
+// Find returns a player, and whether it is in the room.
+func (r *Roster) Find(id entity.PlayerID) (Player, bool) {
+	p, ok := r.players[id]
+	return p, ok
+}
+
 // Host returns the player, not a spectator, who joined first, or zero.
 func (r *Roster) Host() entity.PlayerID {
 	for _, p := range r.Players() {

@@ -56,6 +56,8 @@ type Session struct {
 	stay      stay
 	number    uint32
 	joined    timebase.Logical
+	match     wire.MatchID
+	tookOver  bool
 	readUntil timebase.Instant
 	codec     wire.Codec
 
@@ -97,8 +99,12 @@ func (s *Session) Attach(now timebase.Instant, h Handshake) {
 
 	if s.stay == joining {
 		s.joined = timebase.Logical(h.Welcome.Joined)
+		s.match = h.Welcome.Match
 	} else if now.Sub(s.LastAckedSentAt()) >= s.grace {
 		s.stay = lapsed
+	}
+	if h.Welcome.Session != 0 {
+		s.number, s.tookOver = h.Welcome.Session, true
 	}
 	s.readUntil = h.HelloAt.Add(link.ReadLease)
 }
@@ -134,6 +140,12 @@ func (s *Session) Number() uint32 { return s.number }
 
 // Joined returns the clock from which the player is owed events, attached or not.
 func (s *Session) Joined() timebase.Logical { return s.joined }
+
+// Match returns the match that the player joined, or zero, attached or not.
+func (s *Session) Match() wire.MatchID { return s.match }
+
+// TookOver reports whether this process has taken the player over from an earlier one.
+func (s *Session) TookOver() bool { return s.tookOver }
 
 // Codec returns the connection's codec or, between connections, the last one's.
 func (s *Session) Codec() wire.Codec { return s.codec }

@@ -135,6 +135,13 @@ func (d *Directory) remember(room string, s stored, force bool) {
 	}
 }
 
+// IsPlaced reports whether a room is known to have a placement. It does not wait.
+func (d *Directory) IsPlaced(room string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.placements[room].Epoch != 0
+}
+
 // Resolve returns a room's placement, having made or mended it if need be. running is the placement
 // under which the caller hosts the room, or has only Durable set if it is on the caller's disk, or is zero.
 // While NATS is away, a placement that is known is returned as it is.

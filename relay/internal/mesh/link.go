@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -75,26 +76,32 @@ func (l *link) receive(frame []byte) error {
 	if l.peer != 0 && wire.IsSync(frame) {
 		return m.cfg.Sync(l.peer, l, frame)
 	}
-	msg, err := l.codec.Parse(frame)
+	msg, err := l.codec.Parse(bytes.Clone(frame)) // a message can outlive the call
 	if err != nil {
 		return err
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	switch msg := msg.(type) {
 	case *wire.Pulse: // one that overtakes the hello is ignored
+		m.mu.Lock()
+		defer m.mu.Unlock()
 		m.table.Hear(m.cfg.Clock.Now(), l.peer, l, msg)
+		m.publish()
+		return nil
 	case *wire.PeerHello:
+		m.mu.Lock()
+		defer m.mu.Unlock()
 		if err := l.acceptHello(msg); err != nil {
 			return err
 		}
+		m.publish()
+		return nil
 	case *wire.Goodbye:
 		return errors.Join(errors.New("the peer said goodbye"), msg.Err)
-	default:
+	}
+	if l.peer == 0 {
 		return wire.Unexpected(msg)
 	}
-	m.publish()
-	return nil
+	return m.cfg.Message(l, msg)
 }
 
 func (l *link) acceptHello(hello *wire.PeerHello) error {

@@ -37,8 +37,10 @@ type Config struct {
 	Clock     alarm.Clock
 	RoomClock *group.Clock
 	Dial      func(ctx context.Context, address string) (transport.Conn, error)
-	// Sync takes a room's frame, and ViewChanged word that View has changed. Neither may wait.
+	// Sync takes a room's frame, Message any other that is not the mesh's own, and ViewChanged word that View has changed.
+	// None may wait.
 	Sync        func(from entity.RelayID, link group.Link, frame []byte) error
+	Message     func(from group.Link, m wire.Message) error
 	ViewChanged func()
 	Logger      *slog.Logger
 	Count       *count.Counters

@@ -28,6 +28,7 @@ type admission struct {
 	rules      *rules
 	tombstones *tombstones
 	arbiter    *arbiter
+	seats      *seats
 	deferrals  *deferrals
 	committer  *committer
 }
@@ -93,6 +94,11 @@ func (a *admission) stampWrite(now timebase.Instant, s *Session, w *wire.Write, 
 
 // admit completes the version of a write that may follow e, which may be nil, or says why it may not.
 func (a *admission) admit(now timebase.Instant, s *Session, e *table.Entry, w *wire.Write, u *wire.Update) error {
+	if u.Key == wire.RoomKey() {
+		if err := a.seats.vetSettings(u); err != nil {
+			return err
+		}
+	}
 	if isLeftOver(s, e, w, u) {
 		return refusal(u.Key, errEarlierGame)
 	}

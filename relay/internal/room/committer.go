@@ -103,10 +103,13 @@ func (c *committer) playerChanged(now timebase.Instant, record *table.Entry) {
 		c.absentees.Add(c.roomTime(now), p.ID(), now)
 	}
 	if s := c.sessions.of(p.ID()); s != nil && s.id.Session < record.Version().Session {
-		c.disconnector.drop(now, s, errReplaced)
+		c.disconnector.drop(now, s, errSuperseded(s.id.Session, record.Version().Session))
 	}
-	if transition.TookSeat {
+	if transition.Arrived {
 		c.peers.Announce(now)
+	}
+	if transition.Arrived && c.cfg.OnePerAccount {
+		c.agenda.sweepBy(now)
 	}
 	if transition.CameOrWent {
 		c.followOwner(now, p)

@@ -16,6 +16,8 @@ type Config struct {
 	Started      timebase.Instant
 	Grace, Lease time.Duration
 	Limits       Limits
+	// OnePerAccount has an account's newer player replace its older.
+	OnePerAccount bool
 	// RoomTime converts a reading of the monotonic clock.
 	RoomTime func(now timebase.Instant) timebase.RoomTime
 	Count    *count.Counters
@@ -29,8 +31,8 @@ type Config struct {
 
 // Limits bounds what players can put in a room.
 type Limits struct {
-	Players, Entities, Bytes, ValueSize, ValueDepth int
-	Disk                                            int64 // of all rooms together
+	Players, Spectators, Entities, Bytes, ValueSize, ValueDepth int
+	Disk                                                        int64 // of all rooms together
 }
 
 // retention is how long what has gone is remembered: well past any lease and the reconnect grace.

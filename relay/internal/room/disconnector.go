@@ -16,12 +16,21 @@ import (
 const lapsedMemory = 30 * time.Second
 
 var (
-	errReplaced = fmt.Errorf("%w: the player has connected again", shared.ErrDisconnected)
-	errSilent   = fmt.Errorf("%w: the relay heard nothing from the client", shared.ErrDisconnected)
-	errStalled  = fmt.Errorf("%w: the client does not keep up with what it is sent", shared.ErrDisconnected)
-	errStopping = fmt.Errorf("%w: the relay is stopping", shared.ErrDisconnected)
-	errMoved    = fmt.Errorf("%w: the room has moved to other relays", shared.ErrDisconnected)
+	errReconnected = fmt.Errorf("%w: the player has connected again", shared.ErrDisconnected)
+	errTakenOver   = fmt.Errorf("%w: the player has resumed in another process or tab", shared.ErrReplaced)
+	errSilent      = fmt.Errorf("%w: the relay heard nothing from the client", shared.ErrDisconnected)
+	errStalled     = fmt.Errorf("%w: the client does not keep up with what it is sent", shared.ErrDisconnected)
+	errStopping    = fmt.Errorf("%w: the relay is stopping", shared.ErrDisconnected)
+	errMoved       = fmt.Errorf("%w: the room has moved to other relays", shared.ErrDisconnected)
 )
+
+// errSuperseded returns why a connection has to give way to its player's later one.
+func errSuperseded(session, by uint32) error {
+	if wire.Generation(session) < wire.Generation(by) {
+		return errTakenOver
+	}
+	return errReconnected
+}
 
 // disconnector ends sessions. Whether the player then leaves the room is for presence to say.
 //
@@ -37,7 +46,8 @@ type disconnector struct {
 func (d *disconnector) drop(now timebase.Instant, s *Session, reason error) {
 	// A server belongs to this copy of the room, and ends with it.
 	copyEnds := errors.Is(reason, errStopping) || errors.Is(reason, errMoved)
-	goodbye := wire.Goodbye{Err: reason, Again: !s.role.Server || !copyEnds}
+	forGood := s.role.Server && copyEnds || errors.Is(reason, shared.ErrReplaced)
+	goodbye := wire.Goodbye{Err: reason, Again: !forGood}
 	if errors.Is(reason, errMoved) {
 		goodbye.Group.Members = d.view.Public()
 	}
@@ -83,8 +93,8 @@ func (d *disconnector) end(now timebase.Instant, s *Session) {
 	s.fence.discard()
 
 	graceEnd := s.client.HeardAt().Add(d.cfg.Grace)
-	s.player.Disconnect(graceEnd)
-	d.agenda.sweepBy(max(now, graceEnd))
+	s.player.Disconnect(now, graceEnd)
+	d.agenda.sweepBy(min(now.Add(awayDelay), max(now, graceEnd)))
 	d.agenda.recheck()
 }
 

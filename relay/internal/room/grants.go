@@ -131,7 +131,7 @@ func (a *arbiter) checkRecipient(m *wire.Transfer) error {
 	p := a.roster.Find(to)
 	present := p != nil && p.Present()
 	if m.Claim && present && p.RecordVersion().Session > m.Session {
-		return errReplaced // the player has asked again, and may have been told no
+		return errReconnected // the player has asked again, and may have been told no
 	}
 	if !present || p.Presence().Spectator {
 		return fmt.Errorf("%w: player %v is not in the room, or is a spectator", shared.ErrNotFound, to)

@@ -86,11 +86,11 @@ func (l *lifecycle) awake(now timebase.Instant) bool {
 	if l.phase() == phaseDraining && l.owesWork(now) {
 		return true
 	}
-	worthCopying := l.storage.used || l.roster.Seated() > 0
+	worthCopying := l.storage.used || l.roster.Occupants() > 0
 	return now < l.awakeUntil && worthCopying && !l.peers.GroupSynced()
 }
 
-func (l *lifecycle) hasPlayers() bool { return l.roster.Seated()+len(l.sessions.waiting) > 0 }
+func (l *lifecycle) hasPlayers() bool { return l.roster.Occupants()+len(l.sessions.waiting) > 0 }
 
 // wanted reports whether a neighbour that lacks the room is to make it.
 func (l *lifecycle) wanted(now timebase.Instant) bool {

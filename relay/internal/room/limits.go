@@ -117,7 +117,7 @@ func (l *limits) checkSpace(e *table.Entry, w *wire.Record, besides table.Footpr
 	used := l.table.Live().Plus(l.reserved).Plus(besides)
 	growsOnDisk := growth != table.Footprint{} && w.Traits.Has(entity.TraitDurable)
 	switch {
-	case e == nil && l.table.Len() >= limit.Entities+limit.Players+3*maxTombstones:
+	case e == nil && l.table.Len() >= limit.Entities+limit.Players+limit.Spectators+3*maxTombstones:
 		return fmt.Errorf("%w: entities are being deleted faster than the room can forget them", shared.ErrLimit)
 	case growth.Entities > 0 && used.Entities >= limit.Entities:
 		return fmt.Errorf("%w: a room has at most %d entities", shared.ErrLimit, limit.Entities)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -23,6 +24,8 @@ import (
 // seatTimeout is how long a player waits for another relay to say who is joining there.
 const seatTimeout = 2500 * time.Millisecond
 
+var errStayOver = fmt.Errorf("%w: the player is no longer in the room", shared.ErrNotFound)
+
 // Arrival is a client whose hello the relay has let through.
 type Arrival struct {
 	Conn  link.Conn
@@ -33,8 +36,8 @@ type Arrival struct {
 	TokenExpired bool
 }
 
-// pendingJoin is a client's wait for its welcome. In a room with a cap, it takes a queue stamp and asks the other
-// relays who has an earlier one, so that two relays do not both give away the last seat.
+// pendingJoin is a client's wait for its welcome. Where joins on different relays could clash, it takes a queue stamp
+// and asks the other relays who has an earlier one.
 type pendingJoin struct {
 	hello        *wire.Hello
 	tokenExpired bool
@@ -47,10 +50,12 @@ type pendingJoin struct {
 
 // lobby seats or refuses the clients that wait to join.
 //
-// Invariant: with the links up, the relays together give away no more seats than the room has, in order of queue stamp.
+// Invariant: with the links up, joins that could clash are decided in order of queue stamp, each knowing of those before.
+// So a room has one first player, gives away no more seats than it has, and hands a player to one process at a time.
 type lobby struct {
 	*env
-	table        *table.Table
+	seats        *seats
+	matches      *matches
 	roster       *roster.Roster
 	sessions     *sessions
 	fanout       *fanout.Fanout
@@ -79,20 +84,21 @@ func (l *lobby) add(now timebase.Instant, a Arrival) *Session {
 	return s
 }
 
-// serve welcomes or refuses, in order of arrival, the clients whose seats are settled.
+// serve welcomes or refuses, in order of arrival, the clients whose turn has come.
 func (l *lobby) serve(now timebase.Instant) {
 	blocked := false
 	for _, s := range slices.Clone(l.sessions.waiting) {
-		if l.awaitsSeat(now, s) {
+		if l.awaitsTurn(now, s) {
 			blocked = true
 			continue
 		}
-		if blocked && l.needsSeat(s) {
+		if blocked && l.seats.needsSeat(s) {
 			continue
 		}
 		if err := l.admit(now, s); err != nil {
 			l.count(count.JoinsRefused)
-			s.send(&wire.Goodbye{Again: errors.Is(err, errReplaced), Err: err})
+			worthRetrying := errors.Is(err, errReconnected) || errors.Is(err, shared.ErrUnavailable)
+			s.send(&wire.Goodbye{Again: worthRetrying, Err: err})
 			l.disconnector.close(now, s)
 			continue
 		}
@@ -100,22 +106,19 @@ func (l *lobby) serve(now timebase.Instant) {
 	}
 }
 
-func (l *lobby) needsSeat(s *Session) bool { return !s.role.Server && !l.roster.IsPresent(s.id.Player) }
-
-func (l *lobby) hasSettings() bool { return l.table.Find(wire.RoomKey()) != nil }
-
-// settingsFor returns the room's settings as they will be if the client is let in.
-func (l *lobby) settingsFor(hello *wire.Hello) wire.Settings {
-	if hello.Creating && !l.hasSettings() {
-		return hello.Settings
+// mayClash reports whether a join's outcome could depend on another that a different relay is deciding.
+func (l *lobby) mayClash(s *Session) bool {
+	hello := s.join.hello
+	if hello.Intent.Takeover || hello.Intent.MustBeNew || hello.Intent.MustExist && l.roster.Occupants() == 0 {
+		return true
 	}
-	return l.roster.Summary().Settings
+	return l.seats.needsSeat(s) && (l.roster.Seated() == 0 || l.seats.settingsFor(hello).MaxPlayers != 0)
 }
 
-// awaitsSeat asks the other relays who is ahead of a client, and reports whether their answers are still awaited.
-func (l *lobby) awaitsSeat(now timebase.Instant, s *Session) bool {
+// awaitsTurn asks the other relays who is ahead of a client, and reports whether it has to wait.
+func (l *lobby) awaitsTurn(now timebase.Instant, s *Session) bool {
 	j := s.join
-	if !l.needsSeat(s) || l.settingsFor(j.hello).MaxPlayers == 0 {
+	if !l.mayClash(s) {
 		return false
 	}
 	if j.queueStamp == 0 {
@@ -123,9 +126,27 @@ func (l *lobby) awaitsSeat(now timebase.Instant, s *Session) bool {
 		j.expires = now.Add(seatTimeout)
 		j.relays = l.peers.StartCall(l.view.Others())
 	}
+	if now >= j.expires {
+		return false
+	}
+	if l.heardFromAll(j) && l.needsOutcomeOfThoseAhead(s) {
+		j.relays, j.ahead = l.peers.StartCall(l.view.Others()), nil
+	}
 	l.peers.Ask(now, &j.relays, &wire.Witness{Call: j.relays.ID(), QueueStamp: j.queueStamp.Wire()})
-	mayYetAnswer := len(j.relays.Unreachable(l.view)) < len(j.relays.Pending())
-	return mayYetAnswer && now < j.expires
+	return !l.heardFromAll(j)
+}
+
+func (l *lobby) heardFromAll(j *pendingJoin) bool {
+	return len(j.relays.Unreachable(l.view)) == len(j.relays.Pending())
+}
+
+// needsOutcomeOfThoseAhead reports whether it is not enough to count the earlier joins: one may start the room,
+// or take over the same player.
+func (l *lobby) needsOutcomeOfThoseAhead(s *Session) bool {
+	if s.join.hello.Intent.Takeover {
+		return slices.Contains(s.join.ahead, s.id.Player)
+	}
+	return l.roster.Seated() == 0 && len(s.join.ahead) > 0
 }
 
 // waitingBefore returns the players here whose queue stamps come before one that another relay has given.
@@ -133,7 +154,8 @@ func (l *lobby) waitingBefore(stamp timebase.Logical, other entity.RelayID) (ids
 	for _, s := range l.sessions.waiting {
 		ours := s.join.queueStamp
 		earlier := cmp.Or(cmp.Compare(ours, stamp), cmp.Compare(l.view.Self, other)) < 0
-		if ours != 0 && earlier && len(ids) < wire.MaxWaiting {
+		counts := !s.role.Spectator || s.join.hello.Intent.MustBeNew
+		if ours != 0 && earlier && counts && len(ids) < wire.MaxWaiting {
 			ids = append(ids, s.id.Player)
 		}
 	}
@@ -150,14 +172,26 @@ func (l *lobby) receiveWitnessed(from entity.RelayID, m *wire.Witnessed) {
 
 // admit says why a client may not join, or else applies the settings in its hello.
 func (l *lobby) admit(now timebase.Instant, s *Session) error {
-	l.snapshots.greeted(now, s.id.Player, s.join.hello)
-	if err := l.checkIdentity(s); err != nil {
+	hello := s.join.hello
+	if err := l.matches.check(now, s, hello); err != nil {
 		return err
 	}
-	if err := l.checkSeat(s); err != nil {
+	if hello.Intent.Takeover {
+		if err := l.startGeneration(s); err != nil {
+			return err
+		}
+	}
+	l.snapshots.greeted(now, s.id.Player, hello)
+	if err := l.seats.checkIdentity(s, s.join.tokenExpired); err != nil {
 		return err
 	}
-	for _, op := range s.join.hello.Ops {
+	if err := l.seats.check(s, hello, s.join.ahead); err != nil {
+		return err
+	}
+	if hello.Intent.MustBeNew && !l.isSurelyFirst(s.join) {
+		return fmt.Errorf("%w from enough relays to know that room %q is new", shared.ErrUnavailable, l.cfg.Name)
+	}
+	for _, op := range hello.Ops {
 		m, err := s.codec.Parse(op)
 		if err != nil {
 			return err
@@ -167,6 +201,12 @@ func (l *lobby) admit(now timebase.Instant, s *Session) error {
 		}
 	}
 	return nil
+}
+
+// isSurelyFirst reports whether a majority of the relays have said that nobody is ahead of a join.
+func (l *lobby) isSurelyFirst(j *pendingJoin) bool {
+	answered := len(l.view.Members) - len(j.relays.Pending())
+	return answered >= l.majority() && len(j.ahead) == 0
 }
 
 // applyInterest applies an operation that can also come in a hello.
@@ -180,45 +220,16 @@ func applyInterest(now timebase.Instant, c *fanout.Client, m wire.Message) error
 	return wire.Unexpected(m)
 }
 
-func (l *lobby) checkIdentity(s *Session) error {
-	record := l.table.Find(wire.PlayerKey(s.id.Player))
-	p, present := l.roster.Find(s.id.Player), l.roster.IsPresent(s.id.Player)
-	switch {
-	case record != nil && record.Version().Session >= s.id.Session:
-		return errReplaced
-	case p != nil && p.Kicked() != nil:
-		return p.Kicked()
-	case s.join.tokenExpired && !present:
-		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrToken)
-	case present && p.Presence().Account != s.role.Account:
-		return fmt.Errorf("%w: the token is for another account than the player joined with", shared.ErrToken)
+// startGeneration numbers a connection that takes a player over, or says that the player's stay is over.
+func (l *lobby) startGeneration(s *Session) error {
+	if !l.roster.IsPresent(s.id.Player) {
+		return errStayOver
 	}
-	return nil
-}
-
-func (l *lobby) checkSeat(s *Session) error {
-	if !l.needsSeat(s) {
-		return nil
+	generation := wire.Generation(l.roster.Find(s.id.Player).RecordVersion().Session)
+	if generation == wire.Generation(math.MaxUint32) {
+		return errStayOver // it has no numbers left, and so joins as another player
 	}
-	hello := s.join.hello
-	settings := l.settingsFor(hello)
-	if hello.Matchmade && settings.Unlisted {
-		return fmt.Errorf("%w: room %q is unlisted", shared.ErrFull, l.cfg.Name)
-	}
-	// The listing that a matchmade client went by may be from before another player started the room.
-	mismatched := l.hasSettings() && !settings.Meta.Includes(hello.Settings.Meta)
-	if hello.Matchmade && !hello.Resumed && mismatched {
-		return fmt.Errorf("%w: room %q has other settings than were asked for", shared.ErrFull, l.cfg.Name)
-	}
-
-	seats := l.cfg.Limits.Players
-	if settings.MaxPlayers != 0 {
-		seats = int(min(settings.MaxPlayers, uint32(seats)))
-	}
-	s.join.ahead = slices.DeleteFunc(s.join.ahead, l.roster.IsPresent)
-	if l.roster.Seated()+len(s.join.ahead) >= seats {
-		return fmt.Errorf("%w: %q seats %d players", shared.ErrFull, l.cfg.Name, seats)
-	}
+	s.renumber((generation+1)*wire.GenerationSize + 1)
 	return nil
 }
 
@@ -227,16 +238,17 @@ func (l *lobby) welcome(now timebase.Instant, s *Session) {
 	hello, timeBase := s.join.hello, l.roomTime(now)
 	p := l.roster.Ensure(now, s.id.Player)
 	l.sessions.removeWaiting(s)
-	if hello.Creating && !l.hasSettings() {
-		l.presence.writeSettings(now, &hello.Settings)
-	}
+	l.matches.prepare(now, s, hello)
 
 	record := wire.Presence{Home: l.view.Self, Joined: l.tick(now).Wire(), Role: s.role, Profile: hello.Profile}
 	if p.Present() {
 		record.Joined = p.Joined().Wire()
 	}
+	if hello.Intent.Takeover {
+		record.Profile = hello.Profile.Or(p.Presence().Profile)
+	}
 	if old := l.sessions.of(p.ID()); old != nil {
-		l.disconnector.drop(now, old, errReplaced)
+		l.disconnector.drop(now, old, errSuperseded(old.id.Session, s.id.Session))
 	}
 	p.Connect()
 	l.presence.write(now, s.id, &record)
@@ -248,11 +260,16 @@ func (l *lobby) welcome(now timebase.Instant, s *Session) {
 	l.events.welcome(now, s, &hello.Bookmark)
 	l.cuts.welcome(now, s, &hello.Bookmark.Frontier)
 
-	s.conn.Send(wire.EncodeGreeting(&wire.Welcome{
-		Version: s.codec.Version, Relay: l.view.Self, Time: timeBase.Wire(), Hold: timebase.Span(now.Sub(s.client.HeardAt())),
+	welcome := wire.Welcome{
+		Version: s.codec.Version, Revision: wire.OurRevision, Relay: l.view.Self,
+		Time: timeBase.Wire(), Hold: timebase.Span(now.Sub(s.client.HeardAt())),
 		Lease: timebase.Span(l.cfg.Lease), Grace: timebase.Span(l.cfg.Grace),
-		Joined: s.events.joined.Wire(), Taken: l.cuts.lastSerial(now, p.ID()),
-	}))
+		Joined: s.events.joined.Wire(), Taken: l.cuts.lastSerial(now, p.ID()), Match: l.roster.Settings().Match,
+	}
+	if hello.Intent.Takeover {
+		welcome.Session = s.id.Session
+	}
+	s.send(&welcome)
 }
 
 // tellGroup tells a client where it can fail over to. A server belongs to this relay alone.

@@ -36,6 +36,7 @@ type Room struct {
 	presence  *presence
 	cuts      *cuts
 	lifecycle *lifecycle
+	seats     *seats
 	arbiter   *arbiter
 	admission *admission
 	bundles   *bundles
@@ -91,13 +92,17 @@ func New(now timebase.Instant, cfg Config, view *group.View) *Room {
 		env: env, roster: r.roster, sessions: r.sessions, peers: r.peers, storage: r.storage, cuts: r.cuts,
 		loadDeadline: now.Add(loadTimeout), wantedAt: now,
 	}
+	r.seats = &seats{env: env, table: r.table, roster: r.roster, peers: r.peers, storage: r.storage}
+	matches := &matches{
+		env: env, table: r.table, roster: r.roster, frontier: r.frontier, seats: r.seats, presence: r.presence, committer: r.committer,
+	}
 	r.arbiter = &arbiter{
 		env: env, table: r.table, roster: r.roster, peers: r.peers, storage: r.storage, rules: rules,
 		lifecycle: r.lifecycle, committer: r.committer,
 	}
 	r.admission = &admission{
 		env: env, table: r.table, limits: limits, rules: rules, tombstones: r.tombstones, arbiter: r.arbiter,
-		deferrals: r.deferrals, committer: r.committer,
+		seats: r.seats, deferrals: r.deferrals, committer: r.committer,
 	}
 	r.bundles = &bundles{
 		env: env, table: r.table, limits: limits, rules: rules, tombstones: r.tombstones, frontier: r.frontier, cuts: r.cuts,
@@ -120,7 +125,7 @@ func New(now timebase.Instant, cfg Config, view *group.View) *Room {
 		env: env, peers: r.peers, storage: r.storage, events: r.events, syncs: r.syncs, incoming: map[group.Link]*handOff{},
 	}
 	r.lobby = &lobby{
-		env: env, table: r.table, roster: r.roster, sessions: r.sessions, fanout: r.fanout, peers: r.peers, frontier: r.frontier,
+		env: env, seats: r.seats, matches: matches, roster: r.roster, sessions: r.sessions, fanout: r.fanout, peers: r.peers, frontier: r.frontier,
 		disconnector: r.disconnector, presence: r.presence, snapshots: r.snapshots, events: r.events, cuts: r.cuts,
 	}
 

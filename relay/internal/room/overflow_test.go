@@ -48,8 +48,7 @@ func (u uplink) SendDatagram(frame []byte) { u.Send(frame) }
 func newFarReader(r *rig) *farReader {
 	f := &farReader{rig: r, epoch: r.now, slots: map[uint32]*wire.Entry{}}
 	f.link = link.New[struct{}](r.now, uplink{f})
-	f.session = r.room.Join(r.now, arrivalOf(f, &wire.Hello{Versions: wire.OurVersions(), Room: "test", Session: 1}))
-	r.tick()
+	f.session = r.enter(f, &wire.Hello{Versions: wire.OurVersions(), Room: "test", Session: 1})
 	f.settle()
 	return f
 }

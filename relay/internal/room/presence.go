@@ -22,6 +22,8 @@ const (
 	silenceTimeout = 5 * time.Second
 	// stallTimeout is how long a client that is heard from can go without acknowledging anything.
 	stallTimeout = 30 * time.Second
+	// awayDelay is how long a player is disconnected before others are told, so that a change of relay does not show.
+	awayDelay = 500 * time.Millisecond
 	// firstCutTimeout is how long a new player waits for a relay that has only part of the causal entities.
 	firstCutTimeout = 5 * time.Second
 )
@@ -144,6 +146,12 @@ func (ps *presence) leave(now timebase.Instant, s *Session, again bool) {
 	}
 }
 
+// dismiss ends a session for good, and tells the client why.
+func (ps *presence) dismiss(now timebase.Instant, s *Session, reason error) {
+	s.send(&wire.Goodbye{Err: reason})
+	ps.leave(now, s, false)
+}
+
 // sweepSessions drops the clients that are silent or do not keep up.
 func (ps *presence) sweepSessions(now timebase.Instant) {
 	timeout := min(silenceTimeout, max(ps.cfg.Grace, 2*link.Heartbeat))
@@ -158,8 +166,7 @@ func (ps *presence) sweepSessions(now timebase.Instant) {
 			ps.drop(now, s, errStalled)
 		case ps.waitsInVainForCut(now, s):
 			ps.count(count.JoinsRefused)
-			s.send(&wire.Goodbye{Err: errNoCut})
-			ps.leave(now, s, false)
+			ps.dismiss(now, s, errNoCut)
 		default:
 			ps.agenda.sweepBy(silentAt)
 		}
@@ -179,18 +186,59 @@ func (ps *presence) sweepPlayers(now timebase.Instant) {
 	for p := range ps.roster.All() {
 		graceEnd := ps.roster.GraceEnd(p, ps.view)
 		longGone := !p.Present() && now.Sub(p.IdleAt()) >= ps.cfg.retention()
-		if graceEnd <= now || longGone {
+		next := min(graceEnd, ps.awayAt(p))
+		if next <= now || longGone {
 			due = append(due, p)
-		} else {
+		}
+		if graceEnd > now {
 			ps.agenda.sweepBy(graceEnd)
+		}
+		if next > now {
+			ps.agenda.sweepBy(next)
 		}
 	}
 	slices.SortFunc(due, func(a, b *roster.Player) int { return cmp.Compare(a.ID(), b.ID()) })
 	for _, p := range due {
-		if p.Present() {
-			ps.departAfter(now, p, ps.cfg.Grace)
-		} else {
+		switch {
+		case !p.Present():
 			ps.forget(now, p)
+		case ps.roster.GraceEnd(p, ps.view) <= now:
+			ps.departAfter(now, p, ps.cfg.Grace)
+		default:
+			ps.markAway(now, p)
+		}
+	}
+}
+
+// awayAt returns when a player's record is to say that its link is down. Only its home relay knows that. If the home
+// itself is out of reach, clients can tell from the group.
+func (ps *presence) awayAt(p *roster.Player) timebase.Instant {
+	if !p.Present() || p.Connected() || p.Home() != ps.view.Self || p.Presence().Away {
+		return timebase.Never
+	}
+	return p.DisconnectedAt().Add(awayDelay)
+}
+
+func (ps *presence) markAway(now timebase.Instant, p *roster.Player) {
+	value := p.Presence()
+	value.Away = true
+	ps.write(now, table.Writer{Player: p.ID(), Session: p.RecordVersion().Session}, &value)
+}
+
+var errAccountReplaced = fmt.Errorf("%w: the account has joined the room again", shared.ErrReplaced)
+
+// sweepAccounts removes each player whose account has a newer one, if the relay allows only one. Every relay comes to
+// the same choice, and acts on its own players and on those whose relay is out of reach.
+func (ps *presence) sweepAccounts(now timebase.Instant) {
+	if !ps.cfg.OnePerAccount {
+		return
+	}
+	for _, p := range ps.roster.Duplicates() {
+		p.Kick(errAccountReplaced)
+		if s := ps.sessions.of(p.ID()); s != nil {
+			ps.dismiss(now, s, errAccountReplaced)
+		} else if p.Home() == ps.view.Self || !ps.view.Up(p.Home()) {
+			ps.depart(now, p)
 		}
 	}
 }

@@ -149,9 +149,22 @@ type client struct {
 func (r *rig) join(hello wire.Hello, datagrams bool) *client {
 	hello.Versions, hello.Room = wire.OurVersions(), "test"
 	c := &client{rig: r, id: hello.Secret.Player(), datagrams: datagrams, epoch: r.now}
-	c.session = r.room.Join(r.now, arrivalOf(c, &hello))
-	r.tick()
+	c.session = r.enter(c, &hello)
 	return c
+}
+
+// enter hands the room a connection, and answers for the neighbour that nobody is joining there.
+func (r *rig) enter(conn link.Conn, hello *wire.Hello) *room.Session {
+	sent, other := len(r.neighbour.frames), 3-r.self
+	session := r.room.Join(r.now, arrivalOf(conn, hello))
+	r.tick()
+	for _, question := range routed[*wire.Witness](&neighbour{frames: r.neighbour.frames[sent:]}, other) {
+		answer := wire.Envelope{From: other, To: r.self, Body: wire.Encode(&wire.Witnessed{Call: question.Call})}
+		if err := r.sync(wire.Sync{Envelopes: []wire.Envelope{answer}}); err != nil {
+			r.t.Fatal(err)
+		}
+	}
+	return session
 }
 
 func (c *client) Datagrams() bool           { return c.datagrams }

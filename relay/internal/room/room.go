@@ -24,6 +24,7 @@ func (r *Room) Tick(now timebase.Instant) timebase.Instant {
 	r.lifecycle.advance(now)
 	if r.lifecycle.phase() == phaseServing && len(r.sessions.waiting) > 0 {
 		r.lobby.serve(now)
+		r.presence.sweepAccounts(now) // before the newer player is sent the older
 	}
 	r.recheckRequests(now)
 	r.cuts.offer(now)
@@ -49,6 +50,7 @@ func (r *Room) Woke(now timebase.Instant, late time.Duration) { r.fanout.Woke(no
 func (r *Room) sweep(now timebase.Instant) {
 	r.presence.sweepSessions(now)
 	r.fanout.Sweep(now)
+	r.presence.sweepAccounts(now)
 	r.presence.sweepPlayers(now)
 	r.table.SweepLastValues(now)
 	r.snapshots.sweep(now)

@@ -21,6 +21,15 @@ func (r *Room) Join(now timebase.Instant, a Arrival) *Session {
 	return s
 }
 
+// IsReturning reports whether a client's player, or its account, has been in the room.
+// That is not known until the room has loaded.
+func (r *Room) IsReturning(hello *wire.Hello, account string) (returning, known bool) {
+	id := hello.Secret.Player()
+	playedHere := r.seats.hasPlayed(hello, account) && !r.seats.matchIsOver()
+	returning = r.roster.IsPresent(id) || playedHere || hello.Resumed && r.snapshots.hadPlayer(id)
+	return returning, returning || r.lifecycle.phase() != phaseLoading
+}
+
 // Drop ends a connection that has failed or is at fault, and tells the client why if it can.
 // The player stays in the room for its grace.
 func (r *Room) Drop(now timebase.Instant, s *Session, reason error) { r.presence.drop(now, s, reason) }

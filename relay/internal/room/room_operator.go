@@ -17,8 +17,8 @@ import (
 
 // Status is what a room says of itself after every call.
 type Status struct {
-	// Summary is the room as a listing shows it. It is never changed.
-	Summary *wire.RoomInfo
+	// Summary is the room as listings and matchmaking see it. It is never changed.
+	Summary *wire.OpenRoom
 	// Connected counts the players on this relay, and Entities includes tombstones.
 	Connected, Entities int
 	// HiddenBytes is about how much of causal writes is not shown yet.
@@ -40,7 +40,7 @@ func (r *Room) Status() Status {
 func (r *Room) WantsServer() bool {
 	for _, m := range r.view.Members {
 		if m.Up {
-			return m.ID == r.view.Self && r.roster.Seated() > 0 && r.lifecycle.phase() == phaseServing
+			return m.ID == r.view.Self && r.roster.Occupants() > 0 && r.lifecycle.phase() == phaseServing
 		}
 	}
 	return false

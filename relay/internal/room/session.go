@@ -60,6 +60,12 @@ func (s *Session) ended() bool { return s.state >= sessionLapsed }
 // advance moves the session on to a state, unless it is past that.
 func (s *Session) advance(to sessionState) { s.state = max(s.state, to) }
 
+// renumber is for a takeover, whose client does not know its player's last session number.
+func (s *Session) renumber(session uint32) {
+	s.id = table.Writer{Player: s.id.Player, Session: session}
+	s.client.Renumber(session)
+}
+
 func (s *Session) welcome(p *roster.Player) {
 	s.player, s.join = p, nil
 	s.advance(sessionLoading)

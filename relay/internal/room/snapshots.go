@@ -41,6 +41,7 @@ func (ss *snapshots) take(now timebase.Instant) []*snapshot.Snapshot {
 	}
 	hidden, durableHidden := ss.hiddenVersions()
 	contents := snapshot.Contents{
+		Match:      ss.roster.Settings().Match,
 		PurgedLive: ss.tombstones.purgedLive, PurgedCausal: ss.tombstones.purgedCausal,
 		CompleteSince: ss.absentees.CompleteSince(), Absentees: ss.absentees.All(),
 		Players: ss.knownPlayers(), Updates: ss.takeEntities(), Events: ss.events.log.All(),
@@ -151,6 +152,9 @@ func (ss *snapshots) greeted(now timebase.Instant, id entity.PlayerID, hello *wi
 // restoreFor restores the snapshots whose game wentOn, and those of a player who returned at the given time.
 func (ss *snapshots) restoreFor(now timebase.Instant, id entity.PlayerID, returnedAt timebase.RoomTime, wentOn func(*snapshot.Snapshot) bool) {
 	ss.earlier.DeleteFunc(func(s *snapshot.Snapshot) (restored bool) {
+		if ss.isOtherMatch(s) {
+			return false
+		}
 		sameGame := wentOn(s)
 		if !sameGame && !s.HasPlayer(id) {
 			return false
@@ -165,6 +169,17 @@ func (ss *snapshots) restoreFor(now timebase.Instant, id entity.PlayerID, return
 		ss.restoreAll(now, s.Contents())
 		return true
 	})
+}
+
+// isOtherMatch reports whether a snapshot and the room are known to be different matches, or a match and a room that is none.
+func (ss *snapshots) isOtherMatch(s *snapshot.Snapshot) bool {
+	hasBegun := ss.roster.EverOccupied() || ss.table.Find(wire.RoomKey()) != nil
+	return hasBegun && s.Contents().Match != ss.roster.Settings().Match
+}
+
+// hadPlayer reports whether a player was in a game that its return would restore.
+func (ss *snapshots) hadPlayer(id entity.PlayerID) bool {
+	return !ss.roster.EverOccupied() && slices.ContainsFunc(ss.earlier.All(), func(s *snapshot.Snapshot) bool { return s.HasPlayer(id) })
 }
 
 // restoreEvents logs what a room that had not been freed would still have of the snapshot's events.

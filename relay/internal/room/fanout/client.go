@@ -52,6 +52,9 @@ func (c *Client) stop() {
 	c.link.Discard()
 }
 
+// Renumber gives a client that has yet to be added another session number.
+func (c *Client) Renumber(session uint32) { c.id = table.Writer{Player: c.id.Player, Session: session} }
+
 // TimeBase returns the room time from which the times in the client's packets count.
 func (c *Client) TimeBase() timebase.RoomTime { return c.timeBase }
 

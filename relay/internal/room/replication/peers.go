@@ -156,6 +156,16 @@ func (ps *Peers) WholeFor(now timebase.Instant) time.Duration {
 	return now.Sub(ps.wholeAt)
 }
 
+// OlderThan returns a neighbour whose wire version is below the given one, or zero.
+func (ps *Peers) OlderThan(version uint16) entity.RelayID {
+	for _, p := range ps.list {
+		if p.link.Codec().Version < version {
+			return p.id
+		}
+	}
+	return 0
+}
+
 // MidCausalSync reports whether some neighbour is part way through sending causal entities.
 func (ps *Peers) MidCausalSync() bool {
 	return slices.ContainsFunc(ps.list, func(p *Peer) bool { return p.midCausalSync })

@@ -25,9 +25,10 @@ type Player struct {
 	// idleAt is when its record last changed or, if it is not present, when anything last happened to it.
 	idleAt timebase.Instant
 
-	connection connection
-	graceEnd   timebase.Instant // if this relay is its home and it is not connected
-	kicked     error
+	connection     connection
+	disconnectedAt timebase.Instant
+	graceEnd       timebase.Instant // if this relay is its home and it is not connected
+	kicked         error
 	// changedGameAt is when it returned to find a new game in the room, or zero.
 	changedGameAt timebase.RoomTime
 
@@ -66,10 +67,13 @@ func (p *Player) Connected() bool { return p.connection == connected }
 func (p *Player) Connect() { p.connection = connected }
 
 // Disconnect notes that the player's connection to this relay has ended.
-func (p *Player) Disconnect(graceEnd timebase.Instant) {
+func (p *Player) Disconnect(now, graceEnd timebase.Instant) {
 	p.connection = disconnected
-	p.graceEnd = graceEnd
+	p.disconnectedAt, p.graceEnd = now, graceEnd
 }
+
+// DisconnectedAt returns when the player's last connection to this relay ended, or zero.
+func (p *Player) DisconnectedAt() timebase.Instant { return p.disconnectedAt }
 
 // Kick keeps the player out for as long as the room remembers it. reason is what it is told.
 func (p *Player) Kick(reason error) { p.kicked = reason }
@@ -92,8 +96,30 @@ func (p *Player) OwnsAnything() bool { return len(p.owned) > 0 }
 // OwnsKind reports whether the player has any entity of a kind.
 func (p *Player) OwnsKind(k *table.Kind) bool { return p.kinds[k] > 0 }
 
-// seated reports whether the player takes one of the room's seats.
-func (p *Player) seated() bool { return p.present && !p.presence.Server }
+// Seated reports whether the player takes one of the room's seats.
+func (p *Player) Seated() bool { return p.place() == seat }
+
+// Watching reports whether the player is in the room as a spectator.
+func (p *Player) Watching() bool { return p.place() == gallery }
+
+// place is what a player takes up of the room's capacity.
+type place uint8
+
+const (
+	nowhere place = iota // it has left, or is a server
+	seat
+	gallery
+)
+
+func (p *Player) place() place {
+	switch {
+	case !p.present || p.presence.Server:
+		return nowhere
+	case p.presence.Spectator:
+		return gallery
+	}
+	return seat
+}
 
 func (p *Player) setRecord(now timebase.Instant, e *table.Entry) {
 	p.version = e.Version()

@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"iter"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/driftless-go/driftless/entity"
@@ -32,9 +33,10 @@ type Config struct {
 type Roster struct {
 	cfg     Config
 	players map[entity.PlayerID]*Player
-	seated  int
+	counts  [gallery + 1]int // of players by place
+	history history
 	host    entity.PlayerID // zero when it has to be found again
-	summary *wire.RoomInfo
+	summary *wire.OpenRoom
 
 	everOccupied bool
 	vacatedAt    timebase.Instant
@@ -48,7 +50,7 @@ func New(now timebase.Instant, cfg Config) *Roster {
 		cfg: cfg, vacatedAt: now,
 		players: map[entity.PlayerID]*Player{}, formerMembers: map[entity.RelayID]timebase.Instant{},
 	}
-	r.SetSettings(wire.Settings{})
+	r.summarise(wire.Settings{})
 	return r
 }
 
@@ -79,48 +81,110 @@ func (r *Roster) IsPresent(id entity.PlayerID) bool {
 }
 
 // Seated returns how many players have a seat.
-func (r *Roster) Seated() int { return r.seated }
+func (r *Roster) Seated() int { return r.counts[seat] }
 
-// EverOccupied reports whether this copy of the room has had a player with a seat.
+// Spectators returns how many players only look.
+func (r *Roster) Spectators() int { return r.counts[gallery] }
+
+// Occupants returns how many players keep the room from being freed: all but servers.
+func (r *Roster) Occupants() int { return r.Seated() + r.Spectators() }
+
+// HasPlayed reports whether a player, or another of its account if it has one, has had a seat in this game.
+func (r *Roster) HasPlayed(id entity.PlayerID, account string) bool {
+	return r.history.has(id, account)
+}
+
+// SeatsAccount reports whether some player of an account, which may be empty, has a seat.
+func (r *Roster) SeatsAccount(account string) bool {
+	for _, p := range r.players {
+		if account != "" && p.Seated() && p.presence.Account == account {
+			return true
+		}
+	}
+	return false
+}
+
+// Duplicates returns the seated players whose account has another who joined later, in order of joining.
+func (r *Roster) Duplicates() (older []*Player) {
+	newest := map[string]*Player{}
+	for _, p := range slices.SortedFunc(r.All(), byJoining) {
+		account := p.presence.Account
+		if account == "" || !p.Seated() {
+			continue
+		}
+		if newest[account] != nil {
+			older = append(older, newest[account])
+		}
+		newest[account] = p
+	}
+	return older
+}
+
+// EverOccupied reports whether this copy of the room has had an occupant.
 func (r *Roster) EverOccupied() bool { return r.everOccupied }
 
-// VacatedAt returns when a player last gave up a seat, or else when the room was made or its epoch began.
+// VacatedAt returns when an occupant last left, or else when the room was made or its epoch began.
 func (r *Roster) VacatedAt() timebase.Instant { return r.vacatedAt }
 
-// Summary returns the room as a listing shows it. The result is never changed.
-func (r *Roster) Summary() *wire.RoomInfo { return r.summary }
+// Summary returns the room as listings and matchmaking see it. The result is never changed.
+func (r *Roster) Summary() *wire.OpenRoom { return r.summary }
+
+// Settings returns the room's settings, which are zero if it has none.
+func (r *Roster) Settings() wire.Settings { return r.summary.Settings }
 
 // SetSettings takes a new version of the room's record.
 func (r *Roster) SetSettings(settings wire.Settings) {
-	r.summary = &wire.RoomInfo{Name: r.cfg.Room, Players: uint32(r.seated), Settings: settings}
+	if old := r.Settings().Match; old != 0 && old != settings.Match {
+		r.history = history{}
+		for _, p := range r.players {
+			r.history.note(p)
+		}
+	}
+	r.summarise(settings)
+}
+
+func (r *Roster) summarise(settings wire.Settings) {
+	r.summary = &wire.OpenRoom{RoomInfo: wire.RoomInfo{Name: r.cfg.Room, Players: uint32(r.Seated()), Settings: settings}}
+	if r.Seated() > wire.MaxSeated {
+		return
+	}
+	for id, p := range r.players {
+		if p.Seated() {
+			r.summary.Seated = append(r.summary.Seated, id)
+		}
+	}
+	slices.Sort(r.summary.Seated)
 }
 
 // Transition is what a new version of a player's record meant.
 type Transition struct {
 	Player *Player
-	// CameOrWent says that Present has changed, and TookSeat that the player has a seat and had none.
-	CameOrWent, TookSeat bool
+	// CameOrWent says that Present has changed, and Arrived that the player is an occupant and was none.
+	CameOrWent, Arrived bool
 }
 
 // SetRecord takes a new version of a player's record.
 func (r *Roster) SetRecord(now timebase.Instant, e *table.Entry) Transition {
 	p := r.Ensure(now, e.Version().Owner)
-	wasPresent, wasSeated := p.present, p.seated()
+	wasPresent, from := p.present, p.place()
 	p.setRecord(now, e)
+	r.history.note(p)
 	r.host = 0
 
-	t := Transition{Player: p, CameOrWent: p.present != wasPresent, TookSeat: p.seated() && !wasSeated}
-	if p.seated() == wasSeated {
+	to := p.place()
+	t := Transition{Player: p, CameOrWent: p.present != wasPresent, Arrived: from == nowhere && to != nowhere}
+	if from == to {
 		return t
 	}
-	if t.TookSeat {
-		r.seated++
-		r.everOccupied = true
-	} else {
-		r.seated--
+	if from != nowhere {
+		r.counts[from]--
 		r.vacatedAt = now
 	}
-	r.SetSettings(r.summary.Settings)
+	if to != nowhere {
+		r.counts[to]++
+		r.everOccupied = true
+	}
+	r.summarise(r.Settings())
 	return t
 }
 
@@ -147,8 +211,7 @@ func (r *Roster) Host() entity.PlayerID {
 	}
 	var first *Player
 	for _, p := range r.players {
-		eligible := p.seated() && !p.presence.Spectator
-		if eligible && (first == nil || byJoining(p, first) < 0) {
+		if p.Seated() && (first == nil || byJoining(p, first) < 0) {
 			first, r.host = p, p.id
 		}
 	}

@@ -66,8 +66,8 @@ func TestTheSeatsAndTheHostFollowThePlayersRecords(t *testing.T) {
 				old, was := present[id]
 				present[id] = wire.Presence{Home: 1, Joined: shared.Time(rapid.IntRange(1, 3).Draw(t, "joined")), Role: role}
 				got := r.join(0, id, present[id])
-				if got.CameOrWent == was || got.TookSeat != (!role.Server && (!was || old.Server)) {
-					t.Fatalf("came: %v, took a seat: %v", got.CameOrWent, got.TookSeat)
+				if got.CameOrWent == was || got.Arrived != (!role.Server && (!was || old.Server)) {
+					t.Fatalf("came: %v, arrived: %v", got.CameOrWent, got.Arrived)
 				}
 			},
 			"leave": func(t *rapid.T) {
@@ -79,16 +79,23 @@ func TestTheSeatsAndTheHostFollowThePlayersRecords(t *testing.T) {
 				}
 			},
 			"": func(t *rapid.T) {
-				seated, host := 0, entity.PlayerID(0)
+				seated, spectators, host := 0, 0, entity.PlayerID(0)
 				for id := entity.PlayerID(1); id <= players; id++ {
 					p, there := present[id]
 					if !there || p.Server {
 						continue
 					}
+					if p.Spectator {
+						spectators++
+						continue
+					}
 					seated++
-					if !p.Spectator && (host == 0 || p.Joined < present[host].Joined) {
+					if host == 0 || p.Joined < present[host].Joined {
 						host = id
 					}
+				}
+				if r.Spectators() != spectators || len(r.Summary().Seated) != seated {
+					t.Fatalf("%d spectators and the seats %v; want %d and %d seats", r.Spectators(), r.Summary().Seated, spectators, seated)
 				}
 				if r.Seated() != seated || int(r.Summary().Players) != seated || r.Host() != host {
 					t.Fatalf("%d seated, %d listed and host %d; want %d and host %d", r.Seated(), r.Summary().Players, r.Host(), seated, host)
@@ -151,7 +158,7 @@ func TestGraceRunsFromWhenAPlayerOrItsRelayWasLastThere(t *testing.T) {
 	connected, dropped := homedOn(10, 1), homedOn(11, 1)
 	connected.Connect()
 	dropped.Connect()
-	dropped.Disconnect(second(20).Add(grace))
+	dropped.Disconnect(0, second(20).Add(grace))
 
 	for name, c := range map[string]struct {
 		player *roster.Player
@@ -185,7 +192,7 @@ func TestAPlayerFromBeforeARestartMayHoldALeaseUntilItReturnsOrThatEnds(t *testi
 		t.Error("it is found a whole lease after the restart")
 	}
 	p.Connect()
-	p.Disconnect(second(20))
+	p.Disconnect(0, second(20))
 	if r.FromBeforeRestart(second(5), 1, lease, roster.Anyone) != nil {
 		t.Error("somebody is found, though the player has been back")
 	}

@@ -22,6 +22,7 @@ const recordOverhead = 192
 
 // Contents is what goes into a snapshot.
 type Contents struct {
+	Match   wire.MatchID
 	Updates []wire.Update
 	// Hidden is the causal writes that a broken ring had not shown. Those in DurableHidden rest on nothing that a new game lacks.
 	Hidden, DurableHidden []wire.RingVersion
