@@ -39,7 +39,7 @@ func TestLossDoesNotHurryLazyWrites(t *testing.T) {
 	}
 }
 
-func TestAHeldWriteWhoseEntityHasGoneCostsFewPackets(t *testing.T) {
+func TestADeferredWriteWhoseEntityHasGoneCostsFewPackets(t *testing.T) {
 	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		ana, ben, gate := Join(t, w, 1), Join(t, w, 1), entity.Named("gate")
 		avatar := ana.Avatars.MustSpawn(0)

@@ -131,7 +131,7 @@ func TestSuchAValueIsSafeIfItComesDuringAWrite(t *testing.T) {
 	})
 }
 
-func TestSuchAValueIsSafeBehindAHeldWrite(t *testing.T) {
+func TestSuchAValueIsSafeBehindADeferredWrite(t *testing.T) {
 	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
 		old, next := Join(t, w, 1).Tiles, clientsdk.Open(w.Join(1).Room, nextTiles)
 		old.MustWrite(X, 1)

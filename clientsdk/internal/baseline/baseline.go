@@ -1,5 +1,5 @@
 // Package baseline turns a client's writes into patches. It mirrors the values that the relay remembers
-// for one connection, which the wire calls drafts.
+// for one connection.
 //
 // Invariant: a write is a patch only if every packet from its base on left the relay with a baseline that the patch fits.
 package baseline

@@ -41,8 +41,8 @@ func (o *outcomes) acked(now timebase.Instant, ack uint64) {
 	}
 }
 
-// wasOverwrittenUnseen reports whether the relay took a write to a shared entity, and then an earlier one from another
-// relay in its place, before it told the client of either. No version of the entity is then marked as the client's.
+// wasOverwrittenUnseen reports whether an older write from another relay replaced the client's write to a shared entity,
+// before the client had heard of either. No version of the entity is then marked as the client's.
 func (o *outcomes) wasOverwrittenUnseen(w *write) bool {
 	onRelay := w.entry.confirmed.onRelay(o.session.Number())
 	if !w.isShared() || !w.isShown() || onRelay == nil {

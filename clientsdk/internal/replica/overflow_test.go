@@ -26,7 +26,7 @@ type farRelay struct {
 	inbox   [][]byte
 
 	values      map[entity.ID][]byte
-	drafts      map[uint8]wire.Write
+	baselines   map[uint8]wire.Write
 	mostRepeats int // the most bytes of values that one packet has repeated
 }
 
@@ -44,7 +44,7 @@ func (a answers) SendDatagram(frame []byte) { a.Send(frame) }
 func newFarRelay(t *testing.T) *farRelay {
 	f := &farRelay{
 		t: t, now: farEpoch, replica: replica.New(replica.Config{Room: "test", LazyInterval: time.Second}),
-		values: map[entity.ID][]byte{}, drafts: map[uint8]wire.Write{},
+		values: map[entity.ID][]byte{}, baselines: map[uint8]wire.Write{},
 	}
 	f.link = link.New[struct{}](f.now, answers{f})
 	f.replica.Hello()
@@ -129,13 +129,13 @@ func (f *farRelay) receive(frame []byte) {
 func (f *farRelay) resolve(w wire.Write) wire.Write {
 	body := w.Value
 	if w.Patched {
-		w = f.drafts[w.Baseline]
+		w = f.baselines[w.Baseline]
 		w.Value = bytes.Clone(w.Value)
 		f.must(patch.Apply(w.Value, body))
 	} else {
 		w.Value = bytes.Clone(body)
 	}
-	f.drafts[w.Baseline] = w
+	f.baselines[w.Baseline] = w
 	return w
 }
 
@@ -173,7 +173,7 @@ func hasEnded(call *calls.Call) bool {
 
 func TestWritesPastTheLimitOnRepeatsWaitAndFlushWaitsForThem(t *testing.T) {
 	const total = 400_000
-	for name, size := range map[string]int{"whole": 4000, "with drafts": 1000} {
+	for name, size := range map[string]int{"whole": 4000, "with baselines": 1000} {
 		t.Run(name, func(t *testing.T) {
 			f, count := newFarRelay(t), total/size
 			for fill := range byte(8) { // to open the window

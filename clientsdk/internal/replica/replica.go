@@ -24,7 +24,8 @@ const sweepInterval = time.Second
 // Replica is one client's copy of a room. It takes frames and ticks, and calls its parts in order.
 // A game's calls go straight to the exported parts.
 //
-// Invariant: every part hears of each new connection and each lost one, and Due is no later than any part's next deadline.
+// Invariant: every part with state that lasts for one connection hears when that ends, and
+// Due is no later than any part's next deadline.
 type Replica struct {
 	Table        *Table
 	View         *View

@@ -57,7 +57,7 @@ type write struct {
 	invalidationSeq uint64 // the packet that first carried the invalidation for latest
 	lastSeq         uint64 // the last packet that said anything of it
 	// leaseSeq is the oldest unacked packet with a value, sent at leaseFrom. Its ack brings the lease.
-	// That of sentSeq would never come in time for a game that writes in every frame.
+	// sentSeq cannot serve: in a game that writes in every frame, it moves on before its ack comes.
 	leaseSeq  uint64
 	leaseFrom timebase.Instant
 }

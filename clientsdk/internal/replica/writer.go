@@ -71,7 +71,7 @@ func (wr *Writer) NewID() entity.ID {
 	return entity.Spawned(wr.me, wr.spawned)
 }
 
-// Check returns why Write would refuse a write, or nil.
+// Check makes Write's first checks. A causal write can still fail when it is committed.
 func (wr *Writer) Check(k *Kind, req *Write) error {
 	if err := wr.check(k.entries[req.ID], req); err != nil {
 		return entityError(k.key(req.ID), err)

@@ -39,7 +39,7 @@ func (a *admission) observe(now timebase.Instant, s *Session, t timebase.RoomTim
 	a.clock.Observe(min(t, a.roomTime(now).Add(lead)).Logical())
 }
 
-// receive takes one write from the client's packets after one and through another.
+// receive takes a write that was first sent in a packet numbered above after, and up to through. A refusal names that range.
 func (a *admission) receive(now timebase.Instant, s *Session, w *wire.Write, after, through uint64) {
 	var u wire.Update
 	a.stampWrite(now, s, w, &u)
@@ -188,15 +188,16 @@ func (a *admission) orderCreation(now timebase.Instant, u *wire.Update, seen tim
 }
 
 // continueTerm is for a write by the entity's owner. One that it made before the value that it was granted, as it can
-// have while it was away, would take the entity back.
+// have while it was away, would overwrite that value with an older one, and is refused.
 func continueTerm(e *table.Entry, u *wire.Update) error {
 	isGrant := e.Version().Session == 0
 	if isGrant && !u.Version.Final && u.MadeAt() < e.Made() {
 		return shared.ErrStale
 	}
 	u.Version.Term = e.Version().Term
-	// A patch tells a client a write's stamp, and its time only if the kind moves. With this, a grant whose
-	// time is before a stamp that the client has seen does not carry that write or a later one.
+	// A client finds out that a grant lacks one of its writes by comparing the grant's time with the stamps that it has
+	// seen, since a patch gives a write's own time only if the kind moves. So a write is dated no earlier than the stamp
+	// of the one before: otherwise a grant that has it could look older, and the client would report a loss that is none.
 	// A write that is sent again on a new connection keeps its time.
 	if !e.Moves() && e.Version().Session == u.Version.Session {
 		u.Made = max(u.MadeAt(), e.Clock().RoomTime()).Wire()

@@ -209,17 +209,6 @@ func (l *lobby) isSurelyFirst(j *pendingJoin) bool {
 	return answered >= l.majority() && len(j.ahead) == 0
 }
 
-// applyInterest applies an operation that can also come in a hello.
-func applyInterest(now timebase.Instant, c *fanout.Client, m wire.Message) error {
-	switch m := m.(type) {
-	case *wire.Loosen:
-		return c.SetStaleness(now, m)
-	case *wire.Area:
-		return c.SetArea(now, m)
-	}
-	return wire.Unexpected(m)
-}
-
 // startGeneration numbers a connection that takes a player over, or says that the player's stay is over.
 func (l *lobby) startGeneration(s *Session) error {
 	if !l.roster.IsPresent(s.id.Player) {

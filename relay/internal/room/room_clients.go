@@ -187,3 +187,14 @@ func (r *Room) sendPacket(now timebase.Instant, s *Session) {
 	})
 	s.plan(now)
 }
+
+// applyInterest applies an operation that can also come in a hello.
+func applyInterest(now timebase.Instant, c *fanout.Client, m wire.Message) error {
+	switch m := m.(type) {
+	case *wire.Loosen:
+		return c.SetStaleness(now, m)
+	case *wire.Area:
+		return c.SetArea(now, m)
+	}
+	return wire.Unexpected(m)
+}
