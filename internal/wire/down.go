@@ -41,7 +41,7 @@ const (
 type Entry struct {
 	Slot    uint32
 	Absence Absence
-	Orphan  bool // it stays, but its owner is not in the room
+	Orphan  bool // it stays, but its owner is not in the room; or it is a last value that the relay never showed
 	Record
 }
 

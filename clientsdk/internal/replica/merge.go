@@ -59,16 +59,32 @@ func (m *merger) applyEntry(now timebase.Instant, in *wire.Entry) {
 	}
 }
 
-// isNeedlessLastValue reports whether the first of some entries is the last value of an entity, which its removal
-// follows, and is no news. The replica may have had that removal in an earlier packet. And a relay that is sending
-// the room does not know what earlier connections brought, so the value counts only for an entity that is still shown.
-func (m *merger) isNeedlessLastValue(entries []wire.Entry) bool {
-	if len(entries) < 2 || entries[0].Slot != entries[1].Slot {
+// startsWithLastValue reports whether the first of some entries is the last value of an entity, which its removal follows.
+func startsWithLastValue(entries []wire.Entry) bool {
+	return len(entries) >= 2 && entries[0].Slot == entries[1].Slot
+}
+
+// showIfOutranked shows a last value that was written after what is shown, and yet has a lower version: the relay
+// has lost the entity's changes of owner, or never heard of them. It reports whether it did. The removal beats both.
+func (m *merger) showIfOutranked(last, removal *wire.Entry) bool {
+	e := m.table.find(last.Key)
+	if e == nil || !e.shown.exists || e.pending != nil || !removal.Version.Final {
 		return false
 	}
-	last := &entries[0]
+	held := e.confirmed.newest()
+	if held.version.Term <= last.Version.Term || held.made >= timebase.Logical(last.Made) {
+		return false
+	}
+	m.view.showLastValue(e, encoded.Copy(last.Value))
+	return true
+}
+
+// isNeedlessLastValue reports whether a last value is no news. The replica may have had the removal in an earlier packet.
+// And a relay does not know what earlier connections brought. So while it is sending the room, or if it
+// marks the value as one that it never showed, that counts only for an entity that is still shown.
+func (m *merger) isNeedlessLastValue(last *wire.Entry) bool {
 	e := m.table.find(last.Key)
-	if !m.session.Loaded() {
+	if !m.session.Loaded() || last.Orphan {
 		return e == nil || !e.shown.exists || !last.Version.Supersedes(e.confirmed.newest().version)
 	}
 	if e == nil {

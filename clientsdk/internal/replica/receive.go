@@ -101,10 +101,13 @@ func (r *Replica) apply(now timebase.Instant, d *wire.Down, delivery *session.De
 
 func (r *Replica) applyEntities(now timebase.Instant, d *wire.Down, relayClock timebase.Logical) error {
 	for i := range d.Entries {
-		if r.merger.isNeedlessLastValue(d.Entries[i:]) {
-			continue
-		}
 		in := &d.Entries[i]
+		if startsWithLastValue(d.Entries[i:]) {
+			if r.merger.showIfOutranked(in, &d.Entries[i+1]) || r.merger.isNeedlessLastValue(in) {
+				continue
+			}
+			in.Orphan = false // the flag said nothing of the owner
+		}
 		if in.Traits.Has(entity.TraitCausal) {
 			r.Causal.stage(in)
 		} else {

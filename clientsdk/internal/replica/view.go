@@ -16,7 +16,7 @@ import (
 // View decides what a game is shown of each entity, and tells it of changes.
 //
 // Invariant: what is shown is resolve of an entry's confirmed versions and pending write. Every change to it passes
-// through refresh, so the change log, the roster and the open transactions miss none.
+// through refresh, or is followed by one at once, so the change log, the roster and the open transactions miss none.
 type View struct {
 	me           entity.PlayerID
 	session      *session.Session
@@ -102,6 +102,12 @@ func (v *View) refresh(now timebase.Instant, e *Entry) bool {
 	}
 	v.recordChange(e)
 	return true
+}
+
+// showLastValue gives an entity that is about to be removed the value that its removal is to have.
+func (v *View) showLastValue(e *Entry, value *encoded.Value) {
+	v.transactions.preserve(e)
+	e.shown.show(value, e.shown.owner)
 }
 
 func (v *View) recordChange(e *Entry) {

@@ -45,7 +45,7 @@ func (ss *snapshots) take(now timebase.Instant) []*snapshot.Snapshot {
 		PurgedLive: ss.tombstones.purgedLive, PurgedCausal: ss.tombstones.purgedCausal,
 		CompleteSince: ss.absentees.CompleteSince(), Absentees: ss.absentees.All(),
 		Players: ss.knownPlayers(), Updates: ss.takeEntities(), Events: ss.events.log.All(),
-		Hidden: hidden, DurableHidden: durableHidden,
+		Hidden: hidden, DurableHidden: durableHidden, LastValues: ss.lastValues(),
 		Links: links, Split: !ss.peers.GroupSynced() || ss.roster.HasFormerMembers(),
 	}
 
@@ -89,6 +89,13 @@ func (ss *snapshots) takeEntities() (updates []wire.Update) {
 	return updates
 }
 
+func (ss *snapshots) lastValues() (updates []wire.Update) {
+	for last := range ss.table.LastValues() {
+		updates = append(updates, last.Recap())
+	}
+	return updates
+}
+
 // hiddenVersions returns the bundles that the ring has yet to show. durable has each writer's up to its first with another write.
 func (ss *snapshots) hiddenVersions() (others, durable []wire.RingVersion) {
 	notDurable := func(w wire.CausalWrite) bool { return !w.Traits.Has(entity.TraitDurable) }
@@ -117,6 +124,7 @@ func (ss *snapshots) adopt(now timebase.Instant, earlier []*snapshot.Snapshot) {
 				ss.merger.merge(now, &u, nil)
 			}
 		}
+		ss.restoreLastValues(now, s) // for the deletions on the disk
 		ss.cuts.resubmit(now, s.TakeDurableHidden())
 	}
 }
@@ -161,6 +169,7 @@ func (ss *snapshots) restoreFor(now timebase.Instant, id entity.PlayerID, return
 		}
 		ss.absentees.MarkIncomplete(s.Contents().CompleteSince)
 		ss.restoreEvents(now, s)
+		defer ss.restoreLastValues(now, s) // behind their deletions
 		if ss.roster.EverOccupied() && !sameGame {
 			ss.restoreOwn(now, s, id)
 			ss.roster.Ensure(now, id).ChangeGame(returnedAt)
@@ -215,6 +224,13 @@ func (ss *snapshots) restoreOwn(now timebase.Instant, s *snapshot.Snapshot, id e
 		ss.merger.merge(now, &u, nil)
 	}
 	ss.tombstones.raisePurged(s.Contents().PurgedLive, 0)
+}
+
+func (ss *snapshots) restoreLastValues(now timebase.Instant, s *snapshot.Snapshot) {
+	values := s.LastValues(now)
+	for i := range values {
+		ss.table.OfferLastValue(now, &values[i])
+	}
 }
 
 func (ss *snapshots) sweep(now timebase.Instant) {

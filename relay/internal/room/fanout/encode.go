@@ -84,7 +84,7 @@ func (p *Packet) addLastValue(it *item, held uint64) (size int) {
 		last.Withhold(p.client.id)
 		return 0
 	}
-	p.down.Entries = append(p.down.Entries, wire.Entry{Slot: it.entry.Slot(), Record: last.Record})
+	p.down.Entries = append(p.down.Entries, wire.Entry{Slot: it.entry.Slot(), Orphan: last.Unseen, Record: last.Record})
 	return last.Size()
 }
 
@@ -96,6 +96,8 @@ func (c *Client) lacksLastValue(it *item, held uint64) bool {
 	case held >= last.Rev || last.Deleter == c.id:
 		return false
 	case c.out.loading() && !c.hasReplica: // its game has yet to be shown anything
+		return false
+	case last.Unseen && held == 0 && !c.hasReplica:
 		return false
 	}
 	return c.interest.unfiltered() || !e.Moves() || c.interest.withinMargin(last.Place.At)
@@ -111,8 +113,10 @@ func (c *Client) takesLastValue(it *item) bool {
 	case e.Causal() || it.sent > e.LastValue().Rev:
 		return false
 	}
-	deletedSinceHeard := e.Deleted() && e.Clock() > c.heard
-	return deletedSinceHeard || !c.out.loading()
+	if c.out.loading() {
+		return e.Deleted() && e.Clock() > c.heard
+	}
+	return !e.LastValue().Unseen
 }
 
 // MayLackLastValue reports whether the client's removal of an entity may have come without its last value.

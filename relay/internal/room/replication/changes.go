@@ -12,6 +12,7 @@ type change struct {
 	urgency           wire.Urgency
 	record, deferrals bool
 	lastValue         bool // it was deleted with a value still to be sent
+	recap             bool // the neighbour may lack its last value, or may never have had it at all
 }
 
 // changeSet is the entities that a neighbour has yet to be sent, in order of their first change.
@@ -36,6 +37,7 @@ func (s *changeSet) add(e *table.Entry, c change) {
 		record:    old.record || c.record,
 		deferrals: old.deferrals || c.deferrals,
 		lastValue: e.Deleted() && (old.lastValue || overwritesRecord),
+		recap:     old.recap || c.recap,
 	}
 }
 
@@ -64,9 +66,21 @@ func (s *changeSet) moveTo(m *wire.Sync, self entity.RelayID, budget int) (size 
 	return size
 }
 
+// lastValueOf returns the update that goes ahead of an entity's deletion, if one does.
+func (c change) lastValueOf(e *table.Entry) (u wire.Update, owed bool) {
+	last := e.LastValue()
+	switch {
+	case !c.record || last == nil || !e.Deleted():
+		return u, false
+	case c.lastValue && !last.Unseen:
+		return last.Update, true
+	}
+	return last.Recap(), e.Key().Spawned() && (c.recap || last.Unseen)
+}
+
 func (c change) appendTo(m *wire.Sync, e *table.Entry, self entity.RelayID) (size int) {
-	if last := e.LastValue(); c.record && c.lastValue && last != nil {
-		m.Updates = append(m.Updates, last.Update)
+	if last, owed := c.lastValueOf(e); owed {
+		m.Updates = append(m.Updates, last)
 		size += last.Size()
 	}
 	if c.record {

@@ -132,11 +132,16 @@ func (ps *Peers) Identify(now timebase.Instant, p *Peer, instance uint64) {
 	ps.SendAll(now, p)
 }
 
-// SendAll queues every entity and event for a neighbour.
+// SendAll queues every entity and event for a neighbour. Players' departures follow the rest,
+// or their entities would go with them before the last values had come.
 func (ps *Peers) SendAll(now timebase.Instant, p *Peer) {
 	p.events.rewind(ps.cfg.Events)
-	for e := range ps.cfg.Table.All() {
-		p.queue(e, change{record: true, deferrals: true}, now)
+	for _, departures := range []bool{false, true} {
+		for e := range ps.cfg.Table.All() {
+			if isDeparture := e.System() && e.Deleted(); isDeparture == departures {
+				p.queue(e, change{record: true, deferrals: true, recap: true}, now)
+			}
+		}
 	}
 }
 

@@ -22,8 +22,9 @@ const recordOverhead = 192
 
 // Contents is what goes into a snapshot.
 type Contents struct {
-	Match   wire.MatchID
-	Updates []wire.Update
+	Match      wire.MatchID
+	Updates    []wire.Update
+	LastValues []wire.Update // of deleted entities, durable ones too
 	// Hidden is the causal writes that a broken ring had not shown. Those in DurableHidden rest on nothing that a new game lacks.
 	Hidden, DurableHidden []wire.RingVersion
 	Events                []wire.Event // gap markers first, as a neighbour is sent them
@@ -65,6 +66,14 @@ func (s *Snapshot) Contents() Contents { return s.contents }
 
 // Size returns about how many bytes the snapshot takes.
 func (s *Snapshot) Size() int { return s.size }
+
+// LastValues returns the last values, unless a room that had not been freed would have dropped them all.
+func (s *Snapshot) LastValues(now timebase.Instant) []wire.Update {
+	if now.Sub(s.takenAt) > table.SpareLife {
+		return nil
+	}
+	return s.contents.LastValues
+}
 
 // HasPlayer reports whether a player was known to the room.
 func (s *Snapshot) HasPlayer(id entity.PlayerID) bool {
@@ -113,6 +122,7 @@ func (s *Snapshot) EnterEpoch(epoch uint64) bool {
 func (s *Snapshot) KeepOnlyTombstones() {
 	c := &s.contents
 	c.Updates = slices.Clone(slices.DeleteFunc(c.Updates, func(u wire.Update) bool { return !u.Deleted }))
+	c.LastValues = nil
 	for i := range c.Events {
 		c.Events[i] = eventlog.GapMarker(&c.Events[i])
 	}
@@ -180,7 +190,9 @@ func (s *Snapshot) measure() {
 	for i := range c.Events {
 		s.size += c.Events[i].Size() + eventlog.Overhead
 	}
-	for i := range c.Updates {
-		s.size += c.Updates[i].Size() + recordOverhead
+	for _, updates := range [][]wire.Update{c.Updates, c.LastValues} {
+		for i := range updates {
+			s.size += updates[i].Size() + recordOverhead
+		}
 	}
 }

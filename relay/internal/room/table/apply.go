@@ -37,6 +37,7 @@ func (t *Table) Apply(now timebase.Instant, u *wire.Update, by Writer, c *Change
 	if e == nil {
 		e = t.add(k, u.Key.ID)
 	} else if !u.Version.Supersedes(e.version) {
+		t.offerLastValue(now, e, u)
 		c.Entry = e
 		return false
 	}
@@ -49,8 +50,8 @@ func (t *Table) Apply(now timebase.Instant, u *wire.Update, by Writer, c *Change
 	if e.deleted != u.Deleted || u.Traits.Has(entity.TraitCausal) {
 		c.Urgency = AtOnce
 	}
-	if c.WasVisible && u.Deleted {
-		t.keepLastValue(now, e, by)
+	if e.deleted != u.Deleted {
+		t.noteCreationOrDeletion(now, e, u, by)
 	}
 
 	t.uncount(e)
@@ -80,7 +81,7 @@ func (t *Table) SetOrphan(now timebase.Instant, e *Entry, orphan bool) (Change, 
 	}
 	c := Change{Entry: e, Urgency: AtOnce, WasVisible: e.Visible(), PreviousRev: e.Rev()}
 	if orphan && !e.Stays() {
-		t.keepLastValue(now, e, Writer{})
+		t.keepLastValue(now, e, LastValue{Update: e.Update(AtOnce), Rev: e.Rev()})
 	}
 	t.setParked(e, false)
 	e.setOrphan(orphan)

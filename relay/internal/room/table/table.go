@@ -27,6 +27,7 @@ type Table struct {
 	// positions has the moving entities that are not deleted. It is nil until some client has an area.
 	positions     *spatial.Index[*Entry]
 	withLastValue []*Entry
+	lazyCreation  creation // the latest
 }
 
 // Footprint is a number of entities, and the bytes of their values.
