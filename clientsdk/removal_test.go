@@ -155,3 +155,115 @@ func TestAChangeOfRelayReportsNoOldRemoval(t *testing.T) {
 		})
 	}
 }
+
+func TestARelayThatWasCutOffGetsTheLastTimedValue(t *testing.T) {
+	for _, leaves := range []bool{false, true} {
+		t.Run(fmt.Sprint("the writer leaves ", leaves), func(t *testing.T) {
+			Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+				ana, ben := Join(t, w, 1), Join(t, w, 2)
+				Join(t, w, 1)
+				id := ana.Avatars.MustSpawn(1)
+				w.CatchUp()
+				ben.Avatars.DrainChanges()
+				w.Cut(1, 2)
+				w.Sleep(4 * time.Second)
+				ana.Avatars.MustWriteTimed(id, 2, 100*ms)
+				Must(t, ana.Avatars.Delete(id))
+				neverSeen := ana.Avatars.MustSpawn(3)
+				Must(t, ana.Settle(t.Context()))
+				Must(t, ana.Avatars.Delete(neverSeen))
+				if leaves {
+					Must(t, ana.Close())
+				}
+				w.Sleep(time.Second)
+				w.Heal()
+				w.Sleep(5 * time.Second)
+				mustGoAs(t, w, ben.Avatars, 2)
+			})
+		})
+	}
+}
+
+func TestAWriterThatChangesRelaySendsTheLastTimedValueAgain(t *testing.T) {
+	for _, acked := range []string{"nothing", "the value", "both"} {
+		t.Run(acked+" acked", func(t *testing.T) {
+			Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+				ana, ben := Join(t, w, 1), Join(t, w, 2)
+				id := ana.Avatars.MustSpawn(1)
+				w.CatchUp()
+				ben.Avatars.DrainChanges()
+				w.Cut(1, 2)
+				steps := []func(){
+					func() { ana.Avatars.MustWriteTimed(id, 2, 100*ms) },
+					func() { Must(t, ana.Avatars.Delete(id)) },
+				}
+				before := map[string]int{"the value": 1, "both": 2}[acked]
+				for _, step := range steps[:before] {
+					step()
+				}
+				w.Sleep(500 * ms)
+				w.Crash(1)
+				for _, step := range steps[before:] {
+					step()
+				}
+				mustGoAs(t, w, ben.Avatars, 2)
+			})
+		})
+	}
+}
+
+func TestALastValueThatIsSentAgainInVainIsNoRollback(t *testing.T) {
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
+		id := ana.Avatars.MustSpawn(1)
+		w.CatchUp()
+		ben.Avatars.DrainChanges()
+		w.Net.SetHost(ana.NetHost.Name(), netsim.Conditions{Delay: 200 * ms})
+		ana.Avatars.MustWriteTimed(id, 2, 0)
+		Must(t, ana.Avatars.Delete(id))
+		mustGoAs(t, w, ben.Avatars, 2)
+		w.Crash(1) // with the ack on its way, or yet to leave
+		w.Sleep(10 * time.Second)
+		if n, got := ana.Stats().Rollbacks, ben.Avatars.DrainChanges(); n > 0 || len(got) > 0 {
+			t.Errorf("ana had %d rollbacks, and ben was told %+v", n, got)
+		}
+	})
+}
+
+func TestAFreedRoomKeepsTheLastTimedValue(t *testing.T) {
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		mine, theirs := ana.Pickups(), ben.Pickups()
+		id := mine.MustSpawn(1)
+		w.CatchUp()
+		theirs.DrainChanges()
+		w.Isolate(ben.Player)
+		w.Sleep(15 * time.Second)
+		mine.MustWriteTimed(id, 2, 100*ms)
+		Must(t, mine.Delete(id))
+		Must(t, ana.Close())
+		w.Sleep(20 * time.Second)
+		w.Heal()
+		mustGoAs(t, w, theirs, 2)
+	})
+}
+
+func TestAnEntityThatChangedOwnerBeforeARestartGoesWithItsLastTimedValue(t *testing.T) {
+	Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		mine, theirs := ana.Pickups(), ben.Pickups()
+		id := mine.MustSpawnUnowned(1)
+		w.CatchUp()
+		Must(t, mine.Claim(id).Wait(t.Context()))
+		w.CatchUp()
+		theirs.DrainChanges()
+		w.Isolate(ben.Player)
+		w.Crash(1)
+		mine.MustWriteTimed(id, 2, 100*ms)
+		Must(t, mine.Delete(id))
+		w.Restart(1)
+		w.Sleep(5 * time.Second)
+		w.Heal()
+		mustGoAs(t, w, theirs, 2)
+	})
+}

@@ -29,6 +29,12 @@ func (c *content) wireSkew() shared.Time {
 	return c.shownAt.Since(made)
 }
 
+func (c *content) asLazy() content {
+	lazy := *c
+	lazy.urgency = urgency{}
+	return lazy
+}
+
 // urgency is how soon a write is to reach its readers.
 //
 // Invariant: it satisfies every write that it stands for.

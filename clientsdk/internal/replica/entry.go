@@ -18,7 +18,8 @@ type Entry struct {
 	kind *Kind
 
 	confirmed confirmed
-	pending   *write // nil unless the writeQueue has a write to it
+	pending   *write     // nil unless the writeQueue has a write to it
+	lastValue *lastValue // nil unless the client has deleted it
 	shown     shown
 	change    changelog.Node[Entry]
 	baseline  baseline.Ref
@@ -26,7 +27,8 @@ type Entry struct {
 
 func (e *Entry) key() wire.Key { return wire.Key{Kind: e.kind.name, ID: e.id} }
 
-func (e *Entry) setPending(w *write) { e.pending = w }
+func (e *Entry) setPending(w *write)          { e.pending = w }
+func (e *Entry) setLastValue(last *lastValue) { e.lastValue = last }
 
 func (e *Entry) showsPending() bool { return e.pending != nil && e.pending.isShown() }
 

@@ -73,6 +73,9 @@ func (o *outcomes) refused(now timebase.Instant, m *wire.Refusal) {
 		return
 	}
 	w := e.pending
+	if w.hasRepeat() && e.confirmed.base.version.Final {
+		return // the entity is deleted, as the game asked
+	}
 	w.failRefused(m)
 	if errors.Is(m.Err, shared.ErrStale) && o.isFromEarlierGame(w) {
 		o.discard(now, w, m.Err)

@@ -53,7 +53,7 @@ func (p *packet) addReadyWrites(now timebase.Instant, budget int) {
 		if w == nil {
 			continue
 		}
-		w.markSent(now, p.session.Number(), p.up.Seq)
+		p.writes.markSent(now, w, p.session.Number(), p.up.Seq)
 		if w.sent.urgency.pace == wire.Timed {
 			p.hasTimedWrite = true
 		}

@@ -154,6 +154,14 @@ func (q *writeQueue) takeReady() *write {
 	return w
 }
 
+// markSent notes that a write which has been taken leaves in packet seq of a connection.
+func (q *writeQueue) markSent(now timebase.Instant, w *write, connection uint32, seq uint64) {
+	q.bytes -= w.size()
+	w.repeatLastValue(connection)
+	q.bytes += w.size()
+	w.markSent(now, connection, seq)
+}
+
 // nextUnannounced returns the first write that needs an invalidation, or nil. It stays first until it has one.
 func (q *writeQueue) nextUnannounced() *write {
 	for q.unannounced.Len() > 0 {

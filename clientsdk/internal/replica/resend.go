@@ -34,6 +34,9 @@ func (rs *resender) resendIfLacking(now timebase.Instant, e *Entry, last *record
 	if !rs.mustResend(e, last, onRelay) {
 		return
 	}
+	if e.lastValue != nil && e.lastValue.isSpent(now, onRelay) {
+		e.setLastValue(nil)
+	}
 	unowned := onRelay == nil && last.isUnownedSpawn()
 	w := rs.writes.put(e, last.traits, content{
 		value: last.value, made: last.made, shownAt: last.shownAt, place: last.place,

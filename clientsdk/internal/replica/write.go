@@ -66,7 +66,8 @@ type write struct {
 // It is sent too, since readers are given an entity's last value with its removal.
 type finalValue struct {
 	content
-	seq uint64 // the packet that first carried it, or zero
+	seq    uint64 // the packet that first carried it, or zero
+	repeat bool   // it is the entry's lastValue, which this or another relay may have had already
 }
 
 func (f *finalValue) markSent(seq uint64) { f.seq = cmp.Or(f.seq, seq) }
@@ -202,7 +203,18 @@ func (w *write) forgetPackets() {
 	}
 }
 
-// dropFinal leaves a deletion to go alone, and fails the receipts of the value before it.
+// repeatLastValue puts the entity's last value ahead of a deletion that is about to leave, if the relay may lack it.
+func (w *write) repeatLastValue(connection uint32) {
+	last := w.entry.lastValue
+	if w.latest.value == nil && w.final == nil && last != nil && last.coveredOn != connection {
+		w.final = &finalValue{content: last.content, repeat: true}
+	}
+}
+
+// hasRepeat reports whether a value goes ahead of the deletion that a relay may rightly refuse as old.
+func (w *write) hasRepeat() bool { return w.final != nil && w.final.repeat }
+
+// dropFinal fails the receipts of the value before a deletion. That can then go only as a repeat.
 func (w *write) dropFinal(reason error) {
 	w.failRefs(reason)
 	w.final = nil

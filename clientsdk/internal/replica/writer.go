@@ -138,6 +138,9 @@ func (wr *Writer) Write(now timebase.Instant, k *Kind, req *Write) (Receipt, err
 	}
 	giveUp.forgetLastWrite()
 
+	if value == nil {
+		e.setLastValue(lastValueOf(now, e, wr.session.Number()))
+	}
 	pace := wr.paceOf(now, e, req)
 	w := wr.writes.put(e, req.Traits, wr.content(now, e, req, value, pace))
 	wr.view.refresh(now, e)
