@@ -22,7 +22,7 @@ var actions = []action{
 	{"own", func(p *player) { p.change(draw(p.s.rand, avatars, ships)) }},
 	{"owned", func(p *player) { p.change(draw(p.s.rand, tools, cars, trucks, gems)) }},
 	{"owned", func(p *player) { p.change(draw(p.s.rand, tools, cars, trucks, gems)) }},
-	{"shared", func(p *player) { p.change(draw(p.s.rand, tiles, walls)) }},
+	{"shared", func(p *player) { p.change(draw(p.s.rand, tiles, walls, notes)) }},
 	{"named", func(p *player) { p.changeNamed(draw(p.s.rand, tiles, walls, cars)) }},
 	{"last words", (*player).writeAndDelete},
 	{"drop", (*player).drop},

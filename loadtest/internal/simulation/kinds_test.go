@@ -44,11 +44,12 @@ var (
 	bags     = entity.NewKind[value]("bag", entity.Causal(), entity.Durable()) // one for each player
 	keys     = entity.NewKind[value]("key", entity.Causal())                   // always written with its door
 	doors    = entity.NewKind[value]("door", entity.Causal())
+	notes    = entity.NewKind[value]("note", entity.Causal())    // spawned and deleted
 	clocks   = entity.NewKind[value]("clock")                    // written lazily in every frame
 	sundials = entity.NewKind[value]("sundial", entity.Shared()) // likewise
 	beacons  = entity.NewKind[value]("beacon")                   // the server's
 
-	allKinds = []kind{avatars, ships, tools, cars, trucks, gems, tiles, walls, bags, keys, doors, clocks, sundials, beacons}
+	allKinds = []kind{avatars, ships, tools, cars, trucks, gems, tiles, walls, bags, keys, doors, notes, clocks, sundials, beacons}
 	shouts   = entity.NewEventKind[value]("shout")
 
 	// retypedTiles is the tiles of a build that cannot decode this one's.

@@ -152,7 +152,8 @@ func (p *player) checkRollback(k key, c clientsdk.Change[value], r *record) {
 		if errors.Is(c.Reason, clientsdk.ErrStale) && p.mayBeFromEarlierGame(k) {
 			lost, s.ledger.causalEndsAt = true, cmp.Or(s.ledger.causalEndsAt, s.now())
 		}
-		s.check("no confirmed causal write is lost", lost, "%s rolled back %v: %v", p.name, k, c.Reason)
+		refused := errors.Is(c.Reason, clientsdk.ErrNotFound) && r.deletion() != nil && r.lastBy(p) != nil && r.lastBy(p).ackedAt == 0
+		s.check("no confirmed causal write is lost", lost || refused, "%s rolled back %v: %v", p.name, k, c.Reason)
 	case (k.kind == avatars.Name() || k.kind == ships.Name()) && r.writes[0].by == p && r.deletion() == nil:
 		s.check("a sole writer is never rolled back", false, "%s rolled back %v: %v", p.name, k, c.Reason)
 	}

@@ -8,9 +8,15 @@ import (
 	"github.com/driftless-go/driftless/entity"
 )
 
+// Relays keep a last value until "30 s have passed. A room keeps the newest 1 MiB."
+const (
+	lastValueLife  = 30 * time.Second
+	lastValueBytes = 1 << 20
+)
+
 // writeAndDelete gives an entity a last value, as a game does to say who killed it.
 func (p *player) writeAndDelete() {
-	kind, match := draw(p.s.rand, avatars, avatars, ships, tools, cars, gems, tiles, walls), p.owns
+	kind, match := draw(p.s.rand, avatars, avatars, ships, tools, cars, gems, tiles, walls, notes), p.owns
 	if kind.Traits().Has(entity.TraitShared) {
 		match = anything
 	}
@@ -42,14 +48,16 @@ func (p *player) checkLastValue(k key, c clientsdk.Change[value], r *record) {
 	if p.Area && slices.ContainsFunc(r.writes, func(w *write) bool { return w.N >= last.N && w.X == farAway && !w.deletes }) {
 		return // "The player is then sent only the moving entities in the circle."
 	}
-	got, seenAt, linked := s.ledger.writes[c.Value.N], s.now(), p.linkedTo(last)
-	steady := p.steadySince(last.at) && !s.log.relaysApart(last.at)
+	if s.mayHaveForgotten(deletion) {
+		return
+	}
+	got, seenAt := s.ledger.writes[c.Value.N], s.now()
 	s.atRest = append(s.atRest, func() {
-		// The manual does not have this exemption: a last value is lost with a connection, unless its receipt was nil.
-		if !linked && (!steady || last.deadline == 0) {
+		if r.refusedSince(last) {
 			return
 		}
-		if r.refusedSince(last) || !by.inRoom() && !by.closedCleanly {
+		// "It was never sent or died with its relay, in which two cases its receipt is not nil."
+		if last.deadline == 0 && (!by.inRoom() && !by.closedCleanly || s.log.relayDied(last.at, seenAt, by.relaysSince(last.at))) {
 			return
 		}
 		s.check("a removal has the last value", got != nil && !got.isOverwrittenBy(last),
@@ -57,13 +65,18 @@ func (p *player) checkLastValue(k key, c clientsdk.Change[value], r *record) {
 	})
 }
 
-// linkedTo reports whether every connection from a write's writer to the player has lasted since the write.
-func (p *player) linkedTo(w *write) bool {
-	sameRelay := w.stint.relay == p.room.Status().Relay
-	return p.steadySince(w.at) && w.by.steadySince(w.at) && (sameRelay || len(p.s.log.since(w.at)) == 0)
-}
-
-func (p *player) steadySince(t time.Duration) bool {
-	return p.inRoom() && p.joinedAt < t && p.connected() && p.room.Stats().Reconnects == p.reconnects &&
-		p.visits[len(p.visits)-1].relay == p.room.Status().Relay && (p.troubledAt == 0 || p.troubledAt+time.Second < t)
+// mayHaveForgotten reports whether relays may by now have "forgotten" the value that a deletion ended.
+// "All of this is in memory."
+func (s *sim) mayHaveForgotten(deletion *write) bool {
+	if s.now()-deletion.at >= lastValueLife || s.log.groupLost(deletion.at) {
+		return true
+	}
+	const overhead = 128
+	size := 0
+	for _, r := range s.ledger.entities {
+		if d := r.deletion(); d != nil && d.at >= deletion.at {
+			size += overhead + len(slices.MaxFunc(r.writes, func(a, b *write) int { return len(a.Pad) - len(b.Pad) }).Pad)
+		}
+	}
+	return size > lastValueBytes
 }
