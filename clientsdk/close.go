@@ -86,6 +86,8 @@ func (r *Room) shut(reason error) {
 	if r.phase == closed {
 		return
 	}
+	// A resume that fails or is given up leaves the player its grace, so that the key can be tried again.
+	stays := r.phase == joining && r.Resumed()
 	r.phase = closed
 	r.lastErr = reason
 	r.refusing = shared.ErrClosed
@@ -93,7 +95,7 @@ func (r *Room) shut(reason error) {
 		r.refusing = fmt.Errorf("%w: %w", shared.ErrClosed, reason)
 	}
 	if a := r.current; a != nil {
-		r.leave(r.now(), a, false)
+		r.leave(r.now(), a, stays)
 	}
 	r.replica.Calls.EndAll(r.refusing)
 	r.alarm.Stop()

@@ -260,3 +260,23 @@ func TestAnAccountsNewerPlayerReplacesItsOlder(t *testing.T) {
 		}
 	})
 }
+
+func TestAResumeThatIsGivenUpCanBeTriedAgain(t *testing.T) {
+	Run(t, gametest.Config{Link: homeLink}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		for limit := 10 * ms; ; limit += 20 * ms {
+			w.Isolate(ana.Player)
+			ctx, cancel := context.WithTimeout(t.Context(), limit)
+			room, err := clientsdk.Join(ctx, w.URL(1, "test"), clientsdk.WithNetwork(w.NewHost()), clientsdk.WithResume(ana.ResumeKey()))
+			cancel()
+			if err == nil {
+				Must(t, room.Close())
+				return
+			}
+			w.Sleep(time.Second)
+			if ana = reload(t, w, ana, 1); !ana.Resumed() {
+				t.Fatalf("a resume that was given up after %v ended the stay", limit)
+			}
+		}
+	})
+}

@@ -130,7 +130,7 @@ func (ps *presence) drop(now timebase.Instant, s *Session, reason error) {
 		return
 	}
 	// A client that falls silent may have joined, and been cut off before its first acknowledgement.
-	abandoned := s.state != sessionWaiting && !s.resumed && s.client.Acked() == 0 && !errors.Is(reason, errSilent)
+	abandoned := s.state != sessionWaiting && s.beginsStay() && s.client.Acked() == 0 && !errors.Is(reason, errSilent)
 	ps.disconnector.drop(now, s, reason)
 	if abandoned {
 		ps.depart(now, s.player)
@@ -166,7 +166,8 @@ func (ps *presence) sweepSessions(now timebase.Instant) {
 			ps.drop(now, s, errStalled)
 		case ps.waitsInVainForCut(now, s):
 			ps.count(count.JoinsRefused)
-			ps.dismiss(now, s, errNoCut)
+			s.send(&wire.Goodbye{Err: errNoCut})
+			ps.leave(now, s, s.tookOver())
 		default:
 			ps.agenda.sweepBy(silentAt)
 		}

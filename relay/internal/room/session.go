@@ -120,3 +120,9 @@ func (r requester) answer(now timebase.Instant, peers *replication.Peers, m wire
 		r.session.closeCall(now, m)
 	}
 }
+
+// tookOver reports whether the client's process has the player from an earlier one.
+func (s *Session) tookOver() bool { return wire.Generation(s.id.Session) > 0 }
+
+// beginsStay reports whether the player was in the room on no earlier connection, of this process or another.
+func (s *Session) beginsStay() bool { return !s.resumed && !s.tookOver() }
