@@ -280,3 +280,25 @@ func TestAResumeThatIsGivenUpCanBeTriedAgain(t *testing.T) {
 		}
 	})
 }
+
+func TestOfTabsThatResumeOnEachSideOfAPartitionOneIsLeft(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 2)
+		w.CatchUp()
+		w.Cut(1, 2)
+		w.Sleep(3 * time.Second)
+		left, right := reload(t, w, ana, 1), reload(t, w, ana, 2)
+		if left.Avatars.MustSpawn(1) == right.Avatars.MustSpawn(2) {
+			t.Error("their spawns have one id")
+		}
+		w.Heal()
+		w.Sleep(10 * time.Second)
+		if left.Connected() {
+			left, right = right, left
+		}
+		mustBeClosedWith(t, left, clientsdk.ErrReplaced)
+		if !right.Connected() || ben.Avatars.Len() != 2 {
+			t.Errorf("the other tab is %+v, and ben has %v", right.Status(), ben.Avatars.Numbers())
+		}
+	})
+}

@@ -66,7 +66,7 @@ func (r *Revision) code(c *coder, more bool) {
 // the next generation, so no number of the earlier process's reconnects can overtake it.
 const GenerationSize = 1 << 20
 
-// Generation returns how often a player had been taken over when it made the connection with the given number.
+// Generation returns which of a player's processes made the connection with the given number. A later one has a higher.
 func Generation(session uint32) uint32 { return session / GenerationSize }
 
 // SerialFloor returns the serial above which a generation numbers its spawns, events and bundles.

@@ -13,6 +13,7 @@ import (
 	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
+	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/relay/internal/room/fanout"
 	"github.com/driftless-go/driftless/relay/internal/room/quorum"
 	"github.com/driftless-go/driftless/relay/internal/room/replication"
@@ -214,12 +215,20 @@ func (l *lobby) startGeneration(s *Session) error {
 	if !l.roster.IsPresent(s.id.Player) {
 		return errStayOver
 	}
-	generation := wire.Generation(l.roster.Find(s.id.Player).RecordVersion().Session)
-	if generation == wire.Generation(math.MaxUint32) {
+	generation := l.nextGeneration(wire.Generation(l.roster.Find(s.id.Player).RecordVersion().Session))
+	if generation > wire.Generation(math.MaxUint32) {
 		return errStayOver // it has no numbers left, and so joins as another player
 	}
-	s.renumber((generation+1)*wire.GenerationSize + 1)
+	s.renumber(generation*wire.GenerationSize + 1)
 	return nil
+}
+
+// nextGeneration returns the first after the given one that is this relay's to give. The members take turns, so two
+// processes that take a player over on each side of a partition number nothing alike, and one outranks the other.
+func (l *lobby) nextGeneration(last uint32) uint32 {
+	members := uint32(len(l.view.Members))
+	turn := uint32(slices.IndexFunc(l.view.Members, func(m group.Member) bool { return m.ID == l.view.Self }))
+	return last + 1 + (turn+members-last%members)%members
 }
 
 // welcome puts a client that has been admitted in the room, in place of any earlier connection of its player.
