@@ -302,3 +302,19 @@ func TestOfTabsThatResumeOnEachSideOfAPartitionOneIsLeft(t *testing.T) {
 		}
 	})
 }
+
+func TestAReplacedTabDoesNotComeBackAfterItsSuccessorHasLeft(t *testing.T) {
+	for _, othersStay := range []bool{false, true} {
+		gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+			if othersStay {
+				Join(t, w, 1)
+			}
+			asleep := Join(t, w, 1)
+			Must(t, reload(t, w, asleep, 2).Close())
+			w.Sleep(2 * time.Minute)
+			w.Heal()
+			w.Sleep(10 * time.Second)
+			mustBeClosedWith(t, asleep, clientsdk.ErrReplaced)
+		})
+	}
+}

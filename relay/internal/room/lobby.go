@@ -174,6 +174,9 @@ func (l *lobby) receiveWitnessed(from entity.RelayID, m *wire.Witnessed) {
 // admit says why a client may not join, or else applies the settings in its hello.
 func (l *lobby) admit(now timebase.Instant, s *Session) error {
 	hello := s.join.hello
+	if s.resumed && l.snapshots.wasTakenOver(s.id) {
+		return errTakenOver
+	}
 	if err := l.matches.check(now, s, hello); err != nil {
 		return err
 	}

@@ -191,6 +191,13 @@ func (ss *snapshots) hadPlayer(id entity.PlayerID) bool {
 	return !ss.roster.EverOccupied() && slices.ContainsFunc(ss.earlier.All(), func(s *snapshot.Snapshot) bool { return s.HasPlayer(id) })
 }
 
+// wasTakenOver reports whether an earlier copy of the room gave a connection's player to a later process.
+func (ss *snapshots) wasTakenOver(id table.Writer) bool {
+	return slices.ContainsFunc(ss.earlier.All(), func(s *snapshot.Snapshot) bool {
+		return wire.Generation(s.LastSession(id.Player)) > wire.Generation(id.Session)
+	})
+}
+
 // restoreEvents logs what a room that had not been freed would still have of the snapshot's events.
 // Players are sent only those from after they joined, so a new game gets none.
 func (ss *snapshots) restoreEvents(now timebase.Instant, s *snapshot.Snapshot) {

@@ -18,6 +18,7 @@ const (
 )
 
 // Absentees is the players who timed out and did not say goodbye, and so may return and send their spawns again.
+// One who has been taken over counts however it left, since its earlier process may return.
 //
 // Invariant: the room has the tombstone of everything that an absentee spawned since CompleteSince. That holds for a
 // copy that has just been made too: an absentee's record is kept as long, and travels with those tombstones.

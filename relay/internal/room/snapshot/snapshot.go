@@ -81,6 +81,14 @@ func (s *Snapshot) HasPlayer(id entity.PlayerID) bool {
 	return ok
 }
 
+// LastSession returns the number of a player's latest connection, or zero if the snapshot lacks its record.
+func (s *Snapshot) LastSession(id entity.PlayerID) uint32 {
+	if record := s.find(wire.PlayerKey(id)); record != nil {
+		return record.Version.Session
+	}
+	return 0
+}
+
 // has reports whether the snapshot has any version of an entity.
 func (s *Snapshot) has(key wire.Key) bool { return s.find(key) != nil }
 
