@@ -156,6 +156,7 @@ func TestALockedRoomTakesOnlyThoseWhoHavePlayedInIt(t *testing.T) {
 		w.Sleep(2 * time.Minute)
 		w.Heal()
 		w.Await(5*time.Second, "his return", ben.Connected)
+		mustBeLockedOut(clientsdk.WithResume(cy.ResumeKey()))
 		Join(t, w, 1, account(t, "cy"))
 
 		for _, id := range w.Cluster.IDs() {

@@ -52,7 +52,7 @@ func (st *seats) settingsFor(hello *wire.Hello) wire.Settings {
 // hasPlayed reports whether the room knows a client to have had a seat in it.
 func (st *seats) hasPlayed(hello *wire.Hello, account string) bool {
 	previous := hello.Intent.Previous
-	return st.roster.HasPlayed(hello.Secret.Player(), account) || previous != wire.Secret{} && st.roster.HasPlayed(previous.Player(), "")
+	return st.roster.HasPlayed(hello.Secret.Player(), account) || previous != wire.Secret{} && st.roster.HasPlayedAs(previous.Player(), account)
 }
 
 func (st *seats) checkIdentity(s *Session, tokenExpired bool) error {

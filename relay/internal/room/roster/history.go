@@ -1,6 +1,8 @@
 package roster
 
 import (
+	"cmp"
+
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/ring"
 )
@@ -11,8 +13,8 @@ const MaxHistory = 4096
 
 // history is who has had a seat in the game. The zero value is empty.
 type history struct {
-	players  recentSet[entity.PlayerID]
-	accounts recentSet[string]
+	players  recentMap[entity.PlayerID, string] // to its account, if that is known
+	accounts recentMap[string, bool]
 }
 
 // note takes a player whose record has changed. A relay that has only seen it leave takes it for one that had a seat.
@@ -21,31 +23,32 @@ func (h *history) note(p *Player) {
 	if !p.Seated() && !onlySeenLeaving {
 		return
 	}
-	h.players.add(p.id)
+	h.players.set(p.id, cmp.Or(p.presence.Account, h.players.members[p.id]))
 	if account := p.presence.Account; account != "" {
-		h.accounts.add(account)
+		h.accounts.set(account, true)
 	}
 }
 
 func (h *history) has(id entity.PlayerID, account string) bool {
-	return h.players.members[id] || h.accounts.members[account]
+	_, played := h.players.members[id]
+	return played || h.accounts.members[account]
 }
 
-type recentSet[T comparable] struct {
-	members map[T]bool
-	order   ring.Ring[T]
+// recentMap keeps the last MaxHistory keys that were added.
+type recentMap[K comparable, V any] struct {
+	members map[K]V
+	order   ring.Ring[K]
 }
 
-func (s *recentSet[T]) add(member T) {
-	if s.members[member] {
-		return
+func (m *recentMap[K, V]) set(key K, value V) {
+	if m.members == nil {
+		m.members = map[K]V{}
 	}
-	if s.members == nil {
-		s.members = map[T]bool{}
+	if _, has := m.members[key]; !has {
+		if m.order.Len() == MaxHistory {
+			delete(m.members, m.order.Pop())
+		}
+		m.order.Push(key)
 	}
-	if s.order.Len() == MaxHistory {
-		delete(s.members, s.order.Pop())
-	}
-	s.members[member] = true
-	s.order.Push(member)
+	m.members[key] = value
 }

@@ -94,6 +94,12 @@ func (r *Roster) HasPlayed(id entity.PlayerID, account string) bool {
 	return r.history.has(id, account)
 }
 
+// HasPlayedAs reports whether a player has had a seat in this game, and is not known to be of another account.
+func (r *Roster) HasPlayedAs(id entity.PlayerID, account string) bool {
+	known, played := r.history.players.members[id]
+	return played && (known == "" || known == account)
+}
+
 // SeatsAccount reports whether some player of an account, which may be empty, has a seat.
 func (r *Roster) SeatsAccount(account string) bool {
 	for _, p := range r.players {
