@@ -318,3 +318,13 @@ func TestAReplacedTabDoesNotComeBackAfterItsSuccessorHasLeft(t *testing.T) {
 		})
 	}
 }
+
+func TestASpectatorWhoResumesAsAPlayerDoesNotDisplaceTheHost(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ben, ana := Join(t, w, 1, clientsdk.AsSpectator()), Join(t, w, 1)
+		ben = reload(t, w, ben, 1)
+		if w.CatchUp(); !ben.Resumed() || !ana.IsHost() || ben.IsHost() {
+			t.Errorf("the room has %+v, and its host is %v", ana.Players(), ana.Host())
+		}
+	})
+}

@@ -242,7 +242,8 @@ func (l *lobby) welcome(now timebase.Instant, s *Session) {
 	l.matches.prepare(now, s, hello)
 
 	record := wire.Presence{Home: l.view.Self, Joined: l.tick(now).Wire(), Role: s.role, Profile: hello.Profile}
-	if p.Present() {
+	// A spectator who takes a seat goes behind those who have one, or it could displace the host.
+	if p.Present() && !l.seats.needsSeat(s) {
 		record.Joined = p.Joined().Wire()
 	}
 	if hello.Intent.Takeover {
