@@ -186,3 +186,21 @@ func TestSpectatorsHaveALimitOfTheirOwn(t *testing.T) {
 		reload(t, w, watcher, 1, clientsdk.AsSpectator())
 	})
 }
+
+func TestACodeThatIsUsedAgainAtOnceGivesANewRoom(t *testing.T) {
+	for pause := time.Duration(0); pause <= 60*ms; pause += 20 * ms {
+		gametest.Run(t, gametest.Config{Relays: 3, Link: homeLink}, func(t *testing.T, w *World) {
+			w.CatchUp()
+			ana := Join(t, w, 1, clientsdk.MustBeNew())
+			ana.Tiles.MustWrite(X, 1)
+			lock(t, ana.Room)
+			Must(t, ana.Close())
+			w.Sleep(pause)
+			ben := Join(t, w, 2, clientsdk.MustBeNew(), seats(4))
+			w.CatchUp()
+			if settings := ben.Settings(); ben.Tiles.Len() != 0 || settings.Locked || settings.MaxPlayers != 4 {
+				t.Errorf("after %v the room has %v and %+v", pause, ben.Tiles.Numbers(), settings)
+			}
+		})
+	}
+}

@@ -80,19 +80,20 @@ func (ms *matches) checkEnded(now timebase.Instant) error {
 }
 
 // prepare gives the room its settings, if the client that is being welcomed is the first to have any.
-// If the room is a match that is over, it first clears that away.
+// If the room is a match that is over, or has to be new, it first clears away what is left.
 func (ms *matches) prepare(now timebase.Instant, s *Session, hello *wire.Hello) {
-	if ms.seats.hasSettings() || s.role.Spectator || s.role.Server && !hello.Creating {
+	onlyLooks := s.role.Spectator && !hello.Intent.MustBeNew
+	if ms.seats.hasSettings(hello) || onlyLooks || s.role.Server && !hello.Creating {
 		return
 	}
 	old, match := ms.roster.Settings().Match, hello.Intent.Match
 	if old != 0 && s.resumed && match == old {
 		return
 	}
-	if old != 0 {
+	if old != 0 || hello.Intent.MustBeNew {
 		ms.clear(now)
 	}
-	if old != 0 || match != 0 || hello.Creating {
+	if ms.table.Find(wire.RoomKey()) != nil || match != 0 || hello.Creating {
 		settings := ms.seats.settingsFor(hello)
 		settings.Match, settings.Rebuilt = match, s.resumed
 		ms.presence.writeSettings(now, &settings)

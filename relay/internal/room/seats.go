@@ -29,9 +29,10 @@ func (st *seats) needsSeat(s *Session) bool {
 	return !s.role.Server && !s.role.Spectator && (p == nil || !p.Seated())
 }
 
-// hasSettings reports whether the room has settings that bind a newcomer. Those of a match end with it.
-func (st *seats) hasSettings() bool {
-	return st.table.Find(wire.RoomKey()) != nil && !st.matchIsOver()
+// hasSettings reports whether the room has settings that bind a client. Those of a match end with it, and one who makes
+// the room anew is not bound by a copy that lingers.
+func (st *seats) hasSettings(hello *wire.Hello) bool {
+	return st.table.Find(wire.RoomKey()) != nil && !st.matchIsOver() && !hello.Intent.MustBeNew
 }
 
 func (st *seats) matchIsOver() bool {
@@ -41,7 +42,7 @@ func (st *seats) matchIsOver() bool {
 // settingsFor returns the room's settings as they will be if the client is let in.
 func (st *seats) settingsFor(hello *wire.Hello) wire.Settings {
 	switch {
-	case st.hasSettings():
+	case st.hasSettings(hello):
 		return st.roster.Settings()
 	case hello.Creating:
 		return hello.Settings
@@ -128,7 +129,7 @@ func (st *seats) checkGallery(s *Session) error {
 }
 
 func (st *seats) checkSettings(s *Session, hello *wire.Hello) error {
-	if !st.hasSettings() {
+	if !st.hasSettings(hello) {
 		if hello.Settings.Locked && !s.resumed {
 			return st.checkUpgraded("Locked")
 		}
