@@ -244,3 +244,34 @@ func TestAMatchOutlastsARestartOfItsRelayWithinTheGrace(t *testing.T) {
 		ben.Tiles.MustSee(X, 1)
 	})
 }
+
+func TestAMatchsServerEndsWithItThoughASpectatorStays(t *testing.T) {
+	var runs atomic.Int32
+	rules := relay.Rules{Run: func(ctx context.Context, door relay.Door) error {
+		room, err := clientsdk.Join(ctx, door.URL, clientsdk.WithNetwork(door.Network))
+		if err != nil {
+			return err
+		}
+		for run := runs.Add(1); err == nil; {
+			select {
+			case <-ctx.Done():
+				return room.Close()
+			case <-time.After(50 * ms):
+				err = clientsdk.Open(room, Tiles).Write(entity.Named(fmt.Sprint(run)), Thing{N: run})
+			}
+		}
+		return errors.Join(err, room.Close())
+	}}
+	gametest.Run(t, WithRules(1, rules), func(t *testing.T, w *World) {
+		ana := match(t, w, 1)
+		match(t, w, 1, clientsdk.AsSpectator())
+		w.CatchUp()
+		Must(t, ana.Close())
+		p, err := w.JoinURL(w.URL(1, ana.Name()))
+		Must(t, err)
+		w.CatchUp()
+		if tiles := Wrap(t, p).Tiles; tiles.Len() != 1 || !tiles.Has(entity.Named("2"), 2) {
+			t.Errorf("the next room has %v", tiles.Numbers())
+		}
+	})
+}

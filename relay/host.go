@@ -41,6 +41,8 @@ type host struct {
 	resyncAt   timebase.Instant
 	alarm      *alarm.Alarm
 	stopServer context.CancelFunc // nil unless Rules.Run is running
+	// matchesEnded is the room's count when it was last run.
+	matchesEnded int
 	// view was made from meshView and placed.
 	view, meshView *group.View
 	placed         *placement
@@ -140,6 +142,10 @@ func (h *host) run(do func(now timebase.Instant, r *room.Room)) bool {
 	do(now, h.room)
 	h.alarm.Set(now, h.room.Tick(now))
 	h.publish()
+	if ended := h.room.MatchesEnded(); ended != h.matchesEnded {
+		h.matchesEnded = ended
+		h.setServer(false)
+	}
 	h.setServer(h.relay.cfg.Rules.Run != nil && h.room.WantsServer())
 	if h.room.Empty(now) {
 		h.free(false)

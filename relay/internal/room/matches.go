@@ -3,6 +3,7 @@ package room
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
@@ -14,7 +15,7 @@ import (
 var errMatchOver = fmt.Errorf("%w: everyone else had left, or a new one has begun", shared.ErrMatchOver)
 
 // matches keeps the matches that share a room's name apart. A match is a room that matchmaking started. Its id is in
-// the room's record, and it is over once it has no player with a seat. It has no state of its own.
+// the room's record, and it is over once it has no player with a seat.
 //
 // Invariant: a player of one match never enters another, and nothing of one that is not durable is shown in a later room.
 type matches struct {
@@ -25,6 +26,28 @@ type matches struct {
 	seats     *seats
 	presence  *presence
 	committer *committer
+	sessions  *sessions
+
+	running wire.MatchID // as of the last call of follow
+	ended   int          // how many this copy of the room has seen end
+}
+
+// follow notes the end of a match, and dismisses its server, which would otherwise play on into the next room.
+func (ms *matches) follow(now timebase.Instant) {
+	previous := ms.running
+	ms.running = ms.roster.Settings().Match
+	if ms.seats.matchIsOver() {
+		ms.running = 0
+	}
+	if previous == 0 || previous == ms.running {
+		return
+	}
+	ms.ended++
+	for _, s := range slices.Clone(ms.sessions.live) {
+		if s.role.Server {
+			ms.presence.dismiss(now, s, errMatchOver)
+		}
+	}
 }
 
 // check says why a client may not enter the match that the room is, or start another.

@@ -46,6 +46,7 @@ type Room struct {
 	snapshots *snapshots
 	syncs     *syncs
 	handOffs  *handOffs
+	matches   *matches
 	lobby     *lobby
 
 	up *wire.Up // scratch
@@ -93,8 +94,9 @@ func New(now timebase.Instant, cfg Config, view *group.View) *Room {
 		loadDeadline: now.Add(loadTimeout), wantedAt: now,
 	}
 	r.seats = &seats{env: env, table: r.table, roster: r.roster, peers: r.peers, storage: r.storage}
-	matches := &matches{
+	r.matches = &matches{
 		env: env, table: r.table, roster: r.roster, frontier: r.frontier, seats: r.seats, presence: r.presence, committer: r.committer,
+		sessions: r.sessions,
 	}
 	r.arbiter = &arbiter{
 		env: env, table: r.table, roster: r.roster, peers: r.peers, storage: r.storage, rules: rules,
@@ -125,7 +127,7 @@ func New(now timebase.Instant, cfg Config, view *group.View) *Room {
 		env: env, peers: r.peers, storage: r.storage, events: r.events, syncs: r.syncs, incoming: map[group.Link]*handOff{},
 	}
 	r.lobby = &lobby{
-		env: env, seats: r.seats, matches: matches, roster: r.roster, sessions: r.sessions, fanout: r.fanout, peers: r.peers, frontier: r.frontier,
+		env: env, seats: r.seats, matches: r.matches, roster: r.roster, sessions: r.sessions, fanout: r.fanout, peers: r.peers, frontier: r.frontier,
 		disconnector: r.disconnector, presence: r.presence, snapshots: r.snapshots, events: r.events, cuts: r.cuts,
 	}
 

@@ -22,6 +22,7 @@ func (r *Room) Tick(now timebase.Instant) timebase.Instant {
 		r.sweep(now)
 	}
 	r.lifecycle.advance(now)
+	r.matches.follow(now)
 	if r.lifecycle.phase() == phaseServing && len(r.sessions.waiting) > 0 {
 		r.lobby.serve(now)
 		r.presence.sweepAccounts(now) // before the newer player is sent the older

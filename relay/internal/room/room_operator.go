@@ -36,15 +36,18 @@ func (r *Room) Status() Status {
 }
 
 // WantsServer reports whether this relay is the one to run the room's server program:
-// the room has players, and no member with a lower id can be reached.
+// the room has players, is not a match that is over, and no member with a lower id can be reached.
 func (r *Room) WantsServer() bool {
 	for _, m := range r.view.Members {
 		if m.Up {
-			return m.ID == r.view.Self && r.roster.Occupants() > 0 && r.lifecycle.phase() == phaseServing
+			return m.ID == r.view.Self && r.roster.Occupants() > 0 && !r.seats.matchIsOver() && r.lifecycle.phase() == phaseServing
 		}
 	}
 	return false
 }
+
+// MatchesEnded returns how many matches have ended in this copy of the room. The server program ends with each.
+func (r *Room) MatchesEnded() int { return r.matches.ended }
 
 // PlayerInfo describes a player to an operator.
 type PlayerInfo struct {
