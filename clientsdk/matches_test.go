@@ -275,3 +275,33 @@ func TestAMatchsServerEndsWithItThoughASpectatorStays(t *testing.T) {
 		}
 	})
 }
+
+func TestANewcomerAfterARestartDoesNotTakeAMatchsName(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := match(t, w, 1), match(t, w, 1)
+		w.Isolate(ana.Player)
+		w.Isolate(ben.Player)
+		w.Crash(1)
+		w.Restart(1)
+		match(t, w, 1)
+		w.Heal()
+		w.Sleep(10 * time.Second)
+		if !ana.Connected() || !ben.Connected() {
+			t.Errorf("ana is %+v, and ben %+v", ana.Status(), ben.Status())
+		}
+	})
+}
+
+func TestAKeyLeadsBackToALockedMatchAfterARestart(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := match(t, w, 1), match(t, w, 1)
+		lock(t, ana.Room)
+		w.Isolate(ben.Player)
+		w.Crash(1)
+		w.Restart(1)
+		w.Sleep(5 * time.Second)
+		if ben = match(t, w, 1, clientsdk.WithResume(ben.ResumeKey())); ben.Name() != ana.Name() {
+			t.Errorf("he is in %s, and she in %s", ben.Name(), ana.Name())
+		}
+	})
+}

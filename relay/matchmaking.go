@@ -189,7 +189,13 @@ func (mm *matchmaking) survey(prefix string) (surveys []*wire.Surveyed, complete
 	}
 	ask := func(call uint64) wire.Message { return &wire.Survey{Call: call, Prefix: prefix} }
 	surveys = append(askRelays[*wire.Surveyed](mm, links, surveyTimeout, ask), mm.describe(prefix))
-	return surveys, len(surveys) == len(view.Members)
+	return surveys, len(surveys) == len(view.Members) && !mm.mayHaveLostMatches()
+}
+
+// mayHaveLostMatches reports whether players may yet bring back matches from before a restart, which no survey shows.
+func (mm *matchmaking) mayHaveLostMatches() bool {
+	r := mm.relay
+	return r.restarted && r.clock.Now().Sub(r.started) < r.cfg.Grace
 }
 
 // describe waits for no room.

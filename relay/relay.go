@@ -43,6 +43,7 @@ type Relay struct {
 	clock       alarm.Clock
 	roomClock   *group.Clock
 	started     timebase.Instant
+	restarted   bool // Config.DataDir shows that it has run before
 	rooms       rooms
 	archive     *archive
 	checks      checks
@@ -105,7 +106,7 @@ func (r *Relay) open() (err error) {
 	if err := r.listen(identity); err != nil {
 		return err
 	}
-	r.started = r.clock.Now()
+	r.started, r.restarted = r.clock.Now(), identity.Kept()
 	r.roomClock = group.NewClock(r.started, timebase.RoomTime(shared.TimeOf(cfg.WallClock())))
 	r.sealKey = r.listener.GroupKey("causal frontiers")
 	r.mesh = mesh.New(mesh.Config{

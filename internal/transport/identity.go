@@ -30,7 +30,11 @@ const identityFile = "identity.pem"
 type Identity struct {
 	certificate tls.Certificate
 	key         []byte // PKCS #8
+	kept        bool
 }
+
+// Kept reports whether the identity is from an earlier run.
+func (id *Identity) Kept() bool { return id.kept }
 
 // LoadIdentity returns the identity kept in dir, making it and dir if need be. Processes that
 // start at once get the same one. With an empty dir it makes a new one, and keeps it nowhere.
@@ -44,6 +48,7 @@ func LoadIdentity(dir string) (*Identity, error) {
 	}
 	path := filepath.Join(dir, identityFile)
 	text, err := os.ReadFile(path)
+	kept := err == nil
 	if errors.Is(err, fs.ErrNotExist) {
 		if err = createIdentity(path); err == nil {
 			text, err = os.ReadFile(path)
@@ -56,6 +61,7 @@ func LoadIdentity(dir string) (*Identity, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s is damaged: restore it, or delete it to get a new certificate and pin (%w)", path, err)
 	}
+	id.kept = kept
 	return id, nil
 }
 

@@ -136,7 +136,9 @@ func (st *seats) checkSettings(s *Session, hello *wire.Hello) error {
 		return nil
 	}
 	settings := st.roster.Settings()
-	returning := st.hasPlayed(hello, s.role.Account) || s.resumed && settings.Rebuilt
+	// A room that was rebuilt after a restart has lost its history, and takes a client's word.
+	hasKeyOfMatch := hello.Intent.Previous != wire.Secret{} && hello.Intent.Match != 0
+	returning := st.hasPlayed(hello, s.role.Account) || settings.Rebuilt && (s.resumed || hasKeyOfMatch)
 	switch {
 	case settings.Locked && !returning:
 		return fmt.Errorf("%w: room %q is locked", shared.ErrFull, st.cfg.Name)
