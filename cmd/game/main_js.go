@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"syscall/js"
 
 	"github.com/driftless-go/driftless/demo/game"
@@ -9,7 +10,10 @@ import (
 
 func main() {
 	origin := js.Global().Get("location").Get("origin").String()
-	if err := game.Run(context.Background(), origin); err != nil {
+	switch err := game.Run(context.Background(), origin); {
+	case errors.Is(err, game.ErrReplaced):
+		js.Global().Get("driftless").Call("fail", "You are now playing in another tab. Reload this one to play here instead.")
+	case err != nil:
 		js.Global().Get("driftless").Call("fail", "The game could not go on: "+err.Error())
 	}
 }

@@ -13,7 +13,6 @@ import (
 
 	"github.com/driftless-go/driftless/demo/internal/cluster"
 	"github.com/driftless-go/driftless/demo/internal/control"
-	"github.com/driftless-go/driftless/demo/internal/launcher"
 	"github.com/driftless-go/driftless/demo/internal/scene"
 	"github.com/driftless-go/driftless/demo/internal/world"
 )
@@ -22,26 +21,20 @@ import (
 const pastGrace = 20 * time.Second
 
 func TestPlayBreakAndHeal(t *testing.T) {
-	browser := startBrowser(t)
-	demo, err := launcher.Start(t.Context(), launcher.Config{Listen: "127.0.0.1:0", Browser: true})
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(demo.Close)
-
-	ana := openTab(browser, t, demo.URL())
+	browser, url := startBrowser(t), startDemo(t)
+	ana := openTab(browser, t, url)
 	play(ana)
 	meetAndCheat(ana)
 	cutAndHeal(ana)
 	pointAndRead(ana)
 	killAndRestart(ana)
 
-	ben := openTab(browser, t, demo.URL())
+	ben := openTab(browser, t, url)
 	playTogether(ana, ben)
 	hideTab(ana, ben)
 
 	ben.do(chromedp.Navigate("about:blank"))
-	ana.until("a player who leaves the page leaves the floor", func() bool { return ana.seated(1) })
+	ana.until("a player who leaves the page leaves the floor after the grace", func() bool { return ana.seated(1) })
 }
 
 // seated reports whether each pane is on its own relay, and shows the bots and so many people.

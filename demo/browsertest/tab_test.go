@@ -16,6 +16,7 @@ import (
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
+	"github.com/driftless-go/driftless/demo/internal/launcher"
 	"github.com/driftless-go/driftless/demo/internal/scene"
 )
 
@@ -70,6 +71,17 @@ func startBrowser(t *testing.T) context.Context {
 	return browser
 }
 
+// startDemo returns the URL of the page.
+func startDemo(t *testing.T) string {
+	t.Helper()
+	demo, err := launcher.Start(t.Context(), launcher.Config{Listen: "127.0.0.1:0", Browser: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(demo.Close)
+	return demo.URL()
+}
+
 // tab is one page of the game. Its Report is the one that look last fetched.
 type tab struct {
 	scene.Report
@@ -78,18 +90,26 @@ type tab struct {
 }
 
 // openTab loads the game at its natural size, so that the picture's units are pixels.
-func openTab(browser context.Context, t *testing.T, url string) *tab {
+// The scripts run before the page's own.
+func openTab(browser context.Context, t *testing.T, url string, scripts ...string) *tab {
 	t.Helper()
 	// A window of its own keeps the tab drawing when another opens.
 	ctx, closeTab := chromedp.NewContext(browser, chromedp.WithNewWindow(true))
 	t.Cleanup(closeTab)
 	b := &tab{t: t, ctx: ctx}
 	b.do(chromedp.EmulateViewport(scene.Width, scene.Height))
-	_, err := chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: frameSwitch})
-	b.must(err)
+	for _, source := range append(scripts, frameSwitch) {
+		_, err := chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: source})
+		b.must(err)
+	}
 	b.do(chromedp.Navigate(url))
-	b.until("the game starts", func() bool { return !b.Now.IsZero() })
+	b.awaitStart()
 	return b
+}
+
+func (b *tab) awaitStart() {
+	b.t.Helper()
+	b.until("the game starts", func() bool { return !b.Now.IsZero() })
 }
 
 func (b *tab) must(err error) {

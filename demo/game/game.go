@@ -17,6 +17,9 @@ import (
 	"github.com/driftless-go/driftless/demo/internal/session"
 )
 
+// ErrReplaced is what Run returns once another game, such as a duplicated tab, has taken its player over.
+var ErrReplaced = errors.New("another game has taken this player over")
+
 // Run joins the demo whose page is at url, and plays until the window closes or ctx ends. On a desktop, an
 // empty url starts relays and bots for the purpose. It must be called on the main goroutine.
 func Run(ctx context.Context, url string) error {
@@ -34,15 +37,18 @@ func play(ctx context.Context, url string) error {
 		return err
 	}
 	go remote.Run(ctx)
-	s, err := session.Join(ctx, remote, seat, roomURLs(seat))
+	s, err := session.Join(ctx, remote, seat, load(), roomURLs(seat))
 	if err != nil {
 		return err
 	}
 
+	g := &game{done: ctx.Done(), session: s, platform: newPlatform(s)}
+	g.remember() // before the first frame, which a hidden tab may never get
+
 	ebiten.SetWindowTitle("Driftless")
 	ebiten.SetTPS(ebiten.SyncWithFPS)
 	ebiten.SetScreenClearedEveryFrame(false)
-	err = ebiten.RunGame(&game{done: ctx.Done(), session: s, platform: newPlatform(s)})
+	err = ebiten.RunGame(g)
 	return errors.Join(err, s.Close())
 }
 
@@ -50,6 +56,7 @@ func play(ctx context.Context, url string) error {
 type game struct {
 	done     <-chan struct{}
 	session  *session.Session
+	saved    session.Saved
 	platform *platform
 	typist   typist
 	canvas   canvas.Canvas
@@ -63,6 +70,9 @@ func (g *game) Update() error {
 		return ebiten.Termination
 	default:
 	}
+	if g.session.Replaced() {
+		return ErrReplaced
+	}
 	g.session.Advance(time.Now(), scene.Input{
 		Arrows: arrows(),
 		Typed:  g.typist.typed(),
@@ -70,7 +80,16 @@ func (g *game) Update() error {
 		Down:   g.platform.tapped() || ebiten.IsMouseButtonPressed(ebiten.MouseButtonLeft),
 	})
 	g.platform.announce(g.session.Frame())
+	g.remember()
 	return nil
+}
+
+// remember stores the player for a reload, if it has changed.
+func (g *game) remember() {
+	if saved := g.session.Saved(); saved != g.saved {
+		save(saved)
+		g.saved = saved
+	}
 }
 
 // Draw shows the latest frame.

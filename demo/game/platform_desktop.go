@@ -26,6 +26,11 @@ func playAlone(ctx context.Context) error {
 
 func roomURLs(seat control.Seat) [control.Relays]string { return seat.QUIC }
 
+// load gives a new player, and save keeps nothing: a window has no reload, and closing it leaves the room.
+func load() session.Saved { return session.Saved{} }
+
+func save(session.Saved) {}
+
 // platform is the desktop window.
 type platform struct{}
 

@@ -23,6 +23,7 @@ func playAlone(context.Context) error {
 func roomURLs(seat control.Seat) [control.Relays]string { return seat.WebSocket }
 
 // platform is the web page. Its callbacks live as long as the page does.
+// It does not leave the room when the page unloads, so that a reload can resume.
 type platform struct {
 	page      js.Value
 	tap       atomic.Bool
@@ -37,8 +38,6 @@ func newPlatform(s *session.Session) *platform {
 			p.tap.Store(true)
 		}
 	})
-	// Leaving at once spares the others a frozen avatar for the length of the reconnect grace.
-	listen("pagehide", func(js.Value) { go func() { _ = s.Close() }() })
 	// Wasm has one thread and Advance never yields it, so this sees a whole frame.
 	p.page.Set("report", js.FuncOf(func(js.Value, []js.Value) any {
 		encoded, err := json.Marshal(s.Frame().Report())

@@ -72,6 +72,8 @@ func (p painter) labels(i int, f Figure) {
 	name, plate, text := person.Name, fade(Background, 0.75), ink
 	if f.ID == p.You {
 		name, plate, text = name+" (you)", ink, Background
+	} else if person.Away {
+		name, text = name+" (away)", muted
 	}
 	drop := float32(21)
 	if at.Y+drop > floor.Y+floor.H {

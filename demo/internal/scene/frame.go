@@ -18,8 +18,10 @@ type Frame struct {
 	Panes [control.Relays]Pane
 	// Home is the index of the pane whose client plays You.
 	Home int
-	You  entity.ID
-	Name string
+	// Player is the person, and You its avatar.
+	Player entity.PlayerID
+	You    entity.ID
+	Name   string
 	// Raw draws avatars where their latest updates had them, with no smoothing.
 	Raw bool
 
@@ -71,6 +73,8 @@ type Person struct {
 	Name   string
 	Phrase world.Phrase
 	Spoke  time.Time
+	// Away says that it has no connection, and that the room is keeping its place.
+	Away bool
 }
 
 // Bomb is a pickup as drawn.

@@ -15,11 +15,12 @@ import (
 type Report struct {
 	Story
 	diff.Count
-	Now   time.Time
-	State control.State
-	Home  int
-	You   entity.ID
-	Panes [control.Relays]PaneReport
+	Now    time.Time
+	State  control.State
+	Home   int
+	Player entity.PlayerID
+	You    entity.ID
+	Panes  [control.Relays]PaneReport
 	// Stamps are those of the entity pointed at, and Read is the outcome of the latest timed read.
 	Stamps []entity.Stamp
 	Read   string
@@ -39,11 +40,13 @@ type PaneReport struct {
 	// People gives, by name, what each last called out, and News is the latest lines over the floor.
 	People map[string]string
 	News   []string
+	// Away names the people who have no connection.
+	Away []string
 }
 
 // Report describes the frame. The result shares nothing with it.
 func (f *Frame) Report() Report {
-	r := Report{Story: Tell(f), Count: f.Count, Now: f.Now, State: f.State, Home: f.Home, You: f.You, Trips: slices.Clone(f.Trips)}
+	r := Report{Story: Tell(f), Count: f.Count, Now: f.Now, State: f.State, Home: f.Home, Player: f.Player, You: f.You, Trips: slices.Clone(f.Trips)}
 	for i := range f.Panes {
 		pane := &f.Panes[i]
 		var floor strings.Builder
@@ -58,6 +61,9 @@ func (f *Frame) Report() Report {
 		for _, person := range pane.People {
 			if r.Panes[i].People[person.Name] = ""; !person.Spoke.IsZero() {
 				r.Panes[i].People[person.Name] = person.Phrase.String()
+			}
+			if person.Away {
+				r.Panes[i].Away = append(r.Panes[i].Away, person.Name)
 			}
 		}
 		for _, n := range pane.news {

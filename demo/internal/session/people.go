@@ -29,7 +29,7 @@ func (p *pane) followPeople(view *scene.Pane, now time.Time) {
 		case !c.Joined && name != person.Name:
 			view.Post(now, scene.Plain, person.Name+" is now "+name)
 		}
-		person.Name = name
+		person.Name, person.Away = name, c.Away
 		view.People[c.ID] = person
 	}
 	view.Host = p.room.Host()

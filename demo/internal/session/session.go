@@ -23,7 +23,7 @@ type Launcher interface {
 	Send(control.Command)
 }
 
-// Session belongs to one frame loop. Only Close may be called from elsewhere.
+// Session belongs to one frame loop.
 // Its clients stay connected whether or not Advance is called.
 type Session struct {
 	launcher Launcher
@@ -39,22 +39,25 @@ type Session struct {
 }
 
 // Join connects a client to each relay by the given URLs, and puts the person's avatar on the floor.
-func Join(ctx context.Context, launcher Launcher, seat control.Seat, urls [control.Relays]string, options ...clientsdk.Option) (*Session, error) {
+// If the saved player is still in the room, the person carries on as that one.
+func Join(ctx context.Context, launcher Launcher, seat control.Seat, saved Saved, urls [control.Relays]string, options ...clientsdk.Option) (*Session, error) {
 	state, err := launcher.State()
 	if err != nil {
 		return nil, err
 	}
+	seat = saved.restore(seat)
 	s := &Session{launcher: launcher, abandon: func() {}, frame: scene.Frame{Home: int(seat.Home) - 1, Name: seat.Name}}
 	var failures [control.Relays]error
 	var joining sync.WaitGroup
 	for i := range s.panes {
 		joining.Go(func() {
-			role := clientsdk.AsSpectator()
-			if i == s.frame.Home {
-				role = clientsdk.WithName(seat.Name)
+			var room *clientsdk.Room
+			if route := state.Route(urls, i); i == s.frame.Home {
+				room, failures[i] = joinPlayer(ctx, route, seat, saved.Key, options)
+			} else {
+				room, failures[i] = world.Join(ctx, route, entity.RelayID(i+1), append(slices.Clip(options), clientsdk.AsSpectator())...)
 			}
-			room, err := world.Join(ctx, state.Route(urls, i), entity.RelayID(i+1), append(slices.Clip(options), role)...)
-			if failures[i] = err; err == nil {
+			if failures[i] == nil {
 				s.panes[i] = newPane(room)
 			}
 		})
@@ -112,11 +115,11 @@ func (s *Session) Advance(now time.Time, in scene.Input) {
 	}
 	s.note(s.play(intent.Steer, dt))
 
-	f.You = s.player.ID()
+	f.Player, f.You = s.panes[f.Home].room.Player(), s.player.ID()
 	for i, p := range s.panes {
 		p.keepTo(entity.RelayID(i + 1))
 		s.note(p.refresh(&f.Panes[i], now, dt, f.Raw))
-		s.note(p.followChests(&f.Panes[i], s.panes[f.Home].room.Player()))
+		s.note(p.followChests(&f.Panes[i], f.Player))
 	}
 	followRing(f, dt)
 	s.compare.judge(f)

@@ -59,8 +59,13 @@ func play(t *testing.T, story func(*testing.T, *table)) {
 
 func (g *table) join(host string) *session.Session {
 	g.t.Helper()
+	return g.resume(host, session.Saved{})
+}
+
+func (g *table) resume(host string, saved session.Saved) *session.Session {
+	g.t.Helper()
 	seat := g.cluster.Seat()
-	s, err := session.Join(g.t.Context(), direct{g}, seat, seat.QUIC, clientsdk.WithNetwork(g.network.Host(host)))
+	s, err := session.Join(g.t.Context(), direct{g}, seat, saved, seat.QUIC, clientsdk.WithNetwork(g.network.Host(host)))
 	if err != nil {
 		g.t.Fatal(err)
 	}

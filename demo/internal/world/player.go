@@ -24,7 +24,7 @@ type Player struct {
 	looted  bool // the chest that it stands at
 }
 
-// Enter spawns an avatar in the room.
+// Enter spawns an avatar in the room, unless the player has resumed and has one already.
 func Enter(room *clientsdk.Room, avatar Avatar) (*Player, error) {
 	p := &Player{
 		room:   room,
@@ -38,7 +38,23 @@ func Enter(room *clientsdk.Room, avatar Avatar) (*Player, error) {
 	// The policy is this player's own, so that Δ can change during play.
 	policy := func(s entity.Step) (time.Duration, bool) { return p.delta, urgent(s) }
 	p.avatars = clientsdk.Open(room, avatarKind(entity.WithPolicy(policy)))
+	if room.Resumed() && p.adopt() {
+		return p, nil
+	}
 	return p, p.spawn()
+}
+
+// adopt takes up the avatar that the player owns, and reports whether there is one.
+// The bag needs no such care, since it is named after the player.
+func (p *Player) adopt() bool {
+	for id, avatar := range p.avatars.All() {
+		if info, _ := p.avatars.Info(id); info.Owner == p.room.Player() {
+			p.id, p.avatar = id, avatar
+			p.looted = true // resuming at a chest is not another visit
+			return true
+		}
+	}
+	return false
 }
 
 func (p *Player) spawn() (err error) {
