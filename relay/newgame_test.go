@@ -65,6 +65,23 @@ func TestAnEntityOfAnEarlierGameRollsBackThoughItIsWrittenEveryFrame(t *testing.
 	})
 }
 
+func TestAPlayerWhoMissedItsKickBringsOnlyWhatItOwnsToANewGame(t *testing.T) {
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		w.CatchUp()
+		w.Isolate(ana.Player)
+		Must(t, w.Cluster.Relay(1).Kick(ana.Name(), ana.ID(), "idle"))
+		w.Sleep(30 * time.Second)
+		cy := Join(t, w, 2)
+		ana.Tiles.MustWrite(X, 1)
+		ana.Items().MustWrite(X, 1)
+		w.Sleep(time.Second)
+		w.Heal()
+		w.Sleep(15 * time.Second)
+		mustBeEmpty(t, cy.Tiles, cy.Items(), ana.Tiles, ana.Items())
+	})
+}
+
 func TestAVisitThatOneRelayMissesRestoresNoOldGame(t *testing.T) {
 	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
 		ana, ben := Join(t, w, 1), Join(t, w, 2)

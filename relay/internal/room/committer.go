@@ -101,7 +101,8 @@ func (c *committer) playerChanged(now timebase.Instant, record *table.Entry) {
 	c.absentees.Remove(p.ID())
 	// A process that was replaced while it was cut off has yet to be told, even if its successor has said goodbye.
 	hadEarlierProcess := record.Deleted() && wire.Generation(record.Version().Session) > 0
-	if timedOut(record) || hadEarlierProcess {
+	wasKicked := record.Deleted() && p.Kicked() != nil
+	if timedOut(record) || hadEarlierProcess || wasKicked {
 		c.absentees.Add(c.roomTime(now), p.ID(), now)
 	}
 	if s := c.sessions.of(p.ID()); s != nil && s.id.Session < record.Version().Session {

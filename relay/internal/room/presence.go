@@ -75,6 +75,14 @@ func (ps *presence) writeSettings(now timebase.Instant, settings *wire.Settings)
 	ps.committer.commit(now, &u, source{})
 }
 
+// markKicked keeps a player out. It may miss its goodbye and return to a later game, so once it has left it is an absentee.
+func (ps *presence) markKicked(now timebase.Instant, p *roster.Player, reason error) {
+	p.Kick(reason)
+	if !p.Present() {
+		ps.absentees.Add(ps.roomTime(now), p.ID(), now)
+	}
+}
+
 // depart records that a player has left for good.
 func (ps *presence) depart(now timebase.Instant, p *roster.Player) { ps.departAfter(now, p, 0) }
 

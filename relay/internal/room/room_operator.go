@@ -133,7 +133,7 @@ func (r *Room) kickHere(now timebase.Instant, m *wire.Kick) {
 	if p == nil {
 		return
 	}
-	p.Kick(cmp.Or(m.Err, shared.ErrKicked))
+	r.presence.markKicked(now, p, cmp.Or(m.Err, shared.ErrKicked))
 	if s := r.sessions.of(p.ID()); s != nil {
 		r.Expel(now, s, p.Kicked())
 	} else if p.Home() == r.view.Self {

@@ -17,7 +17,7 @@ const (
 	MaxAbsentees = 4096
 )
 
-// Absentees is the players who timed out and did not say goodbye, and so may return and send their spawns again.
+// Absentees is the players who timed out or were kicked, and so may return and send their spawns again.
 // One who has been taken over counts however it left, since its earlier process may return.
 //
 // Invariant: the room has the tombstone of everything that an absentee spawned since CompleteSince. That holds for a
