@@ -121,3 +121,17 @@ func TestPlayersWhoFailOverFromAGameThatWentOnFindIt(t *testing.T) {
 		cy.Items().MustSee(X, 1)
 	})
 }
+
+func TestANeighboursLateWordRestoresNoOldGame(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		ana.Tiles.MustSpawn(1)
+		w.CatchUp()
+		w.Net.SetLink("r1", "r3", netsim.Conditions{Delay: 800 * ms})
+		Must(t, ana.Close())
+		w.Sleep(400 * ms)
+		ben := Join(t, w, 3)
+		w.Sleep(5 * time.Second)
+		mustBeEmpty(t, ben.Tiles)
+	})
+}

@@ -11,8 +11,7 @@ import (
 
 // game is the time since no relay had the room.
 type game struct {
-	emptyAt, freedAt time.Duration // the start and the end of the time in which none had it
-	entered          bool          // one has had it since
+	freedAt time.Duration
 	// returned has the earlier games' players who may have reached a relay since, and from when.
 	returned map[*player]time.Duration
 	// resumed says that one of them may have found no new game there, and so had its own restored.
@@ -30,16 +29,7 @@ func (s *sim) roomFreed() bool {
 func (s *sim) observeGame() {
 	g := &s.game
 	if s.joining == 0 && s.roomFreed() && !slices.ContainsFunc(s.present(), (*player).connected) && !s.relayStopping() {
-		emptyAt := g.emptyAt
-		if g.entered {
-			emptyAt = s.now()
-		}
-		*g = game{emptyAt: emptyAt, freedAt: s.now(), returned: map[*player]time.Duration{}}
-	}
-	if !s.roomFreed() {
-		// A relay "shows that the game went on" by what it sent before it freed the room, which can come to one that has freed it too.
-		inFlight := g.freedAt != 0 && g.emptyAt+spreadTime > s.now() && !g.entered && s.joining == 0 && len(s.present()) == 0
-		g.resumed, g.entered = g.resumed || inFlight, true
+		*g = game{freedAt: s.now(), returned: map[*player]time.Duration{}}
 	}
 	for _, p := range s.players {
 		if p.closed || p.joinedAt > g.freedAt || !p.reachesARelay() {

@@ -3,6 +3,7 @@ package room
 import (
 	"cmp"
 
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
 	"github.com/driftless-go/driftless/relay/internal/count"
@@ -33,7 +34,11 @@ type syncs struct {
 func (sy *syncs) apply(now timebase.Instant, p *replication.Peer, m *wire.Sync) (complete bool, err error) {
 	sy.peers.Identify(now, p, m.From)
 	sy.cuts.beginSync(now, p, m)
+	late := sy.peers.IsForFreedCopy(m)
 	for i := range m.Updates {
+		if late && endsWithItsGame(&m.Updates[i]) {
+			continue
+		}
 		err = cmp.Or(sy.applyUpdate(now, p, &m.Updates[i], timebase.Logical(m.Clock)), err)
 	}
 	for _, deferral := range m.Deferrals {
@@ -57,6 +62,13 @@ func (sy *syncs) apply(now timebase.Instant, p *replication.Peer, m *wire.Sync) 
 	}
 	sy.complete(now, p, m)
 	return true, err
+}
+
+// endsWithItsGame reports whether an update is of no use once its copy of the room has been freed: a player's record,
+// which would restore that game, or a live value that no disk keeps. If the game went on, its relay sends them again.
+func endsWithItsGame(u *wire.Update) bool {
+	outlasts := u.Deleted || u.Traits.Has(entity.TraitDurable) || u.Traits.Has(entity.TraitCausal)
+	return u.Key.Kind == wire.SystemKind || !outlasts
 }
 
 // complete takes what holds only once a neighbour has sent all its entities.

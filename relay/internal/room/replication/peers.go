@@ -122,6 +122,11 @@ func (ps *Peers) Announce(now timebase.Instant) {
 	}
 }
 
+// IsForFreedCopy reports whether a Sync's addressee is a copy of the room from before this one was made.
+func (ps *Peers) IsForFreedCopy(m *wire.Sync) bool {
+	return !m.Draining && m.To != 0 && (m.To < ps.cfg.Instance || m.To > ps.instance)
+}
+
 // Identify takes the instance in a neighbour's Sync. A copy that has not been heard from before is sent the whole room.
 func (ps *Peers) Identify(now timebase.Instant, p *Peer, instance uint64) {
 	if instance == p.remoteInstance {
