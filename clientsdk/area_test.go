@@ -159,3 +159,24 @@ func TestAReadFindsWhatHasJustLeftTheArea(t *testing.T) {
 		}
 	})
 }
+
+func TestAnOwnerIsToldOfALostWriteThoughTheEntityLeavesItsArea(t *testing.T) {
+	trucks := entity.NewKind[Ship]("truck", entity.Moves(ShipMotion), entity.Stays())
+	Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 3, clientsdk.WithArea(clientsdk.Area{Radius: 100})), Join(t, w, 1)
+		truck := Launch(t, ana, trucks, 500)
+		w.CatchUp()
+		Pin(w, ana)
+		w.CutOff(3)
+		w.Sleep(25 * time.Second)
+		Must(t, clientsdk.Open(ben.Room, trucks).Claim(truck.ID).Wait(t.Context()))
+		MustFail(t, truck.Release(truck.ID).Wait(t.Context()), clientsdk.ErrUnavailable)
+		truck.Jump(600)
+		w.Sleep(time.Second)
+		w.Heal()
+		w.Sleep(15 * time.Second)
+		if got := slices.Collect(truck.Changes()); len(got) != 1 || !got[0].Removed || !got[0].Rollback {
+			t.Fatalf("got %+v", got)
+		}
+	})
+}

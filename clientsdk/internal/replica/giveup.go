@@ -33,6 +33,8 @@ type giveUps struct {
 type giveUp struct {
 	calls []*calls.Call
 	stays bool
+	// writtenSince says that the client has written the entity after its last request.
+	writtenSince bool
 	// lastWrite is kept here, since the grant and what follows it replace it in the entry.
 	lastWrite           record
 	lostWrites          int              // how often a last write has been rolled back
@@ -40,7 +42,7 @@ type giveUp struct {
 	firstSentAt, sentAt timebase.Instant // when a request first left and last did, or zero
 }
 
-func (g *giveUp) add(call *calls.Call) { g.calls = append(g.calls, call) }
+func (g *giveUp) add(call *calls.Call) { g.calls, g.writtenSince = append(g.calls, call), false }
 
 func (g *giveUp) dropEnded() { g.calls = slices.DeleteFunc(g.calls, (*calls.Call).Ended) }
 
@@ -54,6 +56,9 @@ func (g *giveUp) isOpen() bool {
 	return g != nil && slices.ContainsFunc(g.calls, func(call *calls.Call) bool { return !call.Ended() })
 }
 
+// followsLastWrite reports whether a request was made after the client's last write, and so answers for it.
+func (g *giveUp) followsLastWrite() bool { return g != nil && !g.writtenSince }
+
 func (g *giveUp) rememberLastWrite(mine *record) {
 	if g != nil && mine.value != nil {
 		g.lastWrite = *mine
@@ -63,7 +68,7 @@ func (g *giveUp) rememberLastWrite(mine *record) {
 // forgetLastWrite is for when the client writes the entity again.
 func (g *giveUp) forgetLastWrite() {
 	if g != nil {
-		g.lastWrite = record{}
+		g.lastWrite, g.writtenSince = record{}, true
 	}
 }
 

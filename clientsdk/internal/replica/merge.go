@@ -156,6 +156,9 @@ func (m *merger) advance(now timebase.Instant, e *Entry, next *record) {
 		previous.setValue(e.shown.value) // out of sight, but what the game last saw
 	}
 	changed := m.view.refresh(now, e)
+	if changed && next.absence == wire.Outside && e.pending == nil && m.isStranded(e, &previous, next) {
+		m.view.markRollback(e, errFormerOwner)
+	}
 	if !changed || !e.shown.exists || e.showsPending() {
 		return
 	}
@@ -209,8 +212,11 @@ func (m *merger) markIfRolledBack(e *Entry, previous, next *record) {
 // the entity from it unasked. The other side then gave the player up and granted a claim, without that write.
 func (m *merger) isStranded(e *Entry, previous, next *record) bool {
 	wroteInSplit := previous.mine && previous.stamp() > m.group.SplitSince().Logical()
-	if !wroteInSplit || m.giveUps.find(e) != nil {
+	if !wroteInSplit || m.giveUps.find(e).followsLastWrite() {
 		return false
+	}
+	if next.absence == wire.Outside { // which a player's own entities never are
+		return previous.version.Owner == m.me && !previous.isShared()
 	}
 	lostOwnership := previous.version.Owner == m.me && next.version.Owner != m.me && next.version.Term > previous.version.Term
 	return lostOwnership && next.value != nil && !encoded.Equal(previous.value, next.value)
