@@ -269,3 +269,20 @@ func TestAWriteMadeWhileAwayDoesNotUndoWhatThePlayerIsHandedLater(t *testing.T) 
 		hers.MustBeOwnedBy(X, ana.ID())
 	})
 }
+
+func TestAReadFailsWhileTwoSidesOfAPartitionDisagree(t *testing.T) {
+	Run(t, gametest.Config{Relays: 3}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 3), Join(t, w, 1)
+		id := ana.Pickups().MustSpawn(1)
+		w.CatchUp()
+		Pin(w, ana)
+		w.CutOff(3)
+		w.Sleep(25 * time.Second)
+		Must(t, ben.Pickups().Claim(id).Wait(t.Context()))
+		ben.MoveTo(w, 3)
+		ana.Pickups().MustWriteTimed(id, 2, 0)
+		w.Sleep(300 * ms)
+		_, err := ben.Pickups().Read(t.Context(), id)
+		MustFail(t, err, clientsdk.ErrUnavailable)
+	})
+}

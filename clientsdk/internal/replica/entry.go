@@ -5,6 +5,7 @@ import (
 
 	"github.com/driftless-go/driftless/clientsdk/internal/baseline"
 	"github.com/driftless-go/driftless/clientsdk/internal/changelog"
+	"github.com/driftless-go/driftless/clientsdk/internal/encoded"
 	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/wire"
 )
@@ -34,6 +35,14 @@ func (e *Entry) showsPending() bool { return e.pending != nil && e.pending.isSho
 
 // showsBase reports whether neither an own write nor a version from an earlier connection covers the relay's.
 func (e *Entry) showsBase() bool { return !e.showsPending() && e.confirmed.overlay == nil }
+
+// isDisputed reports whether e shows a version from an earlier connection, which outranks the relay's but was accepted
+// before it. The two come from different sides of a partition, and the relay's may be the later write.
+func (e *Entry) isDisputed() bool {
+	c := &e.confirmed
+	carried := c.overlay != nil && !c.overlay.isCausal() && !e.showsPending()
+	return carried && c.base.value != nil && c.base.stamp() > c.overlay.stamp() && !encoded.Equal(c.base.value, c.overlay.value)
+}
 
 func (e *Entry) traits() entity.Traits {
 	if e.pending != nil {

@@ -21,6 +21,7 @@ var (
 	errCutOff      = fmt.Errorf("%w: the client has lost its relay and is reconnecting", shared.ErrDisconnected)
 	errReadTimeout = fmt.Errorf("%w from the relay within %v", shared.ErrUnavailable, readTimeout)
 	errAwaitsCut   = fmt.Errorf("%w from the ring of relays: this relay is still catching up", shared.ErrUnavailable)
+	errDisputed    = fmt.Errorf("%w from the rest of the group: this relay and the last disagree about the entity", shared.ErrUnavailable)
 	errLeftOver    = fmt.Errorf("%w from the entity's writer: this relay does not have it, and may be catching up", shared.ErrUnavailable)
 )
 
@@ -90,7 +91,7 @@ func (rd *Reader) canAnswer(now timebase.Instant, k *Kind, req Read, bound timeb
 func (rd *Reader) mayBeStale(e *Entry) bool {
 	w := e.pending
 	writeInDoubt := w != nil && (w.contested || !w.isShown())
-	return writeInDoubt || e.confirmed.invalidated || e.isLeftOver(rd.session.Number())
+	return writeInDoubt || e.confirmed.invalidated || e.isDisputed() || e.isLeftOver(rd.session.Number())
 }
 
 // answered takes the relay's answer to a fetch. The entity itself has come no later.
@@ -151,6 +152,8 @@ func (f *Fetch) result(m *wire.Answer) (*encoded.Value, error) {
 		return encoded.Copy(m.Value), nil
 	case leftOver:
 		return nil, errLeftOver
+	case e != nil && e.isDisputed():
+		return nil, errDisputed
 	}
 	return f.kind.Get(f.id), nil
 }
