@@ -58,12 +58,12 @@ func (r *Room) drain() error {
 	return nil
 }
 
-// awaitNone waits on the calls that start makes until left has not fallen for closeTimeout, and reports whether it
+// awaitNone waits on the calls that start makes until no write has got through for closeTimeout, and reports whether left
 // reached zero. The caller holds the lock, which is let go meanwhile.
 func (r *Room) awaitNone(left func() int, start func(now timebase.Instant) *calls.Call) bool {
 	var call *calls.Call
-	remaining, progressAt := left(), r.now()
-	for remaining > 0 && r.phase != closed && r.now().Sub(progressAt) < closeTimeout {
+	remaining, progressAt := r.outstanding(), r.now()
+	for left() > 0 && r.phase != closed && r.now().Sub(progressAt) < closeTimeout {
 		if call == nil || call.Ended() {
 			call = r.begin(start)
 		}
@@ -73,12 +73,17 @@ func (r *Room) awaitNone(left func() int, start func(now timebase.Instant) *call
 		case <-time.After(progressInterval):
 		}
 		r.mu.Lock()
-		if left() < remaining {
+		if r.outstanding() < remaining {
 			progressAt = r.now()
 		}
-		remaining = left()
+		remaining = r.outstanding()
 	}
-	return remaining == 0
+	return left() == 0
+}
+
+// outstanding falls whenever a write of any kind gets through. A new relay can need live ones again while causal ones wait.
+func (r *Room) outstanding() int {
+	return r.replica.Barriers.PendingBytes() + r.replica.Causal.Unconfirmed()
 }
 
 // shut ends the room for good. The caller holds the lock.

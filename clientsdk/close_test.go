@@ -74,3 +74,20 @@ func TestCloseGivesUpOnTimeIfItsRelayDiesMeanwhile(t *testing.T) {
 		mustGiveUpClosing(t, ana, clientsdk.ErrUnavailable)
 	})
 }
+
+func TestCloseCountsAWriteThatGetsThroughAgainAsProgress(t *testing.T) {
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana := Join(t, w, 1)
+		w.Net.SetHost(ana.NetHost.Name(), netsim.Conditions{Delay: 60 * ms})
+		w.Cut(1, 2)
+		ana.Tiles.MustWrite(X, 1)
+		ana.Items().MustWrite(X, 1)
+		w.Sleep(time.Second)
+		w.Net.Cut(ana.NetHost.Name(), cluster.HostName(1))
+		start := time.Now()
+		MustFail(t, ana.Close(), clientsdk.ErrUnavailable)
+		if took := time.Since(start); took < 5*time.Second {
+			t.Errorf("Close took %v", took)
+		}
+	})
+}
