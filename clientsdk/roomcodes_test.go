@@ -204,3 +204,16 @@ func TestACodeThatIsUsedAgainAtOnceGivesANewRoom(t *testing.T) {
 		})
 	}
 }
+
+func TestARelayThatHasRestartedLetsAFormerPlayerIntoALockedRoom(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		lock(t, ana.Room)
+		Must(t, ben.Close())
+		w.Sleep(2 * time.Minute)
+		w.Crash(2)
+		w.Restart(2)
+		w.Sleep(5 * time.Second)
+		Join(t, w, 2, clientsdk.WithResume(ben.ResumeKey()))
+	})
+}

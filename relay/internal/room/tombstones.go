@@ -116,7 +116,7 @@ func (t *tombstones) sweepDurable(now timebase.Instant) {
 // purgeOrKeep purges the oldest of a queue, unless a player may yet need it and the queue is not full.
 func (t *tombstones) purgeOrKeep(now timebase.Instant, queue *table.Tombstones, full bool) {
 	e, _ := queue.Oldest()
-	if t.spawnMayBeResent(now, e) || t.marksAbsentee(e) {
+	if t.spawnMayBeResent(now, e) || t.marksAbsentee(e) || t.marksFormerPlayer(e) && !full {
 		if !full {
 			queue.RenewOldest(now, &t.recent)
 			return
@@ -162,6 +162,12 @@ func (t *tombstones) spawnMayBeResent(now timebase.Instant, e *table.Entry) bool
 // record to keep the player's entities too, and the tombstones of its spawns.
 func (t *tombstones) marksAbsentee(e *table.Entry) bool {
 	return e.System() && t.absentees.Has(e.Version().Owner)
+}
+
+// marksFormerPlayer reports whether e is the record of a player whom a locked room has to let back in. A relay that
+// restarts, or is new to the room, learns of the player only from that record.
+func (t *tombstones) marksFormerPlayer(e *table.Entry) bool {
+	return e.System() && t.roster.Settings().Locked && t.roster.HasPlayed(e.Version().Owner, "")
 }
 
 // mayHavePurged reports whether a spawned entity that the room does not have may be one whose tombstone has gone.
