@@ -90,7 +90,9 @@ func findMatch(ctx context.Context, target transport.Target, s settings) (*Room,
 		room, err := join(ctx, next, s)
 		// A room that Admit calls missing would be followed by 199 more.
 		_, byTheGame := errors.AsType[*shared.RefusedError](err)
-		if !hasNoPlace(err) || byTheGame && !errors.Is(err, shared.ErrFull) {
+		// The relay has taken the token for the listing, so it may be good for another of the family.
+		notInToken := assigned == nil && !s.replica.Spectator && errors.Is(err, shared.ErrToken)
+		if !hasNoPlace(err) && !notInToken || byTheGame && !errors.Is(err, shared.ErrFull) {
 			return room, err
 		}
 		tried, refusal = append(tried, next.Room), err

@@ -305,3 +305,26 @@ func TestAKeyLeadsBackToALockedMatchAfterARestart(t *testing.T) {
 		}
 	})
 }
+
+func TestJoinAnyPassesOverTheRoomsThatItsTokenIsNotFor(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relay: withTokens}, func(t *testing.T, w *World) {
+		tokenFor := func(rooms string) clientsdk.Option {
+			token, err := relay.NewToken(testSecret, relay.Ticket{Account: "ana", Rooms: []string{rooms}, Expires: time.Now().Add(time.Hour)})
+			Must(t, err)
+			return clientsdk.WithToken(token)
+		}
+		first := match(t, w, 1, tokenFor("duel-*"))
+		Must(t, first.Close())
+		if next := match(t, w, 1, tokenFor("duel-3"), clientsdk.WithResume(first.ResumeKey())); next.Name() != "duel-3" {
+			t.Errorf("a token for duel-3 leads to %s", next.Name())
+		}
+
+		start := time.Now()
+		_, err := w.JoinAny(w.URL(1, "duel"), tokenFor("lobby"))
+		if MustFail(t, err, clientsdk.ErrToken); time.Since(start) > 200*ms {
+			t.Errorf("a token for no room of the family was refused after %v", time.Since(start))
+		}
+		_, err = w.JoinURL(w.URL(1, first.Name()), tokenFor("lobby"), clientsdk.WithResume(first.ResumeKey()))
+		MustFail(t, err, clientsdk.ErrToken)
+	})
+}

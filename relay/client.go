@@ -179,6 +179,8 @@ func (c *client) list(m *wire.List) error {
 		return err
 	case pass.expired:
 		return fmt.Errorf("%w: the token has expired: get a new one", shared.ErrToken)
+	case m.Seat.Player != 0 && !pass.allowsPartOfFamily(m.Prefix):
+		return fmt.Errorf("%w: the token is for none of the rooms %q: get one that names them", shared.ErrToken, m.Prefix+"*")
 	case c.lists > maxLists:
 		return fmt.Errorf("%w: a connection lists at most %d pages of rooms", shared.ErrLimit, maxLists)
 	}
@@ -206,6 +208,9 @@ func (c *client) join(hello *wire.Hello) error {
 	}
 	c.timeout.Stop()
 	pass, err := c.relay.checkToken(hello.Token, hello.Room)
+	if err != nil && c.relay.isFollowingOldKey(hello) {
+		return fmt.Errorf("%w: the token is not for the key's room %q", shared.ErrNotFound, hello.Room)
+	}
 	if err != nil {
 		return err
 	}
@@ -230,6 +235,17 @@ func (c *client) join(hello *wire.Hello) error {
 		}
 	}
 	return nil
+}
+
+// isFollowingOldKey reports whether a client whose token was refused has a good one for other rooms, and came to this one
+// by its resume key. It has an ordinary join to fall back on.
+func (r *Relay) isFollowingOldKey(hello *wire.Hello) bool {
+	byKey := hello.Intent.Takeover || hello.Intent.Previous != wire.Secret{} && hello.Intent.Match != 0
+	if !byKey {
+		return false
+	}
+	_, err := r.checkToken(hello.Token, "")
+	return err == nil
 }
 
 // admit puts a client to the game's Admit rule, if there is one.

@@ -3,6 +3,8 @@ package relay
 import (
 	"crypto/subtle"
 	"math"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/driftless-go/driftless/internal/wire"
@@ -36,18 +38,28 @@ func NewToken(secret string, ticket Ticket) (string, error) {
 type pass struct {
 	role    wire.Role
 	expired bool
-	allows  func(room string) bool
+	rooms   access.Ticket // says which it is good for
 }
 
 // checkToken vets a token for a room, or for listing if room is empty.
 func (r *Relay) checkToken(token, room string) (pass, error) {
-	p := pass{allows: func(string) bool { return true }}
+	p := pass{rooms: access.Ticket{Rooms: []string{"*"}}}
 	p.role.Server = subtle.ConstantTimeCompare([]byte(token), []byte(r.serverToken)) == 1
 	if p.role.Server || r.cfg.TokenSecret == "" || token == "" && r.cfg.AllowAnonymous {
 		return p, nil
 	}
 	ticket, expired, err := access.Verify(r.cfg.TokenSecret, token, room, r.cfg.WallClock())
-	return pass{wire.Role{Account: ticket.Account, Spectator: ticket.Spectator}, expired, ticket.Allows}, err
+	return pass{wire.Role{Account: ticket.Account, Spectator: ticket.Spectator}, expired, ticket}, err
+}
+
+func (p pass) allows(room string) bool { return p.rooms.Allows(room) }
+
+// allowsPartOfFamily reports whether the token may be good for some room whose name is prefix and a number.
+func (p pass) allowsPartOfFamily(prefix string) bool {
+	return p.allows(prefix+"*") || slices.ContainsFunc(p.rooms.Rooms, func(entry string) bool {
+		_, inFamily := matchmaker.Number(prefix, strings.TrimSuffix(entry, "*"))
+		return inFamily
+	})
 }
 
 // allowsFamily reports whether the token is good for every room whose name is prefix and a number.
