@@ -82,7 +82,7 @@ func findMatch(ctx context.Context, target transport.Target, s settings) (*Room,
 		next := target
 		if assigned != nil {
 			next.Room = assigned.Room
-			s.replica.Intent = wire.Intent{Match: assigned.Match, MustExist: assigned.Match == 0}
+			s.replica.Intent = wire.Intent{Match: assigned.Match, MustExist: assigned.Running}
 		} else {
 			next.Room = s.pickRoom(target.Room, rooms, tried)
 			s.replica.Intent = wire.Intent{}
@@ -90,9 +90,7 @@ func findMatch(ctx context.Context, target transport.Target, s settings) (*Room,
 		room, err := join(ctx, next, s)
 		// A room that Admit calls missing would be followed by 199 more.
 		_, byTheGame := errors.AsType[*shared.RefusedError](err)
-		// The relay has taken the token for the listing, so it may be good for another of the family.
-		notInToken := assigned == nil && !s.replica.Spectator && errors.Is(err, shared.ErrToken)
-		if !hasNoPlace(err) && !notInToken || byTheGame && !errors.Is(err, shared.ErrFull) {
+		if !hasNoPlace(err) || byTheGame && !errors.Is(err, shared.ErrFull) {
 			return room, err
 		}
 		tried, refusal = append(tried, next.Room), err

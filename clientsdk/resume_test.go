@@ -328,3 +328,23 @@ func TestASpectatorWhoResumesAsAPlayerDoesNotDisplaceTheHost(t *testing.T) {
 		}
 	})
 }
+
+func TestAResumedPlayerWhoOutstaysTheGraceReturnsWithItsEntities(t *testing.T) {
+	for _, relays := range []int{1, 3} {
+		gametest.Run(t, gametest.Config{Relays: relays}, func(t *testing.T, w *World) {
+			ana, ben := Join(t, w, 1), Join(t, w, 1)
+			avatar := ana.Avatars.MustSpawn(6)
+			w.CatchUp()
+			ana.Avatars.MustWrite(avatar, 7)
+			w.CatchUp()
+			ana = Join(t, w, entity.RelayID(relays), clientsdk.WithResume(ana.ResumeKey()))
+			w.CatchUp()
+			w.Isolate(ana.Player)
+			w.Sleep(25 * time.Second)
+			w.Heal()
+			w.Sleep(10 * time.Second)
+			ana.Avatars.MustSee(avatar, 7)
+			ben.Avatars.MustSee(avatar, 7)
+		})
+	}
+}

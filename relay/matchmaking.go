@@ -81,7 +81,8 @@ func (mm *matchmaking) assign(prefix string, request wire.SeatRequest) (*wire.As
 	if link := mm.coordinator(); link != nil {
 		ask := func(call uint64) wire.Message { return &wire.Matchmake{Call: call, Prefix: prefix, Seat: request} }
 		if answers := askRelays[*wire.Assignment](mm, []group.Link{link}, forwardTimeout, ask); len(answers) > 0 {
-			return &wire.Assignment{Room: answers[0].Room, Match: answers[0].Match}, nil
+			answers[0].Call = 0
+			return answers[0], nil
 		}
 	}
 	assigned := make(chan wire.Assignment, 1)

@@ -35,8 +35,10 @@ func (m *SeatRequest) code(c *coder) {
 type Assignment struct {
 	Call uint64 // between relays
 	Room string
-	// Match is zero for a room that was joined by name. The player is then not to make it if it has gone.
+	// Match is zero for a room that was joined by name.
 	Match MatchID
+	// Running says that the room has had players. The player is then not to make it if they have gone.
+	Running bool
 }
 
 func (*Assignment) messageType() messageType { return typeAssignment }
@@ -45,6 +47,7 @@ func (m *Assignment) code(c *coder) {
 	number(c, &m.Call)
 	c.name(&m.Room)
 	fixed(c, &m.Match)
+	c.flags(&m.Running)
 }
 
 // Matchmake passes a SeatRequest on to the relay that assigns seats.

@@ -97,7 +97,7 @@ func (m *Matchmaker) Assign(now timebase.Instant, prefix string, surveys []*wire
 		m.Unreserve(m.byPlayer[request.Player].room, request.Player) // it may be in the batch twice
 		c := b.take(request)
 		m.reserve(now, c, request.Player)
-		assignments[i] = wire.Assignment{Room: c.name, Match: c.settings.Match}
+		assignments[i] = wire.Assignment{Room: c.name, Match: c.settings.Match, Running: !c.isNew}
 	}
 	m.keepStarts(now, b)
 	return assignments

@@ -65,6 +65,8 @@ func (ms *matches) check(now timebase.Instant, s *Session, hello *wire.Hello) er
 		return fmt.Errorf("%w: another match has begun in room %q", shared.ErrFull, ms.cfg.Name)
 	case wanted != 0 && s.resumed:
 		return ms.checkRebuild(now, hello)
+	case wanted != 0 && wanted == current: // to start it again would let its absent players into an emptied room
+		return fmt.Errorf("%w: the match in room %q has ended", shared.ErrNotFound, ms.cfg.Name)
 	case ms.seats.matchIsOver() && ms.seats.needsSeat(s):
 		return ms.checkEnded(now)
 	}
