@@ -15,7 +15,7 @@ window.driftless = {
   },
 };
 
-// The game leaves the room with the page, so a page restored by Back has to start again.
+// A page restored by Back has lost its connections, so it reloads and resumes.
 addEventListener("pageshow", (event) => event.persisted && location.reload());
 
 // Ebiten swallows every key. Keep the browser's own, such as reload and zoom, away from it.
