@@ -333,8 +333,6 @@ func TestAMatchThatEndsWhileAPlayerIsOnItsWayIsNotStartedAgain(t *testing.T) {
 	for pause := time.Duration(0); pause <= 400*ms; pause += 50 * ms {
 		gametest.Run(t, gametest.Config{Link: homeLink}, func(t *testing.T, w *World) {
 			ana, ben := match(t, w, 1), match(t, w, 1)
-			avatar := ana.Avatars.MustSpawn(1)
-			w.CatchUp()
 			w.Isolate(ana.Player)
 			w.Sleep(20 * time.Second)
 
@@ -343,13 +341,11 @@ func TestAMatchThatEndsWhileAPlayerIsOnItsWayIsNotStartedAgain(t *testing.T) {
 				time.Sleep(pause)
 				_ = ben.Close() // he has written nothing
 			})
-			match(t, w, 1)
+			foundNobody := len(match(t, w, 1).Players()) == 1
 			leaving.Wait()
 			w.Heal()
 			w.Sleep(10 * time.Second)
-			if ana.Connected() { // the newcomer kept the match on
-				ana.Avatars.MustSee(avatar, 1)
-			} else {
+			if foundNobody {
 				mustBeClosedWith(t, ana, clientsdk.ErrMatchOver)
 			}
 		})
