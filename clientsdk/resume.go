@@ -76,7 +76,7 @@ func (r *Room) Resumed() bool { return r.settings.replica.Intent.Takeover }
 // It keeps its id, seat, entities and place as host, and the name and metadata that this join does not give.
 // Others see no leave and no join. Its earlier connection ends for good, with ErrReplaced.
 //
-// A key that is empty, of another room, or of a stay that is over gives an ordinary join, so pass whatever was stored.
+// A key that is empty, of another room, or of a stay that is over gives an ordinary join, so pass the last one that was stored.
 // Text that is no key gives ErrInvalid, and another account's key ErrToken.
 func WithResume(key string) Option {
 	return func(s *settings) {

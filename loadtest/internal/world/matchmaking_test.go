@@ -53,7 +53,7 @@ func (c *crowd) close() {
 	closing.Wait()
 }
 
-// TestACrowdIsSeatedAtOnceBesideRunningMatches is small unless DRIFTLESS_FULL is set, since the full size takes minutes.
+// TestACrowdIsSeatedAtOnceBesideRunningMatches is small unless DRIFTLESS_FULL is set, since the full size takes half a minute.
 func TestACrowdIsSeatedAtOnceBesideRunningMatches(t *testing.T) {
 	running, players := 100, 60
 	if os.Getenv("DRIFTLESS_FULL") != "" {
