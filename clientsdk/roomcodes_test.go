@@ -205,6 +205,35 @@ func TestACodeThatIsUsedAgainAtOnceGivesANewRoom(t *testing.T) {
 	}
 }
 
+func TestARelayThatHasRestartedKnowsAFormerPlayersAccount(t *testing.T) {
+	gametest.Run(t, gametest.Config{Relays: 2, Relay: withTokens}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1, account(t, "ana")), Join(t, w, 1, account(t, "ben"))
+		Must(t, ben.Close())
+		w.Sleep(2 * time.Minute)
+		lock(t, ana.Room)
+		w.Crash(2)
+		w.Restart(2)
+		w.Sleep(5 * time.Second)
+		_, err := w.JoinURL(w.URL(2, "test"), account(t, "eve"))
+		MustFail(t, err, clientsdk.ErrFull)
+		Join(t, w, 2, account(t, "ben"))
+	})
+}
+
+func TestAKeyLeadsBackToALockedRoomAfterEveryRelayHasRestarted(t *testing.T) {
+	gametest.Run(t, gametest.Config{}, func(t *testing.T, w *World) {
+		ana, ben := Join(t, w, 1), Join(t, w, 1)
+		lock(t, ana.Room)
+		w.Isolate(ben.Player)
+		w.Crash(1)
+		w.Restart(1)
+		w.Sleep(5 * time.Second)
+		_, err := w.JoinURL(w.URL(1, "test"))
+		MustFail(t, err, clientsdk.ErrFull)
+		Join(t, w, 1, clientsdk.WithResume(ben.ResumeKey()))
+	})
+}
+
 func TestARelayThatHasRestartedLetsAFormerPlayerIntoALockedRoom(t *testing.T) {
 	gametest.Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
 		ana, ben := Join(t, w, 1), Join(t, w, 1)

@@ -237,8 +237,8 @@ func item[T any](c *coder, list *[]T, i int) *T {
 	return &(*list)[i]
 }
 
-// extension opens the fields that a version adds to a message whose reader's version is not known: a greeting, a listing
-// or a system record's value. They go last, behind the version's number, where an older reader ignores them.
+// extension opens the fields that a version adds to a message whose reader's version is not known: a greeting, a listing,
+// a routed message or a system record's value. They go last, behind the version's number, where an older reader ignores them.
 // It reports whether they follow. A writer passes whether it has any to write.
 func (c *coder) extension(version uint8, needed bool) bool {
 	if c.reading {

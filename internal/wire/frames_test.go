@@ -67,7 +67,7 @@ func TestEveryTruncationIsAnError(t *testing.T) {
 // isEarlierForm reports whether b is all that an earlier build sends of f: it lacks only a whole revision or extension.
 func isEarlierForm(f frame, b []byte) bool {
 	switch f.(type) {
-	case *Hello, *Welcome, *List, *Listing, *Presence, *Settings:
+	case *Hello, *Welcome, *List, *Listing, *Presence, *Settings, *Witness, *Witnessed:
 		parsed, err := parseLike(f, b)
 		if err != nil {
 			return false

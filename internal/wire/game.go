@@ -201,6 +201,15 @@ type Witness struct {
 	Call uint64
 	// QueueStamp, if not zero, also asks who is waiting to join there with an earlier stamp.
 	QueueStamp shared.Time
+	// Caller, if it has a Player, also asks whether that has had a seat in the room.
+	Caller Identity
+}
+
+// Identity is what a locked room knows a client by.
+type Identity struct {
+	Player   entity.PlayerID
+	Previous entity.PlayerID // whose key it has, or zero
+	Account  string
 }
 
 func (*Witness) messageType() messageType { return typeWitness }
@@ -208,12 +217,18 @@ func (*Witness) messageType() messageType { return typeWitness }
 func (m *Witness) code(c *coder) {
 	number(c, &m.Call)
 	c.span(&m.QueueStamp)
+	if c.extension(2, m.Caller != Identity{}) {
+		fixed(c, &m.Caller.Player)
+		fixed(c, &m.Caller.Previous)
+		c.name(&m.Caller.Account)
+	}
 }
 
 // Witnessed answers a Witness.
 type Witnessed struct {
 	Call    uint64
 	Waiting []entity.PlayerID
+	Played  bool // the Caller has had a seat
 }
 
 // MaxWaiting is the most players that a Witnessed names.
@@ -225,6 +240,9 @@ func (m *Witnessed) code(c *coder) {
 	number(c, &m.Call)
 	for i := range length(c, &m.Waiting, MaxWaiting) {
 		fixed(c, item(c, &m.Waiting, i))
+	}
+	if c.extension(2, m.Played) {
+		c.flags(&m.Played)
 	}
 }
 

@@ -47,6 +47,8 @@ type pendingJoin struct {
 	expires    timebase.Instant
 	relays     quorum.Call
 	ahead      []entity.PlayerID // who is waiting elsewhere with an earlier stamp
+	// playedElsewhere says that another relay knows the client to have had a seat.
+	playedElsewhere bool
 }
 
 // lobby seats or refuses the clients that wait to join.
@@ -107,13 +109,16 @@ func (l *lobby) serve(now timebase.Instant) {
 	}
 }
 
-// mayClash reports whether a join's outcome could depend on another that a different relay is deciding.
+// mayClash reports whether a join's outcome could depend on another that a different relay is deciding, or has decided.
 func (l *lobby) mayClash(s *Session) bool {
 	hello := s.join.hello
 	if hello.Intent.Takeover || hello.Intent.MustBeNew || hello.Intent.MustExist && l.roster.Occupants() == 0 {
 		return true
 	}
-	return l.seats.needsSeat(s) && (l.roster.Seated() == 0 || l.seats.settingsFor(hello).MaxPlayers != 0)
+	if !l.seats.needsSeat(s) {
+		return false
+	}
+	return l.roster.Seated() == 0 || l.seats.settingsFor(hello).MaxPlayers != 0 || l.seats.isLockedTo(s, hello)
 }
 
 // awaitsTurn asks the other relays who is ahead of a client, and reports whether it has to wait.
@@ -133,7 +138,11 @@ func (l *lobby) awaitsTurn(now timebase.Instant, s *Session) bool {
 	if l.heardFromAll(j) && l.needsOutcomeOfThoseAhead(s) {
 		j.relays, j.ahead = l.peers.StartCall(l.view.Others()), nil
 	}
-	l.peers.Ask(now, &j.relays, &wire.Witness{Call: j.relays.ID(), QueueStamp: j.queueStamp.Wire()})
+	question := wire.Witness{Call: j.relays.ID(), QueueStamp: j.queueStamp.Wire()}
+	if l.seats.isLockedTo(s, j.hello) {
+		question.Caller = identityOf(j.hello, s.role.Account)
+	}
+	l.peers.Ask(now, &j.relays, &question)
 	return !l.heardFromAll(j)
 }
 
@@ -148,6 +157,11 @@ func (l *lobby) needsOutcomeOfThoseAhead(s *Session) bool {
 		return slices.Contains(s.join.ahead, s.id.Player)
 	}
 	return l.roster.Seated() == 0 && len(s.join.ahead) > 0
+}
+
+// witness answers another relay's question.
+func (l *lobby) witness(from entity.RelayID, m *wire.Witness) *wire.Witnessed {
+	return &wire.Witnessed{Call: m.Call, Waiting: l.waitingBefore(timebase.Logical(m.QueueStamp), from), Played: l.seats.hasPlayed(m.Caller)}
 }
 
 // waitingBefore returns the players here whose queue stamps come before one that another relay has given.
@@ -167,6 +181,7 @@ func (l *lobby) receiveWitnessed(from entity.RelayID, m *wire.Witnessed) {
 	for _, s := range l.sessions.waiting {
 		if j := s.join; j.relays.Ack(m.Call, from) {
 			j.ahead = append(j.ahead, m.Waiting...)
+			j.playedElsewhere = j.playedElsewhere || m.Played
 		}
 	}
 }

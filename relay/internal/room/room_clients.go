@@ -25,7 +25,7 @@ func (r *Room) Join(now timebase.Instant, a Arrival) *Session {
 // That is not known until the room has loaded.
 func (r *Room) IsReturning(hello *wire.Hello, account string) (returning, known bool) {
 	id := hello.Secret.Player()
-	playedHere := r.seats.hasPlayed(hello, account) && !r.seats.matchIsOver()
+	playedHere := r.seats.hasPlayed(identityOf(hello, account)) && !r.seats.matchIsOver()
 	returning = r.roster.IsPresent(id) || playedHere || hello.Resumed && r.snapshots.hadPlayer(id)
 	return returning, returning || r.lifecycle.phase() != phaseLoading
 }

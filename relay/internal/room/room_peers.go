@@ -88,7 +88,7 @@ func (r *Room) receiveRouted(now timebase.Instant, p *replication.Peer, envelope
 		r.receipts.receiveVerdict(from, m)
 		r.arbiter.receiveVerdict(from, m)
 	case *wire.Witness:
-		r.peers.Send(now, from, &wire.Witnessed{Call: m.Call, Waiting: r.lobby.waitingBefore(timebase.Logical(m.QueueStamp), from)})
+		r.peers.Send(now, from, r.lobby.witness(from, m))
 	case *wire.Witnessed:
 		r.arbiter.receiveWitnessed(from, m)
 		r.lobby.receiveWitnessed(from, m)

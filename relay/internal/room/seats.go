@@ -50,10 +50,29 @@ func (st *seats) settingsFor(hello *wire.Hello) wire.Settings {
 	return wire.Settings{}
 }
 
-// hasPlayed reports whether the room knows a client to have had a seat in it.
-func (st *seats) hasPlayed(hello *wire.Hello, account string) bool {
-	previous := hello.Intent.Previous
-	return st.roster.HasPlayed(hello.Secret.Player(), account) || previous != wire.Secret{} && st.roster.HasPlayedAs(previous.Player(), account)
+func identityOf(hello *wire.Hello, account string) wire.Identity {
+	id := wire.Identity{Player: hello.Secret.Player(), Account: account}
+	if previous := hello.Intent.Previous; previous != (wire.Secret{}) {
+		id.Previous = previous.Player()
+	}
+	return id
+}
+
+// hasPlayed reports whether this relay knows a client to have had a seat in the room.
+func (st *seats) hasPlayed(id wire.Identity) bool {
+	return st.roster.HasPlayed(id.Player, id.Account) || st.roster.HasPlayedAs(id.Previous, id.Account)
+}
+
+// isLockedTo reports whether the lock keeps a client out, for all that this relay knows. One that has restarted,
+// or has joined the room's group late, does not know everyone who has played.
+func (st *seats) isLockedTo(s *Session, hello *wire.Hello) bool {
+	settings := st.roster.Settings()
+	if !st.hasSettings(hello) || !settings.Locked || st.hasPlayed(identityOf(hello, s.role.Account)) {
+		return false
+	}
+	// A room that was rebuilt after a restart has lost its history on every relay, and takes a client's word.
+	claimsPast := s.resumed || hello.Intent.Previous != wire.Secret{}
+	return !settings.Rebuilt || !claimsPast
 }
 
 func (st *seats) checkIdentity(s *Session, tokenExpired bool) error {
@@ -136,11 +155,8 @@ func (st *seats) checkSettings(s *Session, hello *wire.Hello) error {
 		return nil
 	}
 	settings := st.roster.Settings()
-	// A room that was rebuilt after a restart has lost its history, and takes a client's word.
-	hasKeyOfMatch := hello.Intent.Previous != wire.Secret{} && hello.Intent.Match != 0
-	returning := st.hasPlayed(hello, s.role.Account) || settings.Rebuilt && (s.resumed || hasKeyOfMatch)
 	switch {
-	case settings.Locked && !returning:
+	case st.isLockedTo(s, hello) && !s.join.playedElsewhere:
 		return fmt.Errorf("%w: room %q is locked", shared.ErrFull, st.cfg.Name)
 	case !hello.Matchmade:
 		return nil
