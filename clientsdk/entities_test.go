@@ -163,6 +163,37 @@ func TestTwoClientsCreateOneNamedEntity(t *testing.T) {
 	}
 }
 
+func TestADeletionThatLosesToAnotherCreationIsRolledBack(t *testing.T) {
+	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
+		ana, ben, cat, flag := Join(t, w, 1), Join(t, w, 2), Join(t, w, 1), entity.Named("flag")
+		w.Cut(1, 2)
+		ana.Avatars.MustWrite(flag, 1)
+		w.Sleep(2 * time.Second)
+		ben.Avatars.MustWrite(flag, 2)
+		w.Sleep(time.Second)
+		Must(t, ana.Avatars.Delete(flag))
+		w.Sleep(time.Second)
+		cat.Avatars.MustNotSee(flag)
+		w.Heal()
+		w.Sleep(10 * time.Second)
+		for name, p := range map[string]Player{"ana": ana, "cat": cat} {
+			p.Avatars.MustSee(flag, 2)
+			if !p.Avatars.RolledBack(flag) {
+				t.Errorf("%s has a value from before the deletion, and no rollback", name)
+			}
+		}
+
+		Must(t, ben.Avatars.Delete(flag))
+		w.CatchUp()
+		ana.Avatars.MustWrite(flag, 3)
+		w.CatchUp()
+		cat.Avatars.MustSee(flag, 3)
+		if cat.Avatars.RolledBack(flag) {
+			t.Error("creating it again is no rollback")
+		}
+	})
+}
+
 func TestTheLaterOfTwoConcurrentWritesWinsHoweverSoonItIsOverwritten(t *testing.T) {
 	Run(t, gametest.Config{Relays: 2}, func(t *testing.T, w *World) {
 		ana, ben := Join(t, w, 1), Join(t, w, 2)

@@ -203,6 +203,8 @@ func (m *merger) markIfRolledBack(e *Entry, previous, next *record) {
 		}
 	case previous.isTake(e.id) && next.version.Term > previous.version.Term:
 		m.view.markRollback(e, errTakeUndone)
+	case next.revives(previous, m.session.Codec().Revision):
+		m.view.markRollback(e, errFormerOwner)
 	case e.pending == nil && e.confirmed.highest.Supersedes(e.confirmed.newest().version):
 		m.view.markRollback(e, errLost) // it has been out of sight, and is back from another relay in an older form
 	}

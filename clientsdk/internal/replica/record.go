@@ -134,6 +134,16 @@ func (r *record) drops(previous *record, relay wire.Revision) bool {
 	return previous.isWrite() && previous.stamp() > termBegunBy.Logical()
 }
 
+// revives reports whether r, a version under another owner, brings back a value from before the deletion that previous is.
+// The relay that accepted r had not heard of the deletion. An entity that is created again has a later value.
+func (r *record) revives(previous *record, relay wire.Revision) bool {
+	deleted := previous.value == nil && previous.absence == wire.Present && previous.hasVersion()
+	if !deleted || r.value == nil || r.isShared() || r.version.Owner == previous.version.Owner {
+		return false
+	}
+	return r.version.Supersedes(previous.version) && r.made < previous.carriedSince(relay)
+}
+
 // isOwnersWrite reports whether r has a value that the given player wrote as the entity's owner.
 func (r *record) isOwnersWrite(player entity.PlayerID) bool {
 	return r.value != nil && r.version.Owner == player && r.isWrite()
