@@ -74,10 +74,21 @@ func (p *player) pending() map[key]entity.Stamp {
 	return pending
 }
 
+// anyGotThrough reports whether one of some entities is shown, and is pending no longer.
+// One that another player's deletion has removed says nothing of the write to it.
+func (p *player) anyGotThrough(pending map[key]entity.Stamp) bool {
+	for k := range pending {
+		if info, shown := p.sets[k.kind].Info(k.id); shown && !info.Pending {
+			return true
+		}
+	}
+	return false
+}
+
 func (p *player) watchClose() {
 	c, now := &p.closing, p.s.now()
 	pending := p.pending()
-	if len(pending) < len(c.pending) && p.room.Stats().Rollbacks == 0 {
+	if p.anyGotThrough(c.pending) && p.room.Stats().Rollbacks == 0 {
 		c.progressAt = c.watchedAt
 	}
 	if !maps.Equal(pending, c.pending) {
