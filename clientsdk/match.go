@@ -88,14 +88,22 @@ func findMatch(ctx context.Context, target transport.Target, s settings) (*Room,
 			s.replica.Intent = wire.Intent{}
 		}
 		room, err := join(ctx, next, s)
-		// A room that Admit calls missing would be followed by 199 more.
-		_, byTheGame := errors.AsType[*shared.RefusedError](err)
-		if !hasNoPlace(err) || byTheGame && !errors.Is(err, shared.ErrFull) {
+		// The relay has taken the token for the listing, so it may be good for another of the family.
+		guessedName := assigned == nil && !s.replica.Spectator
+		if !isWorthAnotherRoom(err, guessedName) {
 			return room, err
 		}
 		tried, refusal = append(tried, next.Room), err
 	}
 	return nil, fmt.Errorf("none of %d rooms had a seat: %w", maxMatchTries, refusal)
+}
+
+// isWorthAnotherRoom reports whether matching should go on after a join's result.
+func isWorthAnotherRoom(err error, guessedName bool) bool {
+	if _, byTheGame := errors.AsType[*shared.RefusedError](err); byTheGame {
+		return errors.Is(err, shared.ErrFull) // a room that Admit calls missing would be followed by 199 more
+	}
+	return hasNoPlace(err) || guessedName && errors.Is(err, shared.ErrToken)
 }
 
 // seatRequest returns what to ask the relay for. A spectator needs no seat, and so asks only for the listing.
