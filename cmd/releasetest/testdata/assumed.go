@@ -33,6 +33,8 @@ var (
 	id, mine entity.ID
 	errEmpty error
 
+	url, stored string
+
 	Coins  entity.Kind[Coin]
 	Crates entity.Kind[Crate]
 	Ships  entity.Kind[Ship]
