@@ -103,3 +103,20 @@ func TestWhatAReplacedRelayAcceptedIsNotTakenForDeleted(t *testing.T) {
 		t.Fatalf("%d of its %d spawns show", shown, len(marooned))
 	}
 }
+
+// The replaced relay's players still show the entity. Without its tombstone they would report a confirmed write as lost.
+func TestACausalDeletionIsKeptForAReplacedRelay(t *testing.T) {
+	f := &fleetRig{rig: newRig(t), instance: instance}
+	const traits = entity.TraitShared | entity.TraitCausal
+	f.enter(1)
+	f.hear(f.update(1, traits, entity.Version{Writer: 7}))
+	f.enter(2)
+	f.sleep(20 * time.Second)
+	deletion := f.update(1, traits, entity.Version{Final: true, Writer: 7})
+	deletion.Deleted, deletion.Value = true, nil
+	f.hear(deletion)
+	f.sleep(3 * time.Minute)
+	if held := f.room.Status().Entities; held != 1 {
+		t.Fatalf("the room holds %d entries, and not the one tombstone", held)
+	}
+}

@@ -141,7 +141,8 @@ func (e *Entry) SetLastNote(index uint64) { e.lastNote = index }
 
 // MarkPreEpoch notes that a relay of an earlier epoch may have the entity, so its tombstone must be kept for long.
 // A replaced relay is no member, so the group looks fully synced, but it may return with a live copy and resurrect it.
-func (e *Entry) MarkPreEpoch() { e.preEpoch = !e.Causal() && !e.System() }
+// It cannot resurrect a causal entity, but its players would take one that has gone with no tombstone for a lost write.
+func (e *Entry) MarkPreEpoch() { e.preEpoch = !e.System() }
 
 // PreEpoch reports whether MarkPreEpoch applies to the entity.
 func (e *Entry) PreEpoch() bool { return e.preEpoch }
