@@ -144,7 +144,7 @@ func TestAResumedPlayerBringsBackWhatItsEarlierProcessWrote(t *testing.T) {
 		ana := Join(t, w, 1)
 		avatar := ana.Avatars.MustSpawn(7)
 		w.CatchUp()
-		ana = reload(t, w, ana, 1)
+		reload(t, w, ana, 1)
 		w.Crash(1)
 		w.Restart(1)
 		w.Sleep(10 * time.Second)

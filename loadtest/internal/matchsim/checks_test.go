@@ -74,7 +74,7 @@ func (t *tab) checkPlayers() {
 	s := t.s
 	for c := range t.roster.Changes() {
 		if c.Left && t.isCurrent() {
-			s.check("a resume is no leave", s.mayHaveLeft(c.Player.ID), "%s saw %v leave", t.host, c.Player.ID)
+			s.check("a resume is no leave", s.mayHaveLeft(c.ID), "%s saw %v leave", t.host, c.ID)
 		}
 	}
 	if t.isCurrent() {
