@@ -3,8 +3,6 @@ package matchsim
 import (
 	"fmt"
 	"math/rand/v2"
-	"os"
-	"strconv"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -26,19 +24,7 @@ const (
 )
 
 // TestSimulation runs the seed in DRIFTLESS_SEED, or else the first few.
-func TestSimulation(t *testing.T) {
-	seeds := []uint64{1, 2, 3, 4, 5, 6}
-	if text := os.Getenv("DRIFTLESS_SEED"); text != "" {
-		seed, err := strconv.ParseUint(text, 10, 64)
-		if err != nil {
-			t.Fatalf("DRIFTLESS_SEED is %q, which is not a whole number", text)
-		}
-		seeds = []uint64{seed}
-	}
-	for _, seed := range seeds {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { simulate(t, seed) })
-	}
-}
+func TestSimulation(t *testing.T) { world.EachSeed(t, 6, simulate) }
 
 // plan is what a seed decides before the run starts.
 type plan struct {

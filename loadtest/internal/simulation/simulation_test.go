@@ -3,9 +3,7 @@ package simulation
 import (
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"slices"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -25,19 +23,7 @@ const (
 )
 
 // TestSimulation runs the seed in DRIFTLESS_SEED, or else the first few.
-func TestSimulation(t *testing.T) {
-	seeds := []uint64{1, 2, 3, 4, 5, 6, 7, 8}
-	if text := os.Getenv("DRIFTLESS_SEED"); text != "" {
-		seed, err := strconv.ParseUint(text, 10, 64)
-		if err != nil {
-			t.Fatalf("DRIFTLESS_SEED is %q, which is not a whole number", text)
-		}
-		seeds = []uint64{seed}
-	}
-	for _, seed := range seeds {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { simulate(t, seed) })
-	}
-}
+func TestSimulation(t *testing.T) { world.EachSeed(t, 8, simulate) }
 
 // sim is one run. One goroutine owns it, and calls that wait hand their results back through async.
 type sim struct {
