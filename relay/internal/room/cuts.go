@@ -126,6 +126,7 @@ func (c *cuts) seal(v wire.Vector) (seal [16]byte) {
 
 // setMembers closes the ring over the view's members.
 func (c *cuts) setMembers(now timebase.Instant) {
+	c.frontier.forgetOutsiders(c.view)
 	c.withRing(now, nil, func() {
 		c.ring.SetMembers(now, c.view.Epoch, c.view.IDs())
 		if c.view.Whole() {
@@ -196,6 +197,7 @@ func (c *cuts) beginSync(now timebase.Instant, p *replication.Peer, m *wire.Sync
 
 // endSync shows a neighbour's frontier, once the table has all the entities within it.
 func (c *cuts) endSync(now timebase.Instant, p *replication.Peer, m *wire.Sync) {
+	c.frontier.noteRest(p.ID())
 	c.withRing(now, p, func() { c.ring.Adopt(m.Frontier) })
 	c.seekNeeded(now)
 }

@@ -1,8 +1,12 @@
 package room
 
 import (
+	"maps"
+
+	"github.com/driftless-go/driftless/entity"
 	"github.com/driftless-go/driftless/internal/timebase"
 	"github.com/driftless-go/driftless/internal/wire"
+	"github.com/driftless-go/driftless/relay/internal/group"
 	"github.com/driftless-go/driftless/relay/internal/room/fanout"
 	"github.com/driftless-go/driftless/relay/internal/room/timelog"
 )
@@ -17,6 +21,10 @@ type frontier struct {
 	// memory is part way through a neighbour's state.
 	needed        wire.Vector
 	midCausalSync bool // a neighbour is part way through sending causal entities
+	// unfinished has the members that have sent only part of some entities which no frontier accounts for, such as
+	// a snapshot's. It outlasts their links and the epoch, since needed does not show that the rest is missing.
+	unfinished map[entity.RelayID]bool
+	versions   uint64 // how many the causal entities have had
 
 	changed   bool // clients have yet to be offered a new cut
 	offeredAt timebase.Instant
@@ -27,7 +35,29 @@ func (f *frontier) whole() bool { return !f.midCausalSync && f.published.Vector.
 
 func (f *frontier) observe(order timebase.Logical) { f.order = max(f.order, order) }
 
-func (f *frontier) entityChanged() { f.changed = true }
+func (f *frontier) entityChanged() {
+	f.changed = true
+	f.versions++
+}
+
+// notePart is called when a partial Sync has changed causal entities.
+func (f *frontier) notePart(from entity.RelayID) {
+	if !f.published.Vector.Covers(f.needed) {
+		return
+	}
+	if f.unfinished == nil {
+		f.unfinished = map[entity.RelayID]bool{}
+	}
+	f.unfinished[from] = true
+}
+
+// noteRest is called when a member has sent all that it has.
+func (f *frontier) noteRest(from entity.RelayID) { delete(f.unfinished, from) }
+
+// forgetOutsiders stops waiting for the relays that have left the group.
+func (f *frontier) forgetOutsiders(view *group.View) {
+	maps.DeleteFunc(f.unfinished, func(id entity.RelayID, _ bool) bool { return view.Member(id) == nil })
+}
 
 func (f *frontier) publish(to wire.Frontier) { f.published, f.changed = to, true }
 
@@ -36,7 +66,7 @@ func (f *frontier) need(v wire.Vector) { f.needed = f.needed.Join(v) }
 
 // takeOffer reports whether there is a new cut for clients, once for each.
 func (f *frontier) takeOffer(now timebase.Instant, midCausalSync bool) bool {
-	f.midCausalSync = midCausalSync
+	f.midCausalSync = midCausalSync || len(f.unfinished) > 0
 	if !f.changed || !f.whole() {
 		return false
 	}

@@ -34,12 +34,16 @@ type syncs struct {
 func (sy *syncs) apply(now timebase.Instant, p *replication.Peer, m *wire.Sync) (complete bool, err error) {
 	sy.peers.Identify(now, p, m.From)
 	sy.cuts.beginSync(now, p, m)
+	versions := sy.cuts.frontier.versions
 	late := sy.peers.IsForFreedCopy(m)
 	for i := range m.Updates {
 		if late && endsWithItsGame(&m.Updates[i]) {
 			continue
 		}
 		err = cmp.Or(sy.applyUpdate(now, p, &m.Updates[i], timebase.Logical(m.Clock)), err)
+	}
+	if m.Partial && sy.cuts.frontier.versions != versions {
+		sy.cuts.frontier.notePart(p.ID())
 	}
 	for _, deferral := range m.Deferrals {
 		if deferral.Clock <= m.Clock {
