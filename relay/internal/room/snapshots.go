@@ -236,6 +236,10 @@ func (ss *snapshots) restoreOwn(now timebase.Instant, s *snapshot.Snapshot, id e
 func (ss *snapshots) restoreLastValues(now timebase.Instant, s *snapshot.Snapshot) {
 	values := s.LastValues(now)
 	for i := range values {
+		// It can be later than its deletion, and neighbours refuse what is ahead of its sender's clock.
+		if !values[i].Traits.Has(entity.TraitCausal) {
+			ss.clock.Observe(values[i].Clock())
+		}
 		ss.table.OfferLastValue(now, &values[i])
 	}
 }

@@ -120,3 +120,31 @@ func TestACausalDeletionIsKeptForAReplacedRelay(t *testing.T) {
 		t.Fatalf("the room holds %d entries, and not the one tombstone", held)
 	}
 }
+
+// A spawn's deletion is final, so it beats a value that the other side of a partition stamped later.
+func TestARestoredLastValueIsNotAheadOfTheClock(t *testing.T) {
+	f := &fleetRig{rig: newRig(t)}
+	f.join(wire.Hello{Secret: wire.Secret{1}, Session: 1}, false)
+	value := f.update(1, entity.TraitShared|entity.TraitDurable, entity.Version{})
+	deletion := value
+	deletion.Deleted, deletion.Value, deletion.Version.Final = true, nil, true
+	value.Version.Stamp.Clock = wireTime(f.now.Add(time.Second))
+	if err := f.sync(wire.Sync{Clock: value.Version.Stamp.Clock, Updates: []wire.Update{value, deletion}}); err != nil {
+		t.Fatal(err)
+	}
+
+	next := newRigOn(t, 1)
+	next.room.Restore(next.now, &deletion.Record)
+	next.room.Adopt(next.now, f.room.Close(f.now))
+	if err := next.sync(wire.Sync{}); err != nil {
+		t.Fatal(err)
+	}
+	for _, frame := range next.neighbour.frames {
+		m, _ := wire.ParseAs[*wire.Sync](frame) // Send has checked it
+		for _, u := range m.Updates {
+			if u.Version.Stamp.Clock > m.Clock {
+				t.Fatal("the neighbour is sent an update that it must refuse")
+			}
+		}
+	}
+}
