@@ -32,7 +32,7 @@ func Await(room *clientsdk.Room, done func() bool) {
 	for timeout := time.After(waitTimeout); !done(); {
 		select {
 		case _, open := <-room.Updated():
-			if !open {
+			if !open && !done() {
 				log.Panicf("the room closed: %v", room.Status().Err)
 			}
 		case <-timeout:
